@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from geosac.advice import either
 from geosac.arrays import Floats
 from geosac.messages import few, show, unknown_column, warn
+from geosac.names import Names
 
 MOST_DUMMY_CELLS = 250_000_000
 _NUMBER_AS_TEXT = r"\s*[-+]?[$€£]?[\d.,' ]*\d[.,]?(?:[eE][-+]?\d+)?\s*%?\s*"
@@ -69,7 +71,7 @@ def numbers(column: pd.Series) -> Floats:
     return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
 
 
-def measurements(column: pd.Series) -> Floats:
+def measurements(column: pd.Series, names: Names) -> Floats:
     """As ``numbers``, with an eye for the codes that GIS programs store for no data."""
     values = numbers(column)
     if (lowest := np.fmin.reduce(values, initial=0)) > max(_NO_DATA_CODES):
@@ -79,7 +81,7 @@ def measurements(column: pd.Series) -> Floats:
     if lowest in _NO_DATA_CODES and not np.any((values > lowest) & (values < lowest / 10)):
         warn(
             f"Column {show(column.name)} holds {lowest:.0f}, far below its other values, in rows "
-            f"{few(column.index[values == lowest])}. If that means no data, replace it with NaN."
+            f"{few(names[values == lowest])}. If that means no data, replace it with NaN."
         )
     return values
 
@@ -96,7 +98,8 @@ def not_numbers(column: pd.Series, way_out: str = "") -> ValueError:
     kind = "text" if is_text(column) else f"{column.dtype} values"
     return ValueError(
         f"Column {show(column.name)} holds {kind}, such as {show(sample)}, not numbers. "
-        f"Convert it with pd.to_numeric{first}{way_out}."
+        + either(f"Convert it with pd.to_numeric{first}", "Store it as numbers")
+        + f"{way_out}."
     )
 
 

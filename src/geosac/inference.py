@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 import pandas as pd
 
+from geosac.advice import call, either, option
 from geosac.arrays import Floats, Seed
 from geosac.messages import check_choice, check_number, check_whole, note, recording, warn
 from geosac.parallel import progress_bar, run_tasks
@@ -68,8 +69,12 @@ def moran(
     if method == "randomization" and not s.plain:
         raise ValueError(
             "The randomization variance holds for a plain variable only. With regressors use "
-            "method='normal' or perm(). To test residuals as ArcMap does, store them in a column "
-            "with residuals() and test that."
+            + option("method", "normal")
+            + " or "
+            + call("perm")
+            + ". To test residuals as ArcMap does, store them in a column"
+            + either(" with residuals()", "")
+            + " and test that."
         )
     return MoranResult(**_moran_fields(s, method, alternative, progress))
 
@@ -180,7 +185,9 @@ def gq_sp(
     filtered = vectors.T @ s.e
     if max(low.mean_square(filtered), high.mean_square(filtered)) <= 1e-24 * np.mean(s.e**2):
         raise ValueError(
-            "Nothing varies in either group of components. Lower drop, or use moran()."
+            "Nothing varies in either group of components. Lower drop, or use "
+            + call("moran")
+            + "."
         )
     statistic = float(gq.statistic(filtered, low, high))
     return GQResult(
@@ -236,7 +243,11 @@ def lr(
         warn(
             f"The {model.upper()} likelihood has no interior maximum: it is highest at the edge of "
             f"the range, {peak.coefficient[0]:.4g}. That is no estimate, and the chi-squared "
-            "p-value does not hold there. Use method='simulated', or moran(method='exact')."
+            "p-value does not hold there. Use "
+            + option("method", "simulated")
+            + ", or "
+            + call("moran", method="exact")
+            + "."
         )
     return LRResult(
         **_about(s, alternative),
@@ -268,7 +279,7 @@ def nn_regression(
     line = nn.regress(s.e, lag, with_intercept)
     note(
         "This is a heuristic. Each residual stands on both sides of the regression, so the t-test "
-        "rejects too often. Publish moran() or perm()."
+        "rejects too often. Publish " + call("moran") + " or " + call("perm") + "."
     )
     return NNResult(
         **_about(s, alternative),

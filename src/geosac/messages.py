@@ -14,6 +14,8 @@ from itertools import islice
 from types import FrameType
 from typing import Any
 
+from geosac.advice import message_of
+
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 
@@ -62,7 +64,7 @@ def warn(message: str) -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, SpatialWarning, stacklevel=level)
+    warnings.warn(SpatialWarning(message), stacklevel=level)
 
 
 @contextmanager
@@ -71,7 +73,7 @@ def context(where: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{where}: {error}") from None
+        raise ValueError(f"{where}: " + message_of(error)) from None
 
 
 def show(value: Any) -> str:
@@ -82,7 +84,7 @@ def show(value: Any) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
-def few(values: Collection[Any], most: int = 5) -> str:
+def few(values: Any, most: int = 5) -> str:
     """The first few values, and how many more there are."""
     rest = f" and {len(values) - most:,} more" if len(values) > most else ""
     return ", ".join(show(value) for value in islice(values, most)) + rest
@@ -103,7 +105,7 @@ def suggest(name: Any, names: Iterable[Any]) -> str:
 def unknown_column(name: Any, columns: Collection[Any], hint: str = "") -> UnknownColumn:
     """The error for a column that is not there."""
     way_out = suggest(name, columns) or f" The columns are {few(columns, 12)}."
-    return UnknownColumn(f"There is no column {show(name)}.{way_out}{hint}")
+    return UnknownColumn(f"There is no column {show(name)}.{way_out}" + hint)
 
 
 def check_choice(argument: str, value: Any, options: Collection[str | None]) -> None:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from geosac.cli.advice import as_flags
+from geosac.advice import for_shell
 from geosac.cli.parser import parser
 from geosac.messages import SpatialWarning
 
@@ -21,13 +22,14 @@ def main(argv: Sequence[str] | None = None) -> int:
             extra[0][:1] != "-" and "y" in arguments
         )
         top.error(f"unrecognized arguments: {' '.join(extra)}{hint}")
+    arguments.command = shlex.join(["geosac", *(sys.argv[1:] if argv is None else argv)])
     with warnings.catch_warnings():
         warnings.simplefilter("always", SpatialWarning)
         warnings.showwarning = _show_warning
         try:
             arguments.run(arguments)
         except (ValueError, TypeError, KeyError, OSError, MemoryError) as error:
-            print(f"geosac: error: {as_flags(str(error) or 'out of memory')}", file=sys.stderr)
+            print(f"geosac: error: {for_shell(error) or 'out of memory'}", file=sys.stderr)
             return 1
         except KeyboardInterrupt:
             return 130
@@ -35,4 +37,4 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"geosac: warning: {as_flags(str(message))}", file=sys.stderr)
+    print(f"geosac: warning: {for_shell(message)}", file=sys.stderr)

@@ -9,8 +9,8 @@ from dataclasses import replace
 from typing import Any
 
 from geosac import compare
+from geosac.advice import for_shell
 from geosac.cli import layers
-from geosac.cli.advice import as_flags
 from geosac.files import same_file
 from geosac.formats.api import convert_weights
 from geosac.formats.transfer import DEFAULT_FIELD
@@ -32,13 +32,11 @@ def test(args: Namespace) -> None:
     if args.test is None and {"n_resamples", "rng"} & set(extras):
         raise ValueError("--seed and --resamples are for the permutation test: add -t perm.")
     runners = compare.bind(names, extras)
-    options = Options(
-        id=args.id, transform=args.transform, islands=args.islands, nan_policy=args.nan_policy
-    )
+    options = _options(args)
     with recording():
         frame = _layer(args)
         results = [run(frame, args.y, args.weights, options) for run in runners.values()]
-    results = [replace(each, notes=tuple(map(as_flags, each.notes))) for each in results]
+    results = [replace(each, notes=tuple(map(for_shell, each.notes))) for each in results]
     if args.json:
         records = [_record(result) for result in results]
         print(json.dumps(records[0] if len(records) == 1 else records, indent=2, allow_nan=False))
@@ -47,13 +45,15 @@ def test(args: Namespace) -> None:
 
 
 def report(args: Namespace) -> None:
+    from geosac.report import content
+
     _check_output(args)
     with recording():
-        page = _layer(args).sac.report(
-            args.y, args.weights, path=args.output, id=args.id, transform=args.transform,
-            alternative=args.alternative, islands=args.islands, nan_policy=args.nan_policy,
-            **_given(n_resamples=args.resamples, rng=args.seed),
+        page = content.report(
+            _layer(args), args.y, args.weights, _options(args), args.alternative,
+            9999 if args.resamples is None else args.resamples, args.seed or 0, args.command,
         )  # fmt: skip
+    page.save(args.output)
     print(f"{page.finding}\nWrote {args.output}")
 
 
@@ -103,6 +103,12 @@ def convert(args: Namespace) -> None:
 
 def _layer(args: Namespace) -> Any:
     return layers.read(args.data, args.layer, args.xy, args.crs)
+
+
+def _options(args: Namespace) -> Options:
+    return Options(
+        id=args.id, transform=args.transform, islands=args.islands, nan_policy=args.nan_policy
+    )
 
 
 def _given(**values: Any) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from geosac.advice import option
 from geosac.files import PathLike, atomic
 from geosac.formats import ids
 from geosac.formats.catalogue import Format, format_of
@@ -28,7 +29,7 @@ def read(path: PathLike, format: str | None = None, *, values_matter: bool = Tru
         warn(
             f"The third column of {source.name} may hold distances, not weights, as GeoDa writes "
             "them. It is taken as it is, so far neighbours would count the most. To use the links "
-            "alone, test with transform='b'."
+            "alone, test with " + option("transform", "b") + "."
         )
     return links
 
@@ -83,8 +84,9 @@ def _fit_field(links: Links, kind: Format) -> Links:
     if not kind.id_field:
         if links.id_field:
             warn(
-                f"A .{kind.name} cannot hold the name of the id field. Pass id={show(field)} "
-                "when you read it."
+                f"A .{kind.name} cannot hold the name of the id field. Pass "
+                + option("id", field)
+                + " when you read it."
             )
     elif not re.fullmatch(r"[^\r\n]+" if kind.ids == "text" else r'(?!\d+$)[^\s,;@"]+', field):
         raise ValueError(

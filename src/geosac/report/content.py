@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 
 from geosac import compare, figures, inference
 from geosac._version import __version__
+from geosac.advice import for_shell, message_of
 from geosac.messages import check_whole, recording
 from geosac.plots.maps import figure_size
 from geosac.report.page import Report
@@ -41,7 +42,9 @@ def report(
     alternative: str,
     n_resamples: int,
     rng: int,
+    command: str | None = None,
 ) -> Report:
+    """``command`` is the command line that asked for it, if one did."""
     check_whole("rng", rng, 0)
     geometry = geometry_of(frame, "A report needs")
     with recording(inherit=True) as notes:
@@ -70,6 +73,7 @@ def report(
         undefined=jinja2.StrictUndefined,
     )
     environment.filters["p"] = lambda p: format_p(p).removeprefix("= ")
+    environment.filters["worded"] = for_shell if command else str
     page = environment.get_template("page.html").render(
         **chosen,
         rows=rows,
@@ -78,7 +82,7 @@ def report(
         pictures=pictures,
         summary=describe.summary(sample.w, frame.index[sample.rows], sample.weights),
         notes=notes,
-        call=_call(y, w, options, alternative, n_resamples, rng),
+        call=command or _call(y, w, options, alternative, n_resamples, rng),
         crs=getattr(geometry.crs, "name", None),
         versions={"geosac": __version__, "Python": platform.python_version()}
         | {name: version(name) for name in _LIBRARIES},
@@ -103,7 +107,7 @@ def _tests(
         try:
             gq = inference.gq_sp(*arguments, alternative=alternative)
         except ValueError as error:
-            why_no_gq = str(error)
+            why_no_gq = message_of(error)
     return {"moran": moran, "perm": perm, "gq": gq, "why_no_gq": why_no_gq}
 
 
@@ -120,7 +124,7 @@ def _other_rows(
             if ((other.raw > 0) != (chosen.raw > 0)).nnz:
                 rows.append(tests(other))
         except ValueError as error:
-            rows.append({"name": name, "error": str(error)})
+            rows.append({"name": name, "error": message_of(error)})
     return rows
 
 

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geosac.advice import either, option
 from geosac.arrays import Floats, Ints, Mask, Matrix, empty_rows, with_data
 from geosac.messages import check_choice, count, few, note, show, warn
+from geosac.names import Names
 from geosac.sample import variables
 from geosac.sample.design import Design
 from geosac.stats import moran, ols
@@ -66,12 +68,12 @@ class Sample:
 def sample(frame: pd.DataFrame, y: Any, w: Any, options: Options, for_names: str = "r") -> Sample:
     """``for_names`` is the default transform of weights built from a name."""
     design = variables.resolve(frame, y, options.x, options.intercept)
-    keep = design.complete(frame.index, options.omit)
+    keep = design.complete(Names(frame), options.omit)
     check_rows(int(keep.sum()), int(design.intercept))
     aligned = align(frame, w, id=options.id, omit=options.omit, transform=options.transform)
     letter = aligned.letter(options.transform, for_names)
-    matrix, rows = settle(aligned, keep, frame.index, options, letter)
-    report_islands(matrix, frame.index[rows], options, cut=len(rows) < len(frame))
+    matrix, rows = settle(aligned, keep, Names(frame), options, letter)
+    report_islands(matrix, Names(frame)[rows], options, cut=len(rows) < len(frame))
     fitted = regress(design, rows)
     return assemble(fitted, matrix, rows, subject_of(design, fitted), aligned.describe(letter))
 
@@ -79,7 +81,7 @@ def sample(frame: pd.DataFrame, y: Any, w: Any, options: Options, for_names: str
 def residuals(frame: pd.DataFrame, y: Any, options: Options) -> tuple[pd.Series, str, float]:
     """The residuals in the units of y, NaN where omitted; their name; their standard error."""
     design = variables.resolve(frame, y, options.x, options.intercept)
-    rows = np.flatnonzero(design.complete(frame.index, options.omit))
+    rows = np.flatnonzero(design.complete(Names(frame), options.omit))
     fitted = regress(design, rows, spare=1)
     values = np.full(len(frame), np.nan)
     values[rows] = fitted.residuals * fitted.scale
@@ -88,7 +90,7 @@ def residuals(frame: pd.DataFrame, y: Any, options: Options) -> tuple[pd.Series,
 
 
 def settle(
-    aligned: Aligned, keep: Mask, labels: pd.Index, options: Options, letter: str
+    aligned: Aligned, keep: Mask, labels: Names, options: Options, letter: str
 ) -> tuple[Matrix, Ints]:
     """Cut the weights to the rows that stay, and transform them."""
     if (lost := keep & ~aligned.placed).any():
@@ -99,10 +101,10 @@ def settle(
     while (
         options.islands == "drop" and aligned.raw.nnz and (alone := empty_rows(aligned.raw)).any()
     ):
-        dropped += labels[rows[alone]].tolist()
+        dropped += rows[alone].tolist()
         rows, aligned = rows[~alone], aligned.cut(~alone)
     if dropped:
-        note(f"Left out {count(len(dropped), 'island')}: {few(dropped)}.")
+        note(f"Left out {count(len(dropped), 'island')}: {few(labels[dropped])}.")
     if not aligned.raw.nnz:
         raise ValueError(
             f"The weights ({aligned.label}) have no links: no unit has a neighbour. Use nearest "
@@ -111,15 +113,17 @@ def settle(
     return transforms.apply(aligned.raw, letter), rows
 
 
-def report_islands(w: Matrix, labels: pd.Index, options: Options, cut: bool) -> None:
+def report_islands(w: Matrix, labels: Names, options: Options, cut: bool) -> None:
     if not (alone := empty_rows(w)).any():
         return
     found = f"{count(int(alone.sum()), 'island')}, with no neighbour: {few(labels[alone], 10)}."
     first = "drop the incomplete rows first and " * cut  # leaving rows out can make islands
-    attach = f"or {first}build the weights with attach_islands=True."
+    attach = f", or {first}" + either("build the weights with ", "use geosac weights ")
+    way_out = option("islands", "drop") + attach + option("attach_islands", True) + "."
     if options.islands == "raise":
-        raise ValueError(f"The weights have {found} Pass islands='keep' or 'drop', {attach}")
-    warn(f"The weights have {found} Islands count in n. Pass islands='drop', {attach}")
+        keep = option("islands", "keep")
+        raise ValueError(f"The weights have {found} Pass " + keep + " or " + way_out)
+    warn(f"The weights have {found} Islands count in n. Pass " + way_out)
 
 
 def regress(design: Design, rows: Ints, groups: Ints | None = None, spare: int = 2) -> ols.Fit:

@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
+from geosac.advice import option
 from geosac.arrays import Floats, Ints, Mask
 from geosac.messages import count, few, note
+from geosac.names import Names
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Design:
         gaps = {name: gap[rows] for name, gap in self.gaps.items()}
         return replace(self, y=self.y[rows], x=self.x[rows], gaps=gaps)
 
-    def complete(self, labels: pd.Index, omit: bool) -> Mask:
+    def complete(self, labels: Names, omit: bool) -> Mask:
         """The rows with no gap. Any other is an error, unless ``omit``."""
         gaps = {name: gap for name, gap in self.gaps.items() if gap.any()}
         if not gaps:
@@ -34,7 +35,7 @@ class Design:
             places = "; ".join(f"{name}, rows {few(labels[gap])}" for name, gap in gaps.items())
             raise ValueError(
                 f"Missing or infinite values in {places}. "
-                "Mend them, or pass nan_policy='omit' to leave those rows out."
+                "Mend them, or pass " + option("nan_policy", "omit") + " to leave those rows out."
             )
         lacking = np.logical_or.reduce(list(gaps.values()))
         note(

@@ -14,6 +14,7 @@ import pandas as pd
 from geosac import columns
 from geosac.arrays import Mask
 from geosac.messages import show, unknown_column, warn
+from geosac.names import Names
 from geosac.sample.design import Design
 
 _MENTION = re.compile(
@@ -25,7 +26,7 @@ _EVERY_COLUMN = re.compile(r"[~+(]\s*\.\s*(?:$|[-+*:)])")
 def resolve(frame: pd.DataFrame, formula: str, intercept: bool) -> Design:
     names = mentioned(frame, formula)
     _check_arithmetic(formula, names)
-    data = {name: _prepared(columns.get(frame, name), formula) for name in names}
+    data = {name: _prepared(columns.get(frame, name), formula, Names(frame)) for name in names}
     gaps = {show(name): _gap(column) for name, column in data.items()}
     # Transforms such as center() and poly() must see only the rows that will be used.
     usable = ~np.logical_or.reduce([np.zeros(len(frame), dtype=bool), *gaps.values()])
@@ -89,10 +90,10 @@ def mentioned(frame: pd.DataFrame, formula: str) -> list[str]:
     return [name for name in dict.fromkeys(names) if name and columns.has(frame, name)]
 
 
-def _prepared(column: pd.Series, formula: str) -> pd.Series:
+def _prepared(column: pd.Series, formula: str, names: Names) -> pd.Series:
     """Numbers as float64, so that no term overflows, and text as categories."""
     if columns.is_numeric(column):
-        return pd.Series(columns.measurements(column))
+        return pd.Series(columns.measurements(column, names))
     column = column.reset_index(drop=True)
     as_category = re.search(rf"\bC\(\s*(?:`|Q\(.)?{re.escape(str(column.name))}(?!\w)", formula)
     if columns.holds_numbers_as_text(column) and not as_category:

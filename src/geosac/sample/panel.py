@@ -12,6 +12,7 @@ from scipy import sparse
 from geosac import columns
 from geosac.arrays import Ints, Matrix
 from geosac.messages import check_choice, context, few, show
+from geosac.names import Names
 from geosac.sample import core, variables
 from geosac.sample.core import Options, Sample
 from geosac.sample.design import Design
@@ -41,7 +42,7 @@ def panel(
     check_choice("effects", effects, EFFECTS)
     (unit_codes, units), (time_codes, periods) = _keys(frame, unit, time)
     design = variables.resolve(frame, y, options.x, options.intercept)
-    keep = design.complete(frame.index, options.omit)
+    keep = design.complete(Names(frame), options.omit)
     order = np.argsort(time_codes, kind="stable")
     members = dict(
         zip(periods, np.split(order, np.cumsum(np.bincount(time_codes))[:-1]), strict=True)
@@ -49,7 +50,9 @@ def panel(
     members = {period: rows for period, rows in members.items() if keep[rows].any()}
     core.check_rows(int(keep.sum()), 1)
 
-    labels = pd.MultiIndex.from_arrays([units[unit_codes], periods[time_codes]])
+    labels = Names(
+        frame, labels=pd.MultiIndex.from_arrays([units[unit_codes], periods[time_codes]])
+    )
     blocks, used, descriptions = [], [], []
     weights = PeriodWeights(frame, w, options, units, unit_codes, list(members.values()))
     for period, rows in members.items():
@@ -80,7 +83,7 @@ def _keys(frame: pd.DataFrame, unit: Any, time: Any) -> list[tuple[Ints, pd.Inde
     for name, sort in ((unit, False), (time, True)):
         codes, values = pd.factorize(columns.get_or_level(frame, name), sort=sort)
         if (codes < 0).any():
-            raise ValueError(f"{show(name)} is missing in rows {few(frame.index[codes < 0])}.")
+            raise ValueError(f"{show(name)} is missing in rows {few(Names(frame)[codes < 0])}.")
         keys.append((codes, pd.Index(np.asarray(values))))
     pairs = pd.MultiIndex.from_arrays([values[codes] for codes, values in keys])
     if not pairs.is_unique:

@@ -11,6 +11,7 @@ import pandas as pd
 from geosac import columns
 from geosac.arrays import Floats
 from geosac.messages import UnknownColumn, show, unknown_column
+from geosac.names import Names
 from geosac.sample import formula, models
 from geosac.sample.design import Design
 from geosac.sample.rows import by_label, by_position
@@ -29,10 +30,10 @@ def resolve(frame: pd.DataFrame, y: Any, x: Any = None, intercept: bool = True) 
         return (formula.resolve if isinstance(y, str) else models.resolve)(frame, y, intercept)
 
     outcome = _outcome(frame, y)
-    values = columns.measurements(outcome)
+    values = columns.measurements(outcome, Names(frame))
     gaps: dict[str, Any] = {show(outcome.name): ~np.isfinite(values)}
     regressors = _regressors(frame, x)
-    blocks = [_encode(regressor) for regressor in regressors]
+    blocks = [_encode(regressor, Names(frame)) for regressor in regressors]
     for regressor, block in zip(regressors, blocks, strict=True):
         name = show(regressor.name)
         gaps[name] = gaps.get(name, False) | ~np.isfinite(block).all(axis=1)
@@ -79,12 +80,12 @@ def _regressors(frame: pd.DataFrame, x: Any) -> list[pd.Series]:
     return [column.rename(f"x{i + 1}") for i, column in by_position(frame, x, "x").items()]
 
 
-def _encode(regressor: pd.Series) -> Floats:
+def _encode(regressor: pd.Series, names: Names) -> Floats:
     """A numeric column as it is; categories and words as a dummy each."""
     if columns.holds_numbers_as_text(regressor):
         raise columns.not_numbers(regressor, ", or with .astype('category') if they are codes")
     if not (columns.is_text(regressor) or isinstance(regressor.dtype, pd.CategoricalDtype)):
-        return columns.measurements(regressor)[:, None]
+        return columns.measurements(regressor, names)[:, None]
     codes, levels = pd.factorize(regressor)
     columns.check_dummies(len(regressor), len(levels), regressor.name)
     dummies = (codes[:, None] == np.arange(max(len(levels), 1))).astype(float)

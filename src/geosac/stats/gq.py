@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
+from geosac.advice import call
 from geosac.arrays import Floats, Matrix
 from geosac.stats.moran import symmetric_part
 from geosac.stats.ols import column_dots, project_out
 from geosac.stats.tails import Tails
 
 MOST_UNITS = 10_000
+_EXACT = call("moran", method="exact")
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ def check_size(n: int) -> None:
     if n > MOST_UNITS:
         raise ValueError(
             f"GQ_sp decomposes a dense n × n matrix and is limited to {MOST_UNITS:,} units; "
-            f"there are {n:,}. Exact Moran, moran(method='exact'), has no such limit."
+            f"there are {n:,}. Exact Moran, " + _EXACT + ", has no such limit."
         )
 
 
@@ -70,11 +72,11 @@ def split(values: Floats, filtered_q: Floats, drop: float) -> tuple[Group, Group
         )
         raise ValueError(
             f"Too few rows: GQ_sp with drop={drop:.3g} needs at least {needed:,} for this model, "
-            f"and there are {n}. Lower drop, or use moran(method='exact')."
+            f"and there are {n}. Lower drop, or use " + _EXACT + "."
         )
     raise ValueError(
         "These weights have so many tied eigenvalues that GQ_sp cannot form two groups with "
-        "degrees of freedom. Use other weights, or moran(method='exact')."
+        "degrees of freedom. Use other weights, or " + _EXACT + "."
     )
 
 

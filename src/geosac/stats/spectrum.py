@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import linalg as sparse_linalg
 
+from geosac.advice import option
 from geosac.arrays import Floats, Matrix, empty_rows, is_symmetric
 
 MODELS = ("sar", "sma")
@@ -40,7 +41,7 @@ def _extreme(w: Matrix, which: str, tolerance: float) -> float:
     except sparse_linalg.ArpackError:
         raise ValueError(
             "The extreme eigenvalues of these weights could not be found. Symmetric weights are "
-            "easier: see symmetric=True in weights()."
+            "easier: build them with " + option("symmetric", True) + "."
         ) from None
     return float(found[0].real * scale)
 

@@ -9,8 +9,10 @@ import pandas as pd
 import shapely
 
 from geosac import columns
+from geosac.advice import option
 from geosac.arrays import Mask, Matrix, empty_rows, from_pairs, row_of_each_link, with_data
 from geosac.messages import few
+from geosac.names import Names
 from geosac.weights import band, contiguity, nearest
 from geosac.weights.geometry import Layer, geometry_of, unplaced
 from geosac.weights.places import Places
@@ -34,7 +36,7 @@ def build(frame: pd.DataFrame, spec: Spec, omit: bool) -> tuple[Matrix, str, Mas
 
     Rows without one are an error unless ``omit``; then they have no links.
     """
-    n = len(frame)
+    n, names = len(frame), Names(frame)
     if spec.on:
         values = np.column_stack([columns.numbers(columns.get(frame, name)) for name in spec.on])
         placed, lacking = (
@@ -45,16 +47,17 @@ def build(frame: pd.DataFrame, spec: Spec, omit: bool) -> tuple[Matrix, str, Mas
         placed, lacking = ~unplaced(geometry_of(frame)), "Missing or empty geometry"
     if not (omit or placed.all()):
         raise ValueError(
-            f"{lacking} in rows {few(frame.index[~placed])}. Drop those rows, or pass "
-            "nan_policy='omit' to the test."
+            f"{lacking} in rows {few(names[~placed])}. Drop those rows, or pass "
+            + option("nan_policy", "omit")
+            + " to the test."
         )
     if placed.sum() < 2:
         raise ValueError(f"Weights need at least 2 rows with a location; there are {placed.sum()}.")
 
     if spec.on:
-        w, label = _by_distance(Places(values[placed], frame.index[placed]), spec)
+        w, label = _by_distance(Places(values[placed], names[placed]), spec)
     else:
-        layer = Layer.of(geometry_of(frame)[placed])
+        layer = Layer.of(geometry_of(frame)[placed], names[placed])
         w, label = (_by_contiguity if spec.is_contiguity else _by_distance_on_map)(layer, spec)
     if spec.symmetric:
         w = w.maximum(w.T).tocsr()

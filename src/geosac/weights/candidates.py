@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geosac import columns
+from geosac.advice import either
 from geosac.arrays import Ints
 from geosac.formats import ids
 from geosac.formats.links import Links
@@ -36,9 +37,9 @@ def advice(frame: pd.DataFrame, links: Links) -> str:
             "the weights were built on."
         )
     if sorted(ids.integers(links.ids) or []) == list(range(1, len(frame) + 1)):
-        return (
-            "No column matches. If the ids are row numbers, as ArcMap's FID + 1, add "
-            "gdf['ID'] = range(1, len(gdf) + 1) and pass id='ID'."
+        return "No column matches. If the ids are row numbers, as ArcMap's FID + 1, " + either(
+            "add gdf['ID'] = range(1, len(gdf) + 1) and pass id='ID'.",
+            "save the layer with that column by geosac weights --write-layer.",
         )
     return "No column matches: pass id= the column that the weights were built on."
 

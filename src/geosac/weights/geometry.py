@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from geosac.advice import either
 from geosac.arrays import Floats, Mask
 from geosac.messages import count, few, show, warn
+from geosac.names import Names
 
 EARTH_RADIUS = 6_371_008.8  # metres, the mean
 _CENTIMETRE = 0.01
@@ -30,8 +32,11 @@ def geometry_of(frame: pd.DataFrame, purpose: str = "Weights built from a name n
             f"frame.set_geometry({show(shapes[0])})."
         )
     raise TypeError(
-        f"{purpose} geometry, and this frame has none. Make a GeoDataFrame with "
-        "geopandas.points_from_xy, or give a test its weights as a file."
+        f"{purpose} geometry, and this frame has none. "
+        + either(
+            "Make a GeoDataFrame with geopandas.points_from_xy", "Name its coordinates with --xy"
+        )
+        + ", or give a test its weights as a file."
     )
 
 
@@ -45,19 +50,20 @@ class Layer:
     """Valid shapes, none of them empty, with their labels and CRS."""
 
     shapes: Any
-    labels: pd.Index
+    labels: Names
     crs: Any
 
     @classmethod
-    def of(cls, series: Any) -> Layer:
-        layer = cls(_repaired(series.to_numpy(), series.index), series.index, series.crs)
+    def of(cls, series: Any, labels: Names) -> Layer:
+        layer = cls(_repaired(series.to_numpy(), labels), labels, series.crs)
         if layer.half_turn:
             _, south, _, north = shapely.total_bounds(layer.shapes)
             if max(-south, north) > layer.half_turn / 2 * (1 + 1e-9):
                 raise ValueError(
                     f"The CRS is longitude/latitude, but y runs from {south:g} to {north:g}. Give "
-                    "the layer its true CRS with set_crs(..., allow_override=True), or swap the "
-                    "axes."
+                    "the layer its true CRS with "
+                    + either("set_crs(..., allow_override=True)", "--crs")
+                    + ", or swap the axes."
                 )
         layer._warn_of_repeats()
         return layer
@@ -114,13 +120,14 @@ def _widths(shapes: Any) -> Floats:
     return bounds[:, 2] - bounds[:, 0]
 
 
-def _repaired(shapes: Any, labels: pd.Index) -> Any:
+def _repaired(shapes: Any, labels: Names) -> Any:
     invalid = np.flatnonzero(~shapely.is_valid(shapes))
     if not invalid.size:
         return shapes
     warn(
         f"Repaired {count(len(invalid), 'invalid shape')} on a copy, in rows "
-        f"{few(labels[invalid])}. To mend the layer: gdf = gdf.set_geometry(gdf.make_valid())."
+        f"{few(labels[invalid])}."
+        + either(" To mend the layer: gdf = gdf.set_geometry(gdf.make_valid()).", "")
     )
     shapes = shapes.copy()
     shapes[invalid] = repair(shapes[invalid])

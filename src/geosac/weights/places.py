@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
+from geosac.advice import either
 from geosac.arrays import Floats, Ints
 from geosac.messages import note
+from geosac.names import Names
 from geosac.weights.geometry import EARTH_RADIUS, Layer
 
 
@@ -21,7 +22,7 @@ class Places:
     """
 
     points: Floats
-    labels: pd.Index
+    labels: Names
     spherical: bool = False
 
     @classmethod
@@ -30,7 +31,8 @@ class Places:
         if layer.crs is None and (abs(xy) <= (180, 90)).all() and abs(xy).min(axis=0).max() > 20:
             note(
                 "The layer has no CRS, so distance is planar, but its coordinates look like "
-                "longitude and latitude. If they are, say so with set_crs(4326)."
+                "longitude and latitude. If they are, say so with "
+                + either("set_crs(4326).", "--crs EPSG:4326.")
             )
         if not half_turn:
             return cls(xy, layer.labels)
@@ -61,8 +63,9 @@ class Places:
 
     def precedence(self) -> Ints:
         """The units in the order that breaks ties: by coordinates, then by label."""
+        labels = self.labels.labels
         try:
-            by_label = self.labels.to_flat_index().argsort(kind="stable")
+            by_label = labels.to_flat_index().argsort(kind="stable")
         except TypeError:  # labels of types that cannot be compared
-            by_label = np.argsort([str(label) for label in self.labels], kind="stable")
+            by_label = np.argsort([str(label) for label in labels], kind="stable")
         return by_label[np.lexsort(self.points[by_label].T[::-1])]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from geosac.advice import option
 from geosac.arrays import Matrix, row_of_each_link, with_data
 from geosac.messages import check_choice, check_number
 from geosac.stats.spectrum import largest_eigenvalue
@@ -35,7 +36,11 @@ def apply(w: Matrix, letter: str) -> Matrix:
     if letter == "eigen":
         largest = largest_eigenvalue(w)
         if largest <= 1e-9 * w.data.max():
-            raise ValueError("The largest eigenvalue of these weights is 0. Use transform='r'.")
+            raise ValueError(
+                "The largest eigenvalue of these weights is 0. Use "
+                + option("transform", "r")
+                + "."
+            )
         return with_data(w, w.data / largest)
     rows = row_of_each_link(w)
     shares = w.data / np.bincount(rows, w.data)[rows]

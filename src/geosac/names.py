@@ -1,0 +1,75 @@
+"""What a layer calls its rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from geosac.messages import show
+
+_NAME = re.compile(r"name|^nom|nm$|^(county|state|country|district|province|city)$", re.I)
+_ID = re.compile(r"(^|_|poly|geo|object|my|area|row)id\d*(_|$)|fips|code$|^iso|\d\dcd$", re.I)
+
+
+def id_column(frame: pd.DataFrame) -> Any:
+    """The first column that is named like an id and could be one, else like a name; or None."""
+    return _first(frame, _ID, numbers=True) or _first(frame, _NAME, numbers=False)
+
+
+def _first(frame: pd.DataFrame, pattern: re.Pattern[str], numbers: bool) -> Any:
+    for name in frame.columns[~frame.columns.duplicated(keep=False)]:
+        if isinstance(name, str) and pattern.search(name):
+            column = frame[name]
+            kind = types.infer_dtype(column)
+            suits = kind == "string" or (numbers and kind == "integer")
+            if suits and not column.hasnans and column.is_unique:
+                return name
+    return None
+
+
+@dataclass(frozen=True)
+class _Row:
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class Names:
+    """Rows of a frame for a message: each one's label, and its name or id if the layer has one.
+
+    It is indexed like an array. The frame is searched only when a name is wanted.
+    """
+
+    def __init__(self, frame: pd.DataFrame, rows: Any = None, labels: Any = None) -> None:
+        self._frame, self._rows = frame, np.arange(len(frame)) if rows is None else rows
+        self._labels: pd.Index = frame.index if labels is None else labels
+
+    @property
+    def labels(self) -> pd.Index:
+        return self._labels[self._rows]
+
+    def __getitem__(self, which: Any) -> Names:
+        return Names(self._frame, self._rows[which], self._labels)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[Any]:
+        frame, name = self._frame, None
+        if self._labels.dtype.kind in "iu":  # any other index says more than a column would
+            name = _first(frame, _NAME, numbers=False)
+            name = name or (None if self._labels.name else id_column(frame))
+        for row in self._rows:
+            label = self._labels[row]
+            if name is None:
+                yield label
+            else:
+                value = frame[name].iloc[row]
+                yield _Row(f"{label} ({'' if isinstance(value, str) else name + ' '}{show(value)})")
