@@ -1,6 +1,7 @@
 """Small layers, dense textbook formulas, and the places of reference data."""
 
 import json
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -98,3 +99,10 @@ EVERY_TEST = {
     "nn": lambda f, y, w=None, **k: f.sac.nn_regression(y, w, **k),
 }
 every_test = pytest.mark.parametrize("run", EVERY_TEST.values(), ids=EVERY_TEST)
+
+
+def said(call, *args, **options):
+    """The outcome of a call, and the messages of our warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", geosac.SpatialWarning)
+        return call(*args, **options), [warning.message.args[0] for warning in caught]

@@ -18,7 +18,7 @@ from helpers import (
 from libpysal.graph import Graph
 from scipy import sparse
 
-from geosac import SpatialWarning
+from geosac import BY_INDEX, BY_POSITION, SpatialWarning
 
 
 @pytest.fixture
@@ -35,8 +35,10 @@ def test_every_form_of_w(run, frame):
     plain = pd.DataFrame(frame.drop(columns="geometry"))
     for w in (matrix, matrix.tolist(), sparse.coo_matrix(matrix), sparse.csc_array(matrix)):
         assert run(plain, "y", w).statistic == pytest.approx(expected)
-    for w in (graph, graph.to_W(), "w.txt", Path("w.txt"), pd.DataFrame(matrix)):
+    for w in (graph, graph.to_W(), "w.txt", Path("w.txt")):
         assert run(plain.sort_values("a"), "y", w).statistic == pytest.approx(expected)
+    found = run(plain.sort_values("a"), "y", pd.DataFrame(matrix), id=BY_INDEX)
+    assert found.statistic == pytest.approx(expected)
 
 
 def test_a_graph_joined_on_a_column(frame):
@@ -46,7 +48,8 @@ def test_a_graph_joined_on_a_column(frame):
     with pytest.raises(
         ValueError, match="only in the frame: 0, 1.*only in the weights: '01.*id='code'"
     ):
-        frame.sac.moran("y", graph)
+        frame.drop(columns="geometry").sac.moran("y", graph)
+    assert "on column 'code'" in frame.sac.moran("y", graph).notes[0]
 
 
 @every_test
@@ -86,8 +89,9 @@ def test_duplicate_index_and_multiindex(run, frame):
     expected, graph = run(frame, "y ~ a").statistic, frame.sac.weights()
     for other in (frame.set_index("row"), frame.set_index(["row", "col"])):
         assert run(other, "y ~ a").statistic == expected
+    assert run(frame.set_index("row"), "y", graph).statistic == run(frame, "y", graph).statistic
     with pytest.raises(ValueError, match="duplicate values: 0, 1, 2"):
-        run(frame.set_index("row"), "y", graph)
+        run(frame.set_index("row")[["y"]], "y", graph)
 
 
 def test_a_graph_on_a_multiindex(frame):
@@ -108,7 +112,7 @@ def test_weights_that_can_tell_nothing(run, frame):
             run(frame, "y", w)
     same_row = np.equal.outer(*[frame.row.to_numpy()] * 2) & ~np.eye(36, dtype=bool)
     with pytest.raises(ValueError, match="same whatever the data"):
-        run(frame, "y ~ C(row)", same_row)
+        run(frame, "y ~ C(row)", same_row, id=BY_POSITION)
 
 
 @every_test

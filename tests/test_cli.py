@@ -148,7 +148,15 @@ def test_advice_is_for_the_command_line(run, capsys):
     frame = gpd.read_file("c.shp")[["CRIME", "geometry"]]
     frame.assign(text="1,5").to_file("bare.shp")
     run("weights bare.shp -o w.txt")
-    assert run("test bare.shp CRIME -w w.txt", 1).err.endswith("--write-layer.\n")
+    assert "joined by position" in run("test bare.shp CRIME -w w.txt").out
+    frame[["CRIME"]].to_csv("bare.csv", index=False)
+    assert run("test bare.csv CRIME -w w.txt").err.endswith("pass --by-position.\n")
+    assert run("test bare.csv CRIME -w w.txt --by-position").err == ""
+    run("report bare.shp CRIME -w band:0.45 -o r.html --resamples 99")
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert "--islands drop" in page
+    assert "islands=" not in page
+    assert "<pre>geosac report bare.shp CRIME -w band:0.45 -o r.html --resamples 99<" in page
     assert run("test bare.shp text", 1).err.endswith("not numbers. Store it as numbers.\n")
     assert "--islands drop" in run("test bare.shp CRIME -w band:0.45").out.replace("\n ", "")
     assert "end its name in .html" in run("report bare.shp CRIME -o r.pdf", 1).err

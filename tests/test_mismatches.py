@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import spreg
-import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from helpers import CRIME, SPDEP, dataset
 from libpysal.graph import Graph
@@ -63,9 +61,10 @@ def test_writing_a_graph_whose_ids_could_be_either(frame):
     frame.sac.write_weights(frame.sac.weights(), "ours.swm", id="K")
     assert frame.sac.moran("CRIME", "ours.swm").statistic == i(frame)
     foreign = Graph.build_contiguity(frame.set_index("K"), rook=False).transform("r")
-    with pytest.warns(geosac.SpatialWarning, match=r"could be the index or 'K'.*set_index"):
-        frame.sac.write_weights(foreign, "w.swm", id="K")
-    frame.set_index("K").sac.write_weights(foreign, "w.swm", id="K")
+    plain = frame[["K"]]
+    with pytest.warns(geosac.SpatialWarning, match="or joined_on='K'"):
+        plain.sac.write_weights(foreign, "w.swm", id="K")
+    frame.sac.write_weights(foreign, "w.swm", id="K")
     assert frame.sac.moran("CRIME", "w.swm").statistic == i(frame)
 
 
@@ -74,12 +73,7 @@ def test_writing_a_graph_whose_ids_could_be_either(frame):
 def test_files_that_name_no_field_are_joined_on_id(frame, ending):
     frame.sac.write_weights("queen", path := f"w.{ending}", id="POLYID")
     other = renumbered(frame)
-    if ending == "mat":
-        with pytest.warns(geosac.SpatialWarning, match="follow the frame's rows.*convert"):
-            other.sac.write_weights(path, "w.swm", id="POLYID")
-        geosac.convert_weights(path, "w.swm", id_field="POLYID")
-    else:
-        other.sac.write_weights(path, "w.swm", id="POLYID")
+    other.sac.write_weights(path, "w.swm", id="POLYID")
     assert frame.sac.moran("CRIME", "w.swm").statistic == i(frame)
     panel = pd.concat([other.assign(t=0), other.assign(t=1)])
     for w in (path, {0: path, 1: path}):
@@ -91,10 +85,9 @@ def test_files_that_name_no_field_are_joined_on_id(frame, ending):
 def test_an_index_that_fits_by_accident(frame):
     frame.sac.write_weights("queen", "w.dat", id="POLYID")
     part = frame.rename_axis("fid").iloc[1:]
-    with pytest.raises(ValueError, match="would match.*'POLYID'"):
-        part.sac.moran("CRIME", "w.dat")
-    with pytest.warns(geosac.SpatialWarning, match="joined on the index.*'POLYID'"):
-        part.sac.moran("CRIME", Graph.build_contiguity(frame.set_index("POLYID")))
+    with pytest.warns(geosac.SpatialWarning) as caught:
+        part[["CRIME", "POLYID"]].sac.moran("CRIME", "w.dat")
+    assert "or id='POLYID'" in str(caught[0].message)
 
 
 def test_a_panel_joins_a_file_on_its_own_field(frame):
@@ -104,7 +97,7 @@ def test_a_panel_joins_a_file_on_its_own_field(frame):
     result = panel.set_index(["POLYID", "t"]).sac.panel_moran("CRIME", "w.swm", unit="u", time="t")
     assert result.statistic == i(frame)
     with pytest.raises(ValueError, match="'POLYID', which the frame lacks"):
-        panel.drop(columns="POLYID").sac.panel_moran("CRIME", "w.swm", unit="u", time="t")
+        panel[["CRIME", "u", "t"]].sac.panel_moran("CRIME", "w.swm", unit="u", time="t")
 
 
 @pytest.mark.parametrize("name", ["row", "source"])
@@ -119,34 +112,6 @@ def test_rounded_weights_are_standardised_again_when_cut(frame, decimals):
     w = frame.sac.weights().sparse.toarray().round(decimals)
     frame.loc[::7, "CRIME"] = np.nan
     assert frame.sac.moran("CRIME", w, nan_policy="omit").statistic == i(frame, nan_policy="omit")
-
-
-FITS = {
-    "formula": lambda f: smf.ols("np.log(HOVAL) ~ np.log(INC)", f).fit(),
-    "frames": lambda f: sm.OLS(np.log(f.HOVAL), sm.add_constant(f[["INC"]]), missing="drop").fit(),
-    "arrays": lambda f: sm.OLS(np.log(f.HOVAL.to_numpy()), f[["INC"]].to_numpy()).fit(),
-    "spreg": lambda f: spreg.OLS(f[["HOVAL"]].to_numpy(), f[["INC"]].to_numpy()),
-}
-
-
-@pytest.mark.filterwarnings("ignore:::spreg")
-@pytest.mark.parametrize("fit", FITS.values(), ids=FITS)
-def test_a_model_fitted_before_the_frame_was_renumbered(frame, fit):
-    assert frame.sac.moran(fit(frame)).n == 49
-    with pytest.raises(ValueError, match="another order"):
-        renumbered(frame).sac.moran(fit(frame))
-
-
-@pytest.mark.parametrize("kind", ["formula", "frames"])
-def test_a_model_fitted_on_other_rows(frame, kind):
-    fit, east = FITS[kind], frame[frame.EW == 1]
-    with pytest.warns(geosac.SpatialWarning, match="20 rows that the frame lacks"):
-        assert east.sac.moran(fit(frame)).z == pytest.approx(east.sac.moran(fit(east)).z)
-    with pytest.raises(ValueError, match="another order"):
-        east.reset_index(drop=True).sac.moran(fit(frame))
-    frame.loc[3, "INC"] = np.nan
-    with pytest.raises(ValueError, match="another order"):
-        frame.sac.moran(fit(frame.dropna().reset_index(drop=True)), nan_policy="omit")
 
 
 def test_a_model_fitted_on_rescaled_columns_is_no_mismatch(frame):
@@ -181,20 +146,8 @@ def test_terms_are_worked_out_within_each_group(frame):
 
 def test_columns_that_match_in_different_ways_are_not_chosen_between(frame):
     geosac.write_weights(frame.set_index("POLYID").sac.weights(), "w.txt", id_field="OTHER")
-    with pytest.raises(ValueError, match="'POLYID', 'NEIG'.*only one is right"):
-        frame.sac.moran("CRIME", "w.txt")
-
-
-def test_links_that_ignore_the_map(frame):
-    w, shuffled = frame.sac.weights(), frame.sample(frac=1, random_state=0, ignore_index=True)
-    with pytest.warns(geosac.SpatialWarning, match="joined to the wrong rows"):
-        shuffled.sac.moran("CRIME", w)
-    with pytest.warns(geosac.SpatialWarning, match="joined to the wrong rows"):
-        shuffled.sac.write_weights(w, "w.swm", id="POLYID")
-    assert "wrong rows" in shuffled.sac.moran("CRIME", w.sparse).notes[0]
-    frame.sac.write_weights(w, "w.txt")
-    assert "joined on the index" in frame.sac.moran("CRIME", "w.txt").notes[0]
-    assert len(shuffled.sac.moran("CRIME", "w.txt").notes) == 2
+    with pytest.raises(ValueError, match="only one is right.*id='POLYID' or id='NEIG'"):
+        frame[["CRIME", "POLYID", "NEIG"]].sac.moran("CRIME", "w.txt")
 
 
 @pytest.mark.parametrize("name", ["columbus", "nc_sids", "tokyo_mortality"])

@@ -14,7 +14,7 @@ import geosac
 FOLDER = ROOT / "tests/released"
 RELEASE = json.loads((FOLDER / "e55eddb.json").read_text())
 # Defaults that gave a wrong result: this one renamed the id field of weights that had one.
-CORRECTED = {}
+CORRECTED = {("geosac.write_weights", "id_field"): "None"}
 namespace = cache(record.namespace)
 
 

@@ -137,6 +137,8 @@ def test_ids_that_do_not_match():
 @pytest.mark.parametrize("header", ["ID\n", ""])
 def test_ids_from_one_are_never_joined_to_an_index_from_zero(header):
     path = save(header + BODY)
-    for frame in (squares(1, 3), squares(1, 3).iloc[1:], squares(1, 4)):
-        with pytest.raises(ValueError, match="weights file names"):
-            frame.sac.read_weights(path)
+    with pytest.raises(ValueError, match="weights file names"):
+        squares(1, 3).iloc[1:].sac.read_weights(path)
+    for frame in (squares(1, 3), squares(1, 4)):
+        with pytest.warns(geosac.SpatialWarning, match="BY_POSITION"):
+            assert frame.sac.read_weights(path).neighbors[0] == (1, 2)

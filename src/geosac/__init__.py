@@ -13,8 +13,11 @@ from geosac.studies.fields import simulate
 from geosac.studies.lattices import lattice
 from geosac.studies.panels import panel_power
 from geosac.studies.sections import power
+from geosac.weights.join.keys import BY_INDEX, BY_POSITION
 
 __all__ = [
+    "BY_INDEX",
+    "BY_POSITION",
     "SpatialWarning",
     "__version__",
     "convert_weights",

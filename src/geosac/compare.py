@@ -18,8 +18,10 @@ from geosac.messages import check_choice, context, few, recording, show
 from geosac.results.base import Result
 from geosac.sample import variables
 from geosac.sample.core import Options
-from geosac.weights.align import Aligned, align, is_built, is_path
+from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
 from geosac.weights.geometry import geometry_of
+from geosac.weights.join.readings import Pairing
+from geosac.weights.source import Source, is_built, is_path, load
 
 TESTS: dict[str, partial[Any]] = {
     "moran": partial(inference.moran),
@@ -85,16 +87,24 @@ def compare(
 
     records = []
     with recording():
-        # Weights handed in are joined once and cut to each group; named ones are built within it.
-        given = {name: each for name, each in weights.items() if not is_built(each)}
-        joined = {name: _align(frame, each, options) for name, each in given.items()}
+        warn_if_id_is_unused(options.id, weights.values())
+        given = {
+            name: load(each, options.transform)
+            for name, each in weights.items()
+            if not is_built(each)
+        }
+        whole = {name: _on_whole(frame, each, options.id, by) for name, each in given.items()}
         for (group, rows), name in product(_groups(frame, by), weights):
             where = [f"{key} {show(value)}" for key, value in group.items()]
             with context(", ".join([*where, f"weights {show(name)}"])):
-                if name in joined:
-                    aligned = joined[name].cut(np.isin(np.arange(len(frame)), rows))
+                if name not in given:
+                    aligned = align(frame.iloc[rows], weights[name], omit=options.omit)
+                elif (once := whole[name]) is not None:
+                    aligned = once.take(rows)
                 else:
-                    aligned = _align(frame.iloc[rows], weights[name], options)
+                    aligned = joined(
+                        Pairing(frame.iloc[rows], given[name], whole=frame), options.id
+                    )
                 records += [(group, record) for record in run_all(rows, aligned, name)]
     return _table(records)
 
@@ -113,8 +123,15 @@ def bind(tests: list[str], extras: dict[str, Any]) -> dict[str, Callable[..., Re
     return runners
 
 
-def _align(frame: pd.DataFrame, w: Any, options: Options) -> Aligned:
-    return align(frame, w, id=options.id, omit=options.omit, transform=options.transform)
+def _on_whole(frame: pd.DataFrame, source: Source, id: Any, by: Any) -> Aligned | None:
+    """The weights joined once, to be cut to each group; or None if, as in a long frame, the groups
+    repeat the units and each must be joined apart."""
+    try:
+        return joined(Pairing(frame, source), id)
+    except ValueError:
+        if by is None:
+            raise
+        return None
 
 
 def _listed(value: Any) -> list[Any]:

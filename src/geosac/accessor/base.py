@@ -22,8 +22,9 @@ _PARAMETERS = {
     Regressors, if `y` is not a formula or a model. Words and categories become dummies.
 intercept : bool, default True
     Whether the regression has a constant. Without one a plain variable is not centred.""",
-    "id": """id : str, optional
-    The column that holds the ids of `w`. Default: the field that a file names, or the index.""",
+    "id": """id : str, geosac.BY_INDEX or geosac.BY_POSITION, optional
+    What the ids of `w` are: the values of a column, the index, or row numbers. Default: the field
+    that `w` names, or the index, unless the map shows otherwise.""",
     "transform": """transform : {"o", "b", "r", "d", "v", "eigen"}, optional
     As is, binary, row-standardised, summing to 1, variance-stabilised, or divided by the largest
     eigenvalue. Default: "r" for weights built from a name, "o" for weights handed in.""",

@@ -67,7 +67,8 @@ class WeightsMethods(Methods):
         Returns
         -------
         libpysal.graph.Graph
-            On the frame's index.
+            On the frame's index. It remembers where each unit lies, so it still joins rightly
+            after the frame has been sorted and renumbered.
 
         Examples
         --------
@@ -106,6 +107,7 @@ class WeightsMethods(Methods):
         """
         return describe.describe(self._frame, w, id, transform)
 
+    @documented
     def read_weights(self, path: PathLike, *, id: Any = None, format: str | None = None) -> Graph:
         """Read a weights file and join it to this frame.
 
@@ -113,9 +115,7 @@ class WeightsMethods(Methods):
         ----------
         path : str or path
             In any format of `geosac.read_weights`.
-        id : str, optional
-            The column that holds the file's ids. Default: the field that the file names, in any
-            letter case. A .mat or .mtx has no ids, and goes by position.
+        $id
         format : str, optional
             The format, if the file's ending is not it.
 
@@ -140,6 +140,7 @@ class WeightsMethods(Methods):
         path: PathLike,
         *,
         id: Any = None,
+        joined_on: Any = None,
         transform: str | None = None,
         format: str | None = None,
     ) -> None:
@@ -154,6 +155,8 @@ class WeightsMethods(Methods):
         id : str, optional
             The column whose values and name go in the file; ArcMap needs an integer one. Default:
             the index if the format can hold it, or else row numbers from 1, with a warning.
+        joined_on : str, geosac.BY_INDEX or geosac.BY_POSITION, optional
+            What the ids of `w` itself are, as ``id`` says for a test.
         $transform
         format : str, optional
             The format, if the file's ending is not it.
@@ -163,4 +166,4 @@ class WeightsMethods(Methods):
         >>> gdf = geosac.datasets.load("columbus")
         >>> gdf.sac.write_weights("queen", "queen.swm", id="POLYID")
         """
-        export.write(self._frame, w, path, id, transform, format)
+        export.write(self._frame, w, path, id, joined_on, transform, format)

@@ -19,9 +19,9 @@ from geosac.results.base import Result
 from geosac.results.perm import PermResult
 from geosac.sample.core import Options
 from geosac.weights import spec
-from geosac.weights.align import is_built
 from geosac.weights.build import default_name
-from geosac.weights.join import find_field
+from geosac.weights.join.keys import find_field
+from geosac.weights.source import is_built
 
 
 def test(args: Namespace) -> None:
@@ -86,7 +86,14 @@ def weights(args: Namespace) -> None:
         frame[field] = range(1, len(frame) + 1)
         if not args.write_layer:
             warn(f"The rows are numbered from 1 as {field}, a column that the layer lacks. {offer}")
-    frame.sac.write_weights(w, args.output, id=field, transform=args.transform, format=args.format)
+    frame.sac.write_weights(
+        w,
+        args.output,
+        id=field,
+        joined_on=args.joined_on,
+        transform=args.transform,
+        format=args.format,
+    )
     print(f"Wrote {args.output}: {len(frame):,} units, identified by {field}")
     if args.write_layer:
         layers.write(frame, args.write_layer)

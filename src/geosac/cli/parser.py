@@ -10,6 +10,7 @@ from geosac.cli import commands, demo
 from geosac.compare import TESTS
 from geosac.formats.catalogue import FORMATS
 from geosac.stats.tails import ALTERNATIVES
+from geosac.weights.join.keys import BY_INDEX, BY_POSITION
 from geosac.weights.transform import WORDS
 
 _WEIGHTS = (
@@ -110,14 +111,30 @@ def _layer_and_weights(sub: argparse.ArgumentParser) -> None:
     )
 
 
-def _shared_by_tests(sub: argparse.ArgumentParser, seed: str) -> None:
-    _layer_and_weights(sub)
-    sub.add_argument("y", metavar="Y", help='a column, or a formula in quotes such as "y ~ a + b"')
-    sub.add_argument(
-        "--id",
+def _key(sub: argparse.ArgumentParser, flag: str) -> None:
+    ways = sub.add_mutually_exclusive_group()
+    column = ways.add_argument(
+        flag,
         metavar="COLUMN",
         help="the column that holds the ids of a weights file (default: the one that it names)",
     )
+    for key, meaning in (
+        (BY_POSITION, "row numbers, from 0 or from 1"),
+        (BY_INDEX, "the layer's index, which unless it stores one counts the rows from 0"),
+    ):
+        ways.add_argument(
+            key.flag,
+            dest=column.dest,
+            action="store_const",
+            const=key,
+            help=f"its ids are {meaning}",
+        )
+
+
+def _shared_by_tests(sub: argparse.ArgumentParser, seed: str) -> None:
+    _layer_and_weights(sub)
+    sub.add_argument("y", metavar="Y", help='a column, or a formula in quotes such as "y ~ a + b"')
+    _key(sub, "--id")
     sub.add_argument(
         "--alternative",
         choices=ALTERNATIVES,
@@ -176,6 +193,7 @@ def _weights(sub: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="the column of ids; ArcMap needs integers (default: row numbers from 1, named ID)",
     )
+    _key(sub, "--joined-on")
     sub.add_argument(
         "--write-layer",
         metavar="FILE",

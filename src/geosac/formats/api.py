@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from geosac.files import PathLike, same_file
 from geosac.formats import graph, transfer
+from geosac.formats.catalogue import format_of
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -35,11 +36,11 @@ def read_weights(path: PathLike, *, format: str | None = None) -> Graph:
     >>> geosac.read_weights("grid.swm").neighbors[0]
     (1, 3)
     """
-    return graph.to_graph(transfer.read(path, format))
+    return graph.to_graph(transfer.read(path, format), format=format_of(path, format).name)
 
 
 def write_weights(
-    w: Any, path: PathLike, *, id_field: str = transfer.DEFAULT_FIELD, format: str | None = None
+    w: Any, path: PathLike, *, id_field: str | None = None, format: str | None = None
 ) -> None:
     """Write weights to a file. What the format cannot hold is a warning or an error.
 
@@ -49,8 +50,9 @@ def write_weights(
         The rows of a matrix are numbered from 1.
     path : str or path
         A file that is there is replaced only once the new one is whole.
-    id_field : str, default "ID"
-        The column of the layer that holds these ids.
+    id_field : str, optional
+        The column of the layer that holds these ids. Default: the one that the weights were read
+        with or built on, or else "ID".
     format : str, optional
         As in `read_weights`.
 
@@ -63,8 +65,9 @@ def write_weights(
     1 2 0.5
     2 1 2
     """
-    named = None if id_field == transfer.DEFAULT_FIELD else str(id_field)
-    transfer.write(replace(graph.from_object(w), id_field=named), path, format)
+    links = graph.from_object(w)
+    named = links.id_field if id_field is None else str(id_field)
+    transfer.write(replace(links, id_field=named), path, format)
 
 
 def convert_weights(

@@ -24,7 +24,7 @@ class Format:
     """How to read and write a format, and its limits.
 
     ``ids`` is what it can hold of them: nothing, integers, digits (so leading zeros survive),
-    words, or any text.
+    words, or any text. ``gis`` marks those that GIS programs write.
     """
 
     name: str
@@ -34,6 +34,7 @@ class Format:
     id_field: bool = True
     weights: bool = True
     row_sums: bool = False
+    gis: bool = False
 
     def holds(self, units: pd.Index) -> bool:
         """Whether these ids can be written and be told apart again."""
@@ -51,12 +52,12 @@ class Format:
 FORMATS = {
     format.name: format
     for format in (
-        Format("txt", txt.read, txt.write, "digits"),
-        Format("swm", swm.read, swm.write, "integers", row_sums=True),
-        Format("dbf", dbf.read, dbf.write, "integers"),
-        Format("gal", gal.read, gal.write, "words", weights=False),
-        Format("gwt", gwt.read, gwt.write, "words"),
-        Format("kwt", gwt.read_kernel, gwt.write, "words"),
+        Format("txt", txt.read, txt.write, "digits", gis=True),
+        Format("swm", swm.read, swm.write, "integers", row_sums=True, gis=True),
+        Format("dbf", dbf.read, dbf.write, "integers", gis=True),
+        Format("gal", gal.read, gal.write, "words", weights=False, gis=True),
+        Format("gwt", gwt.read, gwt.write, "words", gis=True),
+        Format("kwt", gwt.read_kernel, gwt.write, "words", gis=True),
         Format("mat", mat.read, mat.write, "none", id_field=False),
         Format("dat", dat.read, dat.write, "digits", id_field=False),
         Format("mtx", mtx.read, mtx.write, "none", id_field=False),

@@ -10,18 +10,20 @@ import pandas as pd
 from scipy import sparse
 
 from geosac.arrays import is_row_standardised
+from geosac.formats import ids as labels
 from geosac.formats.links import Links, assemble, check_weights, from_matrix
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
-_ORIGIN = "_geosac_origin"
+ORIGIN = "_geosac_origin"
 
 
 def origin(w: Any) -> dict[str, Any]:
-    """What a Graph that we made remembers: the ``id_field`` that its ids are from; if it was made
-    on a frame's index, a ``label``; and if built there, whether it was ``on_map``."""
-    return getattr(w, "__dict__", {}).get(_ORIGIN, {})
+    """What a Graph that we made remembers: the ``id_field`` that its ids are from, and the
+    ``format`` that it was read from; if it was made on a frame, a ``label`` and the ``memory`` of
+    its units; and if built there, whether it was ``on_map``."""
+    return getattr(w, "__dict__", {}).get(ORIGIN, {})
 
 
 def from_object(w: Any) -> Links:
@@ -31,7 +33,7 @@ def from_object(w: Any) -> Links:
         links = from_adjacency(w.copy(deep=False).adjacency)
         return replace(links, id_field=origin(w).get("id_field"))
     if hasattr(w, "neighbors") and hasattr(w, "id_order"):
-        return _from_legacy(w)
+        return replace(_from_legacy(w), id_field=origin(w).get("id_field"))
     if isinstance(w, pd.DataFrame):
         return _from_table(w)
     if sparse.issparse(w) or isinstance(w, np.ndarray | list):
@@ -80,11 +82,11 @@ def transformation(links: Links) -> str:
 
 
 def to_graph(links: Links, letter: str | None = None, **facts: Any) -> Graph:
-    from libpysal.graph import Graph
+    from geosac.formats.remembering import Graph
 
     check_weights(links.ids, links.matrix, allow_negative=True)
     made = Graph(to_adjacency(links), letter or transformation(links), is_sorted=True)
-    setattr(made, _ORIGIN, {"id_field": links.id_field, **facts})
+    setattr(made, ORIGIN, {"id_field": links.id_field, **facts})
     return made
 
 
@@ -103,9 +105,13 @@ def _from_legacy(w: Any) -> Links:
 
 
 def _from_table(table: pd.DataFrame) -> Links:
-    if not (table.index.is_unique and table.index.equals(table.columns)):
+    """Labels that were read from a file may be numbers down the side and text along the top."""
+    units, columns = table.index.to_flat_index(), table.columns.to_flat_index()
+    square = units.is_unique and columns.is_unique and len(units) == len(columns)
+    if not square or (order := labels.locate(units, columns)).min(initial=0) < 0:
         raise ValueError(
             "A DataFrame of weights needs the same ids, each once, as its index and as its "
-            "columns. To use it by position, pass its .to_numpy()."
+            "columns. If its rows are in the frame's order, pass its .to_numpy()."
         )
-    return Links(table.index.to_flat_index(), from_matrix(table.to_numpy()).matrix)
+    field = units.name if isinstance(units.name, str) else None
+    return Links(units.rename(None), from_matrix(table.to_numpy()[:, order]).matrix, field)

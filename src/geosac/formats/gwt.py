@@ -42,7 +42,7 @@ def write(links: Links, path: Path) -> None:
 
 
 def _read(path: Path) -> tuple[list[str], Links]:
-    header, links = triplets.read(path, numeric_ids=False)
+    header, links = triplets.read(path, numeric_ids=False, counted=True)
     stated, found = stated_units(header), len(links.ids)
     if found > stated:
         raise ValueError(f"line 1: the header says {count(stated, 'unit')}, but {found:,} follow.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 _FOCAL = {"focal", "from", "i", "origin", "source", "row"}
@@ -31,6 +32,8 @@ def link_columns(names: Sequence[str]) -> list[int] | None:
 
 def id_field(header: Sequence[str]) -> str | None:
     """The field that a header names: the unit's column, or else its last word."""
+    if len(header) in (2, 3) and header[0] == "0":  # GeoDa's '0 n layer'
+        return None
     if columns := link_columns(header):
         name = header[columns[0]]
         generic = name.lower() in _FOCAL and header[columns[1]].lower() != "nid"
@@ -39,3 +42,13 @@ def id_field(header: Sequence[str]) -> str | None:
     names = header[2:] if len(header) > 3 and header[1].isdigit() else header[-1:]
     names = [name for name in names if name.lower() != "unknown" and not name.isdigit()]
     return names[-1] if names else None
+
+
+def field_note(field: str) -> str:
+    """For the comment of a format that has no place for ids."""
+    return f"rows by id field: {field};"
+
+
+def noted_field(comment: str) -> str | None:
+    found = re.search(field_note("([^;\n]+)"), comment)
+    return found[1] if found else None

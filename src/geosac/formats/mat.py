@@ -1,9 +1,14 @@
-"""MATLAB's .mat: one square matrix, dense or sparse, whose rows are numbered from 1."""
+"""MATLAB's .mat: one square matrix, dense or sparse, whose rows are numbered from 1.
 
+If those numbers are the values of an id field, the text that opens the file names it.
+"""
+
+from dataclasses import replace
 from pathlib import Path
 
 from scipy import io, sparse
 
+from geosac.formats import headers
 from geosac.formats.links import Links, from_matrix
 from geosac.messages import few
 
@@ -20,6 +25,7 @@ def read(path: Path) -> Links:
         raise ValueError(
             f"this is not a whole MATLAB file; it ends at byte {path.stat().st_size} ({error})."
         ) from None
+    field = headers.noted_field(variables.get("__header__", b"").decode(errors="replace"))
     variables = {name: value for name, value in variables.items() if not name.startswith("__")}
     square = [
         name
@@ -35,7 +41,7 @@ def read(path: Path) -> Links:
     if sparse.issparse(matrix):
         matrix = matrix.tocsc()
         matrix.check_format(full_check=True)
-    return from_matrix(matrix)
+    return replace(from_matrix(matrix), id_field=field)
 
 
 def write(links: Links, path: Path) -> None:
@@ -44,3 +50,8 @@ def write(links: Links, path: Path) -> None:
     matrix = links.matrix.toarray() if small else sparse.csc_array(links.matrix)
     with path.open("wb") as file:
         io.savemat(file, {"W": matrix}, do_compression=True)
+        if links.id_field:
+            file.seek(0)
+            file.write(
+                f"MATLAB 5.0 MAT-file, {headers.field_note(links.id_field)}".encode().ljust(116)
+            )

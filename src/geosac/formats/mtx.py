@@ -7,7 +7,7 @@ from pathlib import Path
 import scipy.io
 from scipy import sparse
 
-from geosac.formats import text
+from geosac.formats import headers, text
 from geosac.formats.links import Links, assemble, from_matrix
 
 
@@ -27,7 +27,9 @@ def read(path: Path) -> Links:
         last = content.count(b"\n")
         where = "" if str(error).startswith("Line") else f"lines 1 to {last}: "
         raise ValueError(f"{where}{error}") from None
-    links = from_matrix(matrix)
+    links = replace(
+        from_matrix(matrix), id_field=headers.noted_field(content[:400].decode(errors="replace"))
+    )
     if not sparse.issparse(matrix):
         return links
     weights = matrix.data.astype(float)  # a repeated pair must not be added up
@@ -36,5 +38,8 @@ def read(path: Path) -> Links:
 
 
 def write(links: Links, path: Path) -> None:
+    comment = headers.field_note(links.id_field) if links.id_field else ""
     with path.open("wb") as file:
-        scipy.io.mmwrite(file, links.matrix, field="real", precision=17, symmetry="general")
+        scipy.io.mmwrite(
+            file, links.matrix, comment, field="real", precision=17, symmetry="general"
+        )

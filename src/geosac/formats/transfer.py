@@ -64,6 +64,7 @@ def _fit_ids(links: Links, kind: Format) -> Links:
             f"A .{kind.name} holds no ids, so they are lost: its rows, numbered from 1, are "
             f"{few(links.ids)}, in that order."
         )
+        return replace(links, id_field=None)
     elif not held:
         can_hold = {"words": "ids without spaces, commas or quotes", "text": "one-line text ids"}
         bad = [unit for i, unit in enumerate(links.ids[:1000]) if not kind.holds(links.ids[[i]])]
@@ -81,6 +82,8 @@ def _fit_ids(links: Links, kind: Format) -> Links:
 
 def _fit_field(links: Links, kind: Format) -> Links:
     field = links.id_field or DEFAULT_FIELD
+    if kind.ids == "none" and re.fullmatch(r"[^;\r\n]+", field) and len(field.encode()) <= 70:
+        return links
     if not kind.id_field:
         if links.id_field:
             warn(
@@ -88,7 +91,8 @@ def _fit_field(links: Links, kind: Format) -> Links:
                 + option("id", field)
                 + " when you read it."
             )
-    elif not re.fullmatch(r"[^\r\n]+" if kind.ids == "text" else r'(?!\d+$)[^\s,;@"]+', field):
+        return replace(links, id_field=None)
+    if not re.fullmatch(r"[^\r\n]+" if kind.ids == "text" else r'(?!\d+$)[^\s,;@"]+', field):
         raise ValueError(
             f"A .{kind.name} cannot have an id field named {show(field)}: use one word, without "
             "commas, semicolons, quotes or @."

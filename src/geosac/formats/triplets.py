@@ -15,12 +15,22 @@ _BLOCK = 1 << 18
 
 
 def read(
-    path: Path, *, numeric_ids: bool, unescape: Callable[[str], str] | None = None
+    path: Path,
+    *,
+    numeric_ids: bool,
+    counted: bool = False,
+    unescape: Callable[[str], str] | None = None,
 ) -> tuple[list[str], Links]:
-    """The cells of the header, if there is one, and the links."""
+    """The cells of the header, if there is one, and the links.
+
+    ``counted`` says that the header is GeoDa's, which may open with two numbers.
+    """
     content = text.read(path)
-    header, separator, start, first_line = _layout(content)
-    named, body = link_columns(header), content[start:].rstrip()
+    header, separator, start, first_line = _layout(content, counted)
+    named, body = (
+        None if counted and header[:1] == ["0"] else link_columns(header),
+        content[start:].rstrip(),
+    )
     width = len(header) if named else 3
     split = _split_regular(body, separator, width, first_line)
     tokens, lines = split or _split_any(body, separator, width, first_line)
@@ -50,7 +60,7 @@ def lines(links: Links, labels: Sequence[str], separator: str = " ") -> Iterator
         )
 
 
-def _layout(content: str) -> tuple[list[str], str, int, int]:
+def _layout(content: str, counted: bool) -> tuple[list[str], str, int, int]:
     """The header, the separator, and the offset and line number at which the links begin."""
     filled, offset = [], 0
     for number, line in enumerate(content[: 1 << 16].split("\n"), 1):
@@ -68,7 +78,8 @@ def _layout(content: str) -> tuple[list[str], str, int, int]:
     if len(first) == 1 and separator != "," and text.number(first[0].split()[0]) is not None:
         first = first[0].split()  # GeoDa's header above columns that are separated otherwise
     numeric = [text.number(cell) is not None for cell in first]
-    if _is_link(first) or (len(first) in (2, 3) and all(numeric[:2])):
+    geoda = counted and first[:1] == ["0"] and len(first) in (2, 3) and not _is_link(first)
+    if not geoda and (_is_link(first) or (len(first) in (2, 3) and all(numeric[:2]))):
         return [], separator, offset, number
     return first, separator, offset + len(line) + 1, number + 1
 

@@ -54,7 +54,7 @@ def panel(
         frame, labels=pd.MultiIndex.from_arrays([units[unit_codes], periods[time_codes]])
     )
     blocks, used, descriptions = [], [], []
-    weights = PeriodWeights(frame, w, options, units, unit_codes, list(members.values()))
+    weights = PeriodWeights(frame, w, options, unit, list(members.values()))
     for period, rows in members.items():
         with context(f"Period {show(period)}"):
             aligned = weights.of(period, rows)

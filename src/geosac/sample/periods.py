@@ -3,90 +3,70 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from geosac import columns
 from geosac.arrays import Ints
-from geosac.formats.links import Links
-from geosac.formats.transfer import DEFAULT_FIELD
-from geosac.messages import few, show
+from geosac.messages import few
 from geosac.sample.core import Options
-from geosac.weights.align import Aligned, align, is_built, is_path, load
+from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
 from geosac.weights.geometry import geometry_of
-from geosac.weights.join import SPARE_FIELD, find_field, join, remembered_field
+from geosac.weights.join.keys import Key, values_of
+from geosac.weights.join.readings import Pairing
+from geosac.weights.source import is_built, load
 
 
 class PeriodWeights:
     """Resolves ``w`` period by period: one specification for all, a mapping, or a function.
 
-    A period's rows are indexed by unit, so weights built on them are keyed by unit.
+    Weights handed in for all periods are joined once, to a table with a row for each unit. Those
+    that are built see a period's rows indexed by unit.
     """
 
     def __init__(
-        self,
-        frame: pd.DataFrame,
-        w: Any,
-        options: Options,
-        units: pd.Index,
-        unit_codes: Ints,
-        members: list[Ints],
+        self, frame: pd.DataFrame, w: Any, options: Options, unit: Any, members: list[Ints]
     ) -> None:
         levels = [name for name in frame.index.names if name is not None and name not in frame]
-        frame = frame.reset_index(levels) if levels else frame
-        self.frame, self.w, self.options = frame.set_axis(units[unit_codes]), w, options
+        self.frame = frame.reset_index(levels) if levels else frame
+        self.w, self.options, self.unit = w, options, Key("column", unit)
+        self.labels = values_of(self.frame, self.unit).rename(None)
+        self.codes = pd.factorize(self.labels)[0]
         self.varying = isinstance(w, Mapping) or callable(w)
-        self.fixed: tuple[Links, str] | None = None
+        self.fixed: Aligned | None = None
         self.built: tuple[pd.DataFrame, Aligned] | None = None
+        if not callable(w):
+            warn_if_id_is_unused(options.id, w.values() if isinstance(w, Mapping) else [w])
         if not self.varying and not is_built(w):
-            links, label = load(w, options.transform)
-            if links.positional and not (is_path(w) and options.id is not None):
-                _check_matrix_order(len(links.ids), len(units), unit_codes, members)
-                links, self.options = (
-                    replace(links, ids=units, positional=False),
-                    replace(options, id=None),
-                )
-            self.fixed = links, label
+            self.w = load(w, options.transform)
+            self.fixed = self._for_all_periods(members)
 
     def of(self, period: Any, rows: Ints) -> Aligned:
-        part, options = self.frame.iloc[rows], self.options
         if self.fixed:
-            (links, label), w = self.fixed, self.w
-        elif not self.varying and self.built and _same_map(self.built[0], part):
+            return self.fixed.take(self.codes[rows])
+        part = self.frame.iloc[rows].set_axis(self.labels[rows])
+        if self.built and not self.varying and _same_map(self.built[0], part):
             return self.built[1]
-        elif is_built(w := self._specification(period, part)):
-            self.built = part, align(part, w, omit=options.omit)
+        if is_built(w := self._specification(period, part)):
+            self.built = part, align(part, w, omit=self.options.omit)
             return self.built[1]
-        else:
-            links, label = load(w, options.transform)
-        key = options.id
-        if key is None and links.id_field:
-            key, links = self._own_field(part, links, is_path(w)), replace(links, id_field=None)
-        known = self.frame.index if key is None else columns.get_or_level(self.frame, key)
-        raw = join(
-            part,
-            links,
-            key,
-            from_file=is_path(w) and key is not None,
-            known=pd.Index(known.unique()),
-        )
-        return Aligned.handed_in(raw, label)
+        source = load(w, self.options.transform)
+        pairing = Pairing(self.frame.iloc[rows], source, self.unit, whole=self.frame)
+        return joined(pairing, self.options.id)
 
-    def _own_field(self, part: pd.DataFrame, links: Links, from_file: bool) -> Any:
-        """The column that the weights name, or None for the unit."""
-        if not from_file:  # a Graph may hold this period's units, or those of all periods
-            name = remembered_field(part, links)
-            return name and remembered_field(self.frame[~self.frame.index.duplicated()], links)
-        name = find_field(part, str(links.id_field))
-        if name is None and links.id_field not in (DEFAULT_FIELD, SPARE_FIELD):
-            raise ValueError(
-                f"The weights file names the id field {show(links.id_field)}, which the frame "
-                "lacks. Pass id= the column that holds those ids."
-            )
-        return name
+    def _for_all_periods(self, members: list[Ints]) -> Aligned | None:
+        """None if the ids are those of a column that changes within a unit."""
+        first = np.unique(self.codes, return_index=True)[1]
+        pairing, id = Pairing(self.frame.iloc[first], self.w, self.unit), self.options.id
+        key = pairing.field if id is None else Key.of(id)
+        if self.w.is_bare_matrix or (self.w.links.positional and key is None):
+            _check_matrix_order(len(self.w.links.ids), len(first), self.codes, members)
+        elif key and key.kind == "column":
+            values = values_of(self.frame, key)
+            if not values[first][self.codes].equals(values):
+                return None
+        return joined(pairing, id)
 
     def _specification(self, period: Any, part: pd.DataFrame) -> Any:
         if not self.varying:

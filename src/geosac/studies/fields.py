@@ -11,7 +11,7 @@ import pandas as pd
 from geosac.arrays import Floats, Matrix, Seed
 from geosac.messages import check_choice, check_whole, few, show
 from geosac.stats.spectrum import Spectrum, factorise
-from geosac.weights.align import is_built, load
+from geosac.weights.source import is_built, load
 
 PROCESSES = ("sar", "sma", "lag")
 _SPAN = 0.95  # how near to the ends of the admissible range a default sweep goes
@@ -130,7 +130,8 @@ def given_weights(w: Any) -> tuple[Matrix, pd.Index | int, str]:
             f"There is no map here to build {show(w)} weights on. Pass gdf.sac.weights(...), "
             "geosac.lattice(...), a matrix or a weights file."
         )
-    links, label = load(w)
+    source = load(w)
+    links, label = source.links, source.label
     if not links.matrix.nnz:
         raise ValueError("The weights have no links.")
     return links.matrix, len(links.ids) if links.positional else links.ids, label

@@ -59,4 +59,4 @@ def lattice(rows: int, cols: int, kind: str = "rook", *, torus: bool = False) ->
         starts.append(np.flatnonzero(inside))
         ends.append((r % rows * cols + c % cols)[inside])
     one_way = from_pairs(np.concatenate(starts), np.concatenate(ends), 1, n)
-    return graph.to_graph(Links(pd.RangeIndex(n), one_way + one_way.T), "B")
+    return graph.to_graph(Links(pd.RangeIndex(n), one_way + one_way.T), "B", on_map=not torus)

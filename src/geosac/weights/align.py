@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import os
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from geosac.arrays import Mask, Matrix, is_row_standardised
-from geosac.formats import graph, transfer
-from geosac.formats.links import Links, check_weights
-from geosac.messages import count, note, show, warn
+from geosac.arrays import Ints, Mask, Matrix, is_row_standardised
+from geosac.messages import warn
 from geosac.weights import spec as specs
 from geosac.weights import transform as transforms
 from geosac.weights.build import build, default_name
-from geosac.weights.join import join
-from geosac.weights.plausible import ignores_the_map
+from geosac.weights.join.choose import join
+from geosac.weights.join.keys import Key
+from geosac.weights.join.readings import Pairing
+from geosac.weights.source import is_built, load
 
 
 @dataclass(frozen=True)
@@ -43,10 +41,16 @@ class Aligned:
         return cls(raw, label, placed, standardised=is_row_standardised(raw))
 
     def cut(self, keep: Mask) -> Aligned:
-        if keep.all():
+        return self.take(np.flatnonzero(keep))
+
+    def take(self, keep: Ints) -> Aligned:
+        """These rows, in this order."""
+        n = len(self.placed)
+        if np.array_equal(keep, np.arange(n)):
             return self
         raw = self.raw[keep][:, keep]
-        raw = transforms.apply(raw, "r") if self.standardised else raw
+        raw.sort_indices()
+        raw = transforms.apply(raw, "r") if self.standardised and len(keep) < n else raw
         return replace(self, raw=raw, placed=self.placed[keep])
 
     def raised_to(self, power: float) -> Aligned:
@@ -72,11 +76,6 @@ class Aligned:
         return f"{self.label}, {transforms.WORDS[letter]}"
 
 
-def is_built(w: Any) -> bool:
-    """Whether ``w`` stands for weights to build from the frame."""
-    return w is None or isinstance(w, specs.Spec) or (isinstance(w, str) and specs.is_name(w))
-
-
 def align(
     frame: pd.DataFrame,
     w: Any,
@@ -88,47 +87,19 @@ def align(
     """Build or join the weights. ``transform`` is what the caller will apply to them."""
     if isinstance(w, Aligned):
         return w
-    if is_built(w):
-        name = default_name(frame) if w is None else w
-        spec = name if isinstance(name, specs.Spec) else specs.parse(name)
-        return Aligned(*build(frame, spec, omit), built=True)
-
-    return joined(frame, w, *load(w, transform), id)
-
-
-def joined(frame: pd.DataFrame, w: Any, links: Links, label: str, id: Any) -> Aligned:
-    """The loaded links of ``w`` in the frame's order, checked against its map."""
-    raw, on_map = join(frame, links, id, from_file=is_path(w)), graph.origin(w).get("on_map")
-    if on_map is not False and ignores_the_map(frame, raw):
-        # Weights of unknown make may be of trade or of kinship, so those get only a note.
-        (warn if on_map else note)(
-            "Linked units are no nearer on the map than any two. If these weights are geographic, "
-            "they are joined to the wrong rows: was the frame sorted and renumbered after they "
-            "were made?"
-        )
-    return Aligned.handed_in(raw, label)
+    if not is_built(w):
+        return joined(Pairing(frame, load(w, transform)), id)
+    warn_if_id_is_unused(id, [w])
+    name = default_name(frame) if w is None else w
+    spec = name if isinstance(name, specs.Spec) else specs.parse(name)
+    return Aligned(*build(frame, spec, omit), built=True)
 
 
-def is_path(w: Any) -> bool:
-    return isinstance(w, str | os.PathLike) and not is_built(w)
+def joined(pairing: Pairing, id: Any) -> Aligned:
+    return Aligned.handed_in(join(pairing, id).matrix, pairing.source.label)
 
 
-def load(w: Any, transform: str | None = None) -> tuple[Links, str]:
-    """The links of a file, Graph, W or matrix, checked and without self-weights; and their name."""
-    if isinstance(w, str) and not Path(w).suffix:
-        raise ValueError(
-            f"{show(w)} is neither a name for weights nor a weights file. {specs.unknown_name(w)}"
-        )
-    if is_path(w):
-        links, label = transfer.read(w, values_matter=transform not in ("b", "B")), Path(w).name
-        check_weights(links.ids, links.matrix)
-    else:
-        links = graph.from_object(w)
-        label = "given matrix" if links.positional else f"given {type(w).__name__}"
-        label = graph.origin(w).get("label", label)
-        check_weights(links.ids - 1 if links.positional else links.ids, links.matrix)
-    diagonal = links.matrix.diagonal()
-    if selves := int(np.count_nonzero(diagonal)):
-        warn(f"Dropped {count(selves, 'self-weight')}: a unit is not its own neighbour.")
-        links = replace(links, matrix=links.matrix - sparse.diags_array(diagonal))
-    return links, label
+def warn_if_id_is_unused(id: Any, weights: Iterable[Any]) -> None:
+    if id is not None and all(map(is_built, weights)):
+        said = Key.of(id).advice("id")
+        warn("Weights built from a name need no join, so " + said + " was not used.")

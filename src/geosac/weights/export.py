@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
 from geosac import columns
+from geosac.advice import option
 from geosac.arrays import Matrix
 from geosac.files import PathLike
 from geosac.formats import graph, ids, transfer
@@ -16,13 +15,18 @@ from geosac.formats.catalogue import Format, format_of
 from geosac.formats.links import Links
 from geosac.messages import show, warn
 from geosac.weights import transform as transforms
-from geosac.weights.align import Aligned, align, is_built, is_path, joined, load
-from geosac.weights.candidates import can_join
-from geosac.weights.join import SPARE_FIELD, find_field, frame_ids, join
+from geosac.weights.align import align, joined
+from geosac.weights.join.choose import join
+from geosac.weights.join.keys import BY_INDEX, BY_POSITION, Key, find_field, frame_ids
+from geosac.weights.join.memory import remember
+from geosac.weights.join.readings import Pairing
+from geosac.weights.source import Source, is_built, load
 from geosac.weights.spec import Spec
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
+
+_SPARE_FIELD = "ROW_ID"  # names an index in a file when the frame has another column called ID
 
 
 def built_graph(frame: pd.DataFrame, spec: Spec, transform: str) -> Graph:
@@ -32,21 +36,40 @@ def built_graph(frame: pd.DataFrame, spec: Spec, transform: str) -> Graph:
     # The other transforms can be told from the values.
     label = aligned.describe(letter) if letter in ("d", "v", "eigen") else aligned.label
     code = "C" if letter == "eigen" else letter.upper()
-    return graph.to_graph(_on_index(index, w), code, label=label, on_map=not spec.on)
+    return graph.to_graph(
+        _on_index(index, w), code, label=label, on_map=not spec.on, memory=remember(frame)
+    )
 
 
 def file_graph(frame: pd.DataFrame, path: PathLike, id: Any, format: str | None) -> Graph:
-    index, links = _graph_ids(frame), transfer.read(path, format)
-    w = join(frame, links, id, from_file=True)
-    return graph.to_graph(_on_index(index, w), label=Path(path).name)
+    index, source = _graph_ids(frame), Source.read(path, format)
+    reading = join(Pairing(frame, source), id)
+    facts = {"label": source.label, "memory": remember(frame, reading.key), **source.origin}
+    return graph.to_graph(_on_index(index, reading.matrix), None, **facts)
 
 
 def write(
-    frame: pd.DataFrame, w: Any, path: PathLike, id: Any, transform: str | None, format: str | None
+    frame: pd.DataFrame,
+    w: Any,
+    path: PathLike,
+    id: Any,
+    joined_on: Any,
+    transform: str | None,
+    format: str | None,
 ) -> None:
-    kind = format_of(path, format)
-    units, field = _file_ids(frame, id, kind)
-    aligned = _aligned(frame, w, id, transform)
+    kind, key = format_of(path, format), None if id is None else Key.of(id)
+    units, field = _file_ids(frame, key, kind)
+    if is_built(w):
+        if joined_on is not None:
+            warn(
+                "Weights built from a name need no join: " + option("joined_on") + " was not used."
+            )
+        aligned = align(frame, w)
+    else:
+        hint = key if key and key.kind == "column" else None
+        aligned = joined(
+            Pairing(frame, load(w, transform), hint=hint, argument="joined_on"), joined_on
+        )
     letter = aligned.letter(transform, for_names="r" if kind.weights else "b")
     matrix = transforms.apply(aligned.raw, letter)
     raw_sums_known = kind.row_sums and letter == "r"
@@ -63,78 +86,41 @@ def write(
 def _graph_ids(frame: pd.DataFrame) -> pd.Index:
     way_out = "A Graph needs distinct ids: use reset_index(), or give a test a name, as w='queen'."
     ids.check_unique(frame.index, "The index", way_out)
-    return frame_ids(frame, None)[0]
+    return frame_ids(frame, BY_INDEX)
 
 
 def _on_index(index: pd.Index, w: Matrix) -> Links:
     return Links(index, w, index.name if isinstance(index.name, str) else None)
 
 
-def _aligned(frame: pd.DataFrame, w: Any, id: Any, transform: str | None) -> Aligned:
-    if is_built(w):
-        return align(frame, w)
-    links, label = load(w, transform)
-    key = id if id is not None and _is_keyed_by(id, frame, w, links) else None
-    return joined(frame, w, links, label, key)
-
-
-def _is_keyed_by(id: Any, frame: pd.DataFrame, w: Any, links: Links) -> bool:
-    """``id`` names the ids to write. Whether the weights handed in are already keyed by them."""
-    if links.id_field and find_field(frame, links.id_field) is not None:
-        return False
-    places = ids.locate(frame_ids(frame, id)[0], links.ids)
-    if not can_join(places, links):
-        return False
-    if links.positional:
-        if is_path(w) and len(links.ids) == len(frame) and np.any(np.diff(places) < 0):
-            warn(
-                f"The matrix was taken to follow the frame's rows, though {show(id)} holds 1 to "
-                f"{len(frame):,} in another order. If its row numbers are the values of "
-                f"{show(id)}, convert the file instead, naming that id field."
-            )
-        return is_path(w) and len(links.ids) != len(frame)
-    if is_path(w) or not frame.index.is_unique:
-        return True
-    by_index = ids.locate(frame_ids(frame, None)[0], links.ids)
-    if (by_index < 0).any():
-        return True
-    if "label" not in graph.origin(w) and np.any(by_index != places):
-        warn(
-            f"The ids of these weights could be the index or {show(id)}, and were taken to be the "
-            f"index. If they are {show(id)}, write from gdf.set_index({show(id)})."
-        )
-    return False
-
-
-def _file_ids(frame: pd.DataFrame, id: Any, kind: Format) -> tuple[pd.Index, str | None]:
-    if id is not None:
-        return frame_ids(frame, id)[0], str(id)
+def _file_ids(frame: pd.DataFrame, key: Key | None, kind: Format) -> tuple[pd.Index, str | None]:
+    """The ids to write, and the name of their field."""
+    if key and key.kind == "column":
+        return frame_ids(frame, key), str(key.name)
     index, name = frame.index.to_flat_index(), frame.index.name
     in_order = kind.ids != "none" or index.is_monotonic_increasing
-    if index.is_unique and not index.hasnans and kind.holds(index) and in_order:
-        named = name is not None and _is_free(frame, str(name), index)
+    held = index.is_unique and not index.hasnans and kind.holds(index) and in_order
+    if key == BY_INDEX or (key is None and held):
+        named = name is not None and _is_free(frame, str(name), frame_ids(frame, BY_INDEX))
         return index, (str(name) if named else _spare_name(frame, index)) if kind.id_field else None
     numbers = pd.RangeIndex(1, len(frame) + 1)
     field = _spare_name(frame, numbers) if kind.id_field else None
-    warn(
-        f"A .{kind.name} cannot hold this frame's index, so the rows are numbered from 1 in their "
-        "present order"
-        + (
-            f", under the name {show(field)}. To keep the link, save the layer with "
-            f"gdf[{show(field)}] = range(1, len(gdf) + 1)."
-            if field
-            else "."
+    if key != BY_POSITION:
+        keep = f", under the name {show(field)}. To keep the link, save the layer with "
+        warn(
+            f"A .{kind.name} cannot hold this frame's index, so the rows are numbered from 1 in "
+            "their present order"
+            + (f"{keep}gdf[{show(field)}] = range(1, len(gdf) + 1)." if field else ".")
         )
-    )
     return numbers, field
 
 
 def _spare_name(frame: pd.DataFrame, units: pd.Index) -> str:
     """A name under which the ids will not be mistaken for a column's."""
-    for name in (transfer.DEFAULT_FIELD, SPARE_FIELD):
+    for name in (transfer.DEFAULT_FIELD, _SPARE_FIELD):
         if _is_free(frame, name, units):
             return name
-    raise ValueError("Pass id= the column whose values should identify the rows in the file.")
+    raise ValueError("Name the column that should identify the rows with " + option("id") + ".")
 
 
 def _is_free(frame: pd.DataFrame, name: str, units: pd.Index) -> bool:

@@ -36,11 +36,7 @@ class Places:
             )
         if not half_turn:
             return cls(xy, layer.labels)
-        longitude = ((xy[:, 0] + half_turn) % (2 * half_turn) - half_turn) * np.pi / half_turn
-        latitude = xy[:, 1] * np.pi / half_turn
-        across = np.cos(latitude)
-        unit = [across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)]
-        return cls(EARTH_RADIUS * np.column_stack(unit), layer.labels, spherical=True)
+        return cls(on_sphere(xy, half_turn), layer.labels, spherical=True)
 
     @property
     def rounding(self) -> float:
@@ -69,3 +65,12 @@ class Places:
         except TypeError:  # labels of types that cannot be compared
             by_label = np.argsort([str(label) for label in labels], kind="stable")
         return by_label[np.lexsort(self.points[by_label].T[::-1])]
+
+
+def on_sphere(xy: Floats, half_turn: float) -> Floats:
+    """Longitudes and latitudes as points in space, in metres."""
+    longitude = ((xy[:, 0] + half_turn) % (2 * half_turn) - half_turn) * np.pi / half_turn
+    latitude = xy[:, 1] * np.pi / half_turn
+    across = np.cos(latitude)
+    unit = [across * np.cos(longitude), across * np.sin(longitude), np.sin(latitude)]
+    return EARTH_RADIUS * np.column_stack(unit)

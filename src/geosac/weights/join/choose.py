@@ -1,0 +1,185 @@
+"""The one decision: what the weights are joined on.
+
+The evidence counts in this order: what the user said, what a Graph remembers, the map, and the ids
+alone. docs/weights.md gives the rules as a user needs them.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from geosac.messages import note, warn
+from geosac.weights.join import far, words
+from geosac.weights.join.keys import BY_INDEX, BY_POSITION, Key, frame_ids, values_of
+from geosac.weights.join.memory import Memory
+from geosac.weights.join.readings import Pairing, Reading
+
+
+def join(pairing: Pairing, id: Any = None) -> Reading:
+    """The reading to use. Whatever may make it wrong is said in a warning."""
+    memory = Memory.of(pairing)
+    if id is not None:
+        reading = _as_said(pairing, Key.of(id), memory)
+    else:
+        key = pairing.usual_key()
+        usual = pairing.read(key) if key.kind != "column" or _has(pairing, key) else None
+        reading = _remembered(memory, usual) or _by_the_map(pairing, key, usual, memory)
+    words.report_cut(pairing, reading, memory)
+    return reading
+
+
+def _has(pairing: Pairing, key: Key) -> bool:
+    return key in (pairing.field, pairing.default, pairing.hint)
+
+
+def _as_said(pairing: Pairing, key: Key, memory: Memory | None) -> Reading:
+    source, land = pairing.source, far.Map(pairing.frame, pairing.source)
+    if source.is_bare_matrix and key.kind == "column" and (plain := pairing.read(BY_POSITION)):
+        # A matrix has no ids, unless the map shows that its row numbers are meant.
+        said = pairing.read(key)
+        if said and (not said.differs_from(plain) or _fits_better(land, land.judge(plain), [said])):
+            return said
+        warn(words.no_ids(pairing, key))
+        return _checked(pairing, plain, land, said=True)
+    if key != BY_POSITION:
+        frame_ids(pairing.frame, key)
+    reading = pairing.read(key)
+    if memory and key == Key("column", memory.facts.get("column")):
+        reading = memory.by_column() or reading
+    if reading is None:
+        raise ValueError(words.refusal(pairing, key, land))
+    places = memory and memory.places()
+    if places and _in_place(reading, *places):
+        return reading
+    if memory and places and memory.by_location(*places):
+        warn(words.said_against_memory(pairing, reading))
+        return reading
+    return _checked(pairing, reading, land, said=True)
+
+
+def _remembered(memory: Memory | None, usual: Reading | None) -> Reading | None:
+    """The reading that puts every row on the unit that was in its place, if there is one."""
+    if memory is None or (places := memory.places()) is None:
+        return None
+    coincident = memory.facts["coincident"]
+    if usual and not coincident and _in_place(usual, *places):
+        return usual
+    # Only ids can tell apart rows that lie at one place.
+    by_id = [r for r in (memory.by_column(), usual) if r and _in_place(r, *places)]
+    reading = by_id[0] if coincident and by_id else memory.by_location(*places)
+    if reading is None:
+        return None
+    if usual and np.array_equal(usual.units, reading.units):
+        return usual
+    note(words.renumbered(reading))
+    if coincident and not by_id:
+        warn(words.COINCIDENT)
+    return reading
+
+
+def _in_place(reading: Reading, then: Any, now: Any) -> bool:
+    return bool(reading.units.min() >= 0 and np.array_equal(then[reading.units], now))
+
+
+def _by_the_map(
+    pairing: Pairing, key: Key, usual: Reading | None, memory: Memory | None
+) -> Reading:
+    land = far.Map(pairing.frame, pairing.source)
+    by_column = memory and memory.by_column()
+    if memory and by_column and not (usual and np.array_equal(usual.units, by_column.units)):
+        verdict = land.judge(by_column)
+        if not (usual and _fits_better(land, verdict, [usual])):
+            return _by_remembered_column(pairing, by_column, usual, memory, verdict)
+    if usual:
+        return _checked(pairing, usual, land, said=False, memory=memory)
+    nearly = _has(pairing, key) and words.nearly_matches(pairing, key) and key == pairing.field
+    better = None if nearly else _fits_better(land, None, pairing.rivals(None))
+    if better is None:
+        raise ValueError(words.refusal(pairing, key, land))
+    # Ids that are not row numbers do not match a column by chance.
+    (note if pairing.numbers is None else warn)(words.only_this_fits(pairing, better))
+    return better
+
+
+def _by_remembered_column(
+    pairing: Pairing, reading: Reading, usual: Reading | None, memory: Memory, verdict: far.Verdict
+) -> Reading:
+    if usual and memory.facts["guessed"] and not verdict.confirms:
+        # Nobody said that the column is an id, and it may have been numbered afresh.
+        values = values_of(pairing.frame, reading.key)
+        afresh = values.dtype.kind in "iu" and bool(np.all(np.diff(values) == 1))
+        reading, other = (usual, reading) if afresh else (reading, usual)
+        warn(words.could_be_either(pairing, reading, [other]))
+    else:
+        note(words.renumbered(reading))
+    if verdict.contradicts and far.looks_geographic(pairing.source):
+        warn(words.far_links(pairing, reading, verdict))
+    return reading
+
+
+def _checked(
+    pairing: Pairing, reading: Reading, land: far.Map, said: bool, memory: Memory | None = None
+) -> Reading:
+    """This reading, unless the map prefers another and the user has not insisted."""
+    verdict = land.judge(reading)
+    if verdict.telling and verdict.example is None:
+        if not said and _rests_on_row_numbers(pairing, reading) and pairing.source.is_path:
+            note(words.confirmed(pairing, reading))
+        return reading
+    by_chance = not said and not verdict.confirms and _rests_on_row_numbers(pairing, reading)
+    rivals = pairing.rivals(reading) if by_chance or verdict.example or land.usable else []
+    if better := _fits_better(land, verdict, rivals):
+        if not said and better.key == pairing.hint:
+            return better
+        warn(words.another_fits(pairing, reading, verdict, better, switched=not said))
+        return reading if said else better
+    if verdict.contradicts and far.looks_geographic(pairing.source):
+        (note if said else warn)(words.far_links(pairing, reading, verdict, advise=not said))
+    elif by_chance and rivals:
+        warn(words.could_be_either(pairing, reading, rivals))
+    elif by_chance and reading.key == BY_POSITION and not pairing.source.links.positional:
+        warn(words.unconfirmed(pairing))
+    elif memory and (moved := _moved(memory, reading)):
+        warn(words.moved(moved))
+    return reading
+
+
+def _fits_better(
+    land: far.Map, verdict: far.Verdict | None, rivals: list[Reading]
+) -> Reading | None:
+    """The rival with the fewest far links, if the map confirms it and clearly prefers it."""
+    scored = [(v.share, i) for i, rival in enumerate(rivals) if (v := land.judge(rival)).confirms]
+    if not scored:
+        return None
+    share, best = min(scored)
+    clearly = verdict is None or share < (
+        verdict.share / 2 if verdict.contradicts else min(verdict.share, 1e-9)
+    )
+    return rivals[best] if clearly else None
+
+
+def _rests_on_row_numbers(pairing: Pairing, reading: Reading) -> bool:
+    """Whether only a likeness of the ids to row numbers speaks for the reading."""
+    source, key = pairing.source, reading.key
+    if pairing.numbers is None or source.on_frame or source.is_bare_matrix:
+        return False
+    if key == BY_POSITION or key == pairing.field:
+        return key == BY_POSITION
+    if key != pairing.default:
+        return False
+    in_order = np.array_equal(reading.units, np.arange(len(pairing.numbers)))
+    if in_order and not source.from_file and np.any(np.diff(pairing.numbers) < 0):
+        return False  # the weights list the units in the frame's own, unsorted, order
+    named = key != BY_INDEX or pairing.frame.index.name is not None
+    return not named or source.from_file or len(pairing.unused(reading)) > 0
+
+
+def _moved(memory: Memory, reading: Reading) -> int:
+    """The rows that lie where the weights remember another unit, if most lie at known places."""
+    if (places := memory.places()) is None:
+        return 0
+    then, now = places
+    known = np.isin(now, then)
+    return int(np.sum(known & (then[reading.units] != now))) if known.mean() > 0.5 else 0

@@ -1,0 +1,182 @@
+"""The evidence of the map: rightly joined geographic weights link no units that are far apart.
+
+A link is far if the bounding boxes of its ends do not meet, and neither end is among the other's
+2d + 2 nearest, d being that one's number of neighbours.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy.spatial import KDTree
+
+from geosac.arrays import Floats, Ints, Mask, Matrix, from_pairs, row_of_each_link
+from geosac.weights.geometry import has_geometry
+from geosac.weights.join.readings import Reading
+from geosac.weights.places import on_sphere
+from geosac.weights.source import Source
+
+MOST_FAR = 0.06  # ferries and the hull of a triangulation stay under this share
+_FIRST_LOOK, _SECOND_LOOK = 100, 5000  # units
+_MOST_LINKS = 200_000  # that a look sorts
+_STRONGEST = 8  # links of each unit
+_SMALL = 20_000  # units, up to which true centroids are affordable
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """On the links that were looked at.
+
+    ``misplaced`` counts the units with three far links or more, and hardly any other. ``telling``
+    says that a wrong join would have shown. ``example`` is the rows at the ends of a far link.
+    """
+
+    share: float
+    misplaced: int
+    telling: bool
+    example: tuple[int, int] | None = None
+
+    @property
+    def contradicts(self) -> bool:
+        return self.example is not None and (self.share > MOST_FAR or self.misplaced > 0)
+
+    @property
+    def confirms(self) -> bool:
+        return self.telling and not self.contradicts
+
+
+class Map:
+    def __init__(self, frame: pd.DataFrame, source: Source) -> None:
+        self.source = source
+        self.usable = has_geometry(frame) and source.origin.get("on_map") is not False
+        if self.usable:
+            self.shapes, self.crs = np.asarray(frame.geometry.array), frame.geometry.crs
+
+    def judge(self, reading: Reading) -> Verdict:
+        if not self.usable:
+            return Verdict(0.0, 0, telling=False)
+        if len(self.shapes) > _SECOND_LOOK:
+            verdict = self._look(reading, _FIRST_LOOK)
+            if verdict.telling and verdict.example is None:
+                return verdict
+        return self._look(reading, _SECOND_LOOK)
+
+    def _look(self, reading: Reading, most: int) -> Verdict:
+        i, j, reach_i, reach_j = self._links(reading, most)
+        a, b = shapely.bounds(self.shapes[i]), shapely.bounds(self.shapes[j])
+        known = np.isfinite(a + b).all(axis=1)
+        if not known.any():
+            return Verdict(1.0, 0, telling=False)
+        far = known & ((a[:, :2] > b[:, 2:]) | (b[:, :2] > a[:, 2:])).any(axis=1)
+        for points in self._spaces() if far.any() else ():
+            for start, end, reach in ((i, j, reach_i), (j, i, reach_j)):
+                if far.any():
+                    far[far] = _beyond(points, start[far], end[far], reach[far])
+        by_chance = np.maximum(1 - np.maximum(reach_i, reach_j) / len(self.shapes), 0)[known]
+        _, unit, links = np.unique(i, return_inverse=True, return_counts=True)
+        misplaced = int(np.sum(np.bincount(unit, far) >= np.maximum(0.8 * links, 3)))
+        longest = np.argmax(np.where(far, np.abs(a - b).sum(axis=1), -1))
+        example = (int(i[longest]), int(j[longest])) if far.any() else None
+        return Verdict(far.sum() / known.sum(), misplaced, by_chance.sum() >= 12, example)
+
+    def _links(self, reading: Reading, most: int) -> tuple[Ints, Ints, Ints, Ints]:
+        """The rows at the ends of some units' strongest links, and how far each end may reach."""
+        w, n = reading.w, len(reading.units)
+        units = _some(reading.units[reading.units >= 0], w, most)
+        part = w[units]
+        here = reading.rows[part.indices] >= 0
+        sign = -1 if self.source.links.maybe_distances else 1
+        which, others, weights = row_of_each_link(part)[here], part.indices[here], part.data[here]
+        keep, as_strong = _strongest(which, sign * weights, _STRONGEST)
+        i, j = units[which[keep]], others[keep]
+        # A row that reaches much of the map is judged by its strongest links alone.
+        sizes, cap = np.diff(w.indptr), np.maximum(as_strong, _STRONGEST)
+        d_i, d_j = (np.where(sizes[u] > n / 4, np.minimum(sizes[u], cap), sizes[u]) for u in (i, j))
+        reach_i, reach_j = (np.minimum(2 * d + 2, (n + d) // 2 + 2) for d in (d_i, d_j))
+        return reading.rows[i], reading.rows[j], reach_i, reach_j
+
+    def _spaces(self) -> Iterator[Floats]:
+        """Weights on longitude and latitude may have been built on the globe or on a plane."""
+        yield self._centres
+        if self.crs is not None and self.crs.is_geographic:
+            yield on_sphere(self._centres, np.pi / self.crs.axis_info[0].unit_conversion_factor)
+
+    @cached_property
+    def _centres(self) -> Floats:
+        small = len(self.shapes) <= _SMALL
+        boxes = shapely.bounds(shapely.centroid(self.shapes) if small else self.shapes)
+        return (boxes[:, :2] + boxes[:, 2:]) / 2
+
+
+def looks_geographic(source: Source) -> bool:
+    """Whether the weights, taken without a map, look like those of neighbours and not of trade."""
+    w = source.links.matrix
+    rows, n = row_of_each_link(w), w.shape[0]
+    if source.origin.get("on_map") or np.allclose(w.data, w.data[w.indptr[rows]], 1e-6, 0):
+        return True
+    # The nearest neighbours of a place tend to return the link, and to link to each other.
+    keep = _strongest(rows, -w.data if source.links.maybe_distances else w.data, 4)[0]
+    near = from_pairs(rows[keep], w.indices[keep], 1, n)
+    mutual = near.multiply(near.T).tocsr()
+    if mutual.nnz < 0.6 * near.nnz or (near @ near).multiply(near + near.T).nnz < 0.55 * near.nnz:
+        return False
+    # So do the nearest in income, but they lie along a line, and four steps reach few of them.
+    step = near + near.T
+    reached = step[:: 1 + n // 2000]
+    first = reached.nnz
+    for _ in range(3):
+        reached = reached + reached @ step
+    return source.from_gis or reached.nnz > 4.4 * first
+
+
+def _some(units: Ints, w: Matrix, most: int) -> Ints:
+    most = min(most, max(20, _MOST_LINKS * w.shape[0] // max(w.nnz, 1)))
+    return units if len(units) <= most else np.random.default_rng(0).choice(units, most, False)
+
+
+def _strongest(rows: Ints, weights: Floats, most: int) -> tuple[Ints, Ints]:
+    """Up to ``most`` entries of each row, ties settled at random; and for each entry, how many in
+    its row are at least as strong."""
+    order = np.lexsort((np.random.default_rng(0).random(len(rows)), -weights, rows))
+    rows, weights = rows[order], weights[order]
+    start = np.searchsorted(rows, rows)
+    ends = np.flatnonzero(np.append((np.diff(rows) != 0) | (np.diff(weights) != 0), True)) + 1
+    keep = np.flatnonzero(np.arange(len(rows)) - start < most)
+    return order[keep], ends[np.searchsorted(ends, keep, side="right")] - start[keep]
+
+
+def _beyond(points: Floats, i: Ints, j: Ints, reach: Ints) -> Mask:
+    """Whether ``reach`` other points or more are nearer to each i than its j is."""
+    lengths = np.linalg.norm(points[i] - points[j], axis=1)
+    around = _around(points, points[i], lengths.max()) if len(points) > _SMALL else points
+    tree = KDTree(around[np.isfinite(around[:, 0])], balanced_tree=False, compact_nodes=False)
+    beyond = np.zeros(len(i), dtype=bool)
+    for k in np.unique(reach):
+        starts, back = np.unique(i[reach == k], return_inverse=True)
+        limits = tree.query(points[starts], [k + 1])[0][back, 0]
+        beyond[reach == k] = limits < lengths[reach == k] * (1 - 1e-9)
+    return beyond
+
+
+def _around(points: Floats, centres: Floats, radius: float) -> Floats:
+    """All points within the radius of a centre, and a few more: a tree of them all is slow."""
+    steps = np.array([1, 1021, 1_048_573][: points.shape[1]])
+
+    def cells(xy: Floats) -> Any:
+        with np.errstate(invalid="ignore"):
+            return sum(
+                (axis * (1 / radius) + 2**40).astype(np.int64) * step
+                for axis, step in zip(xy.T, steps, strict=True)
+            )
+
+    marked = np.zeros(2**20, dtype=bool)
+    beside = np.array(list(product((-1, 0, 1), repeat=len(steps)))) @ steps
+    marked[(cells(centres)[:, None] + beside) & (2**20 - 1)] = True
+    return points[marked[cells(points) & (2**20 - 1)]] if radius > 0 else points

@@ -1,0 +1,129 @@
+"""What a Graph made on a frame remembers of its units: where each lies, and its id.
+
+It is kept as a plain dictionary, whose keys are part of the format of pickled Graphs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from geosac import names
+from geosac.arrays import Floats, Ints
+from geosac.formats import ids
+from geosac.messages import show
+from geosac.weights.geometry import has_geometry
+from geosac.weights.join.keys import BY_LOCATION, Key, values_of
+from geosac.weights.join.readings import Pairing, Reading
+
+
+def remember(frame: pd.DataFrame, key: Key | None = None) -> dict[str, Any]:
+    """``key`` is what the weights were joined on, if they were."""
+    memory: dict[str, Any] = {"ids": frame.index.to_flat_index()}
+    if has_geometry(frame):
+        boxes = _digest(shapely.bounds(_shapes(frame)))
+        memory["shared_boxes"] = np.unique(boxes[pd.Index(boxes).duplicated()])
+        memory["places"] = _refined(frame, boxes, memory["shared_boxes"])
+        memory["coincident"] = (
+            bool(len(memory["shared_boxes"])) and _repeats(memory["places"]).any()
+        )
+    joined_on = key.name if key and key.kind == "column" else None
+    if (column := names.id_column(frame) if joined_on is None else joined_on) is not None:
+        values = values_of(frame, Key("column", column)).copy(deep=True)
+        memory |= {"column": column, "values": values, "guessed": joined_on is None}
+    return memory
+
+
+@dataclass(frozen=True)
+class Memory:
+    """That dictionary against a frame. ``order`` finds each unit of the weights in it."""
+
+    pairing: Pairing
+    facts: Mapping[str, Any]
+    order: Ints | slice
+
+    @classmethod
+    def of(cls, pairing: Pairing) -> Memory | None:
+        facts, units = pairing.source.origin.get("memory"), pairing.source.links.ids
+        if facts is None:
+            return None
+        if facts["ids"].equals(units):
+            return cls(pairing, facts, slice(None))
+        order = facts["ids"].get_indexer(units)  # a subgraph holds only some of them
+        return cls(pairing, facts, order) if (order >= 0).all() else None
+
+    def places(self) -> tuple[Any, Any] | None:
+        """Those of the weights' units and of the frame's rows, as numbers to compare."""
+        frame = self.pairing.frame
+        if "places" not in self.facts or not has_geometry(frame):
+            return None
+        boxes = _digest(shapely.bounds(_shapes(frame)))
+        return self.facts["places"][self.order], _refined(frame, boxes, self.facts["shared_boxes"])
+
+    def by_column(self) -> Reading | None:
+        """The reading on the remembered column, if the frame still has it."""
+        frame, name = self.pairing.frame, self.facts.get("column")
+        if name is None or [*frame.columns].count(name) + (name in frame.index.names) == 0:
+            return None
+        now = values_of(frame, key := Key("column", name))
+        if now.hasnans or not now.is_unique:
+            return None
+        units = ids.locate(now, self.facts["values"][self.order])
+        return self._reading(key, units) if (units >= 0).all() else None
+
+    def by_location(self, then: Any, now: Any) -> Reading | None:
+        """The reading that puts each row where it was. Rows at one place are taken in order."""
+        if self.facts["coincident"]:
+            then, now = (_digest(np.column_stack([p, _repeats(p)])) for p in (then, now))
+        units = pd.Index(then).get_indexer(pd.Index(now))
+        distinct = (units >= 0).all() and pd.Index(units).is_unique
+        return self._reading(BY_LOCATION, units) if distinct else None
+
+    def name(self, units: Ints) -> list[str]:
+        """Some of the weights' units, as the frame that they were made on knew them."""
+        labels = [show(label) for label in self.pairing.source.links.ids[units]]
+        if "column" not in self.facts:
+            return labels
+        values = self.facts["values"][self.order][units]
+        column = self.facts["column"]
+        return [f"{a} ({column} {show(b)})" for a, b in zip(labels, values, strict=True)]
+
+    def _reading(self, key: Key, units: Ints) -> Reading:
+        return Reading(key, units, self.pairing.source.links.matrix)
+
+
+def _shapes(frame: pd.DataFrame) -> Any:
+    return np.asarray(frame.geometry.array)
+
+
+def _refined(frame: pd.DataFrame, boxes: Any, shared: Any) -> Any:
+    """Shapes with one bounding box, as the halves of a square, differ in their centroids."""
+    if len(shared):
+        rows = np.flatnonzero(np.isin(boxes, shared))
+        corners = shapely.bounds(shapes := _shapes(frame)[rows])
+        offsets = shapely.bounds(shapely.centroid(shapes))[:, :2] - corners[:, :2]
+        within = offsets / np.maximum(corners[:, 2:] - corners[:, :2], 1e-300)
+        boxes[rows] += _digest(within.round(5))  # rounded, as a file may turn a ring about
+    return boxes
+
+
+def _repeats(values: Any) -> Any:
+    """How many times each value has come before."""
+    return pd.Series(values).groupby(values).cumcount().to_numpy(dtype=np.uint64)
+
+
+def _digest(table: Floats) -> Any:
+    """64 bits for each row."""
+    words = table if table.dtype.kind == "u" else (table + 0.0).view(np.uint64)  # −0 becomes 0
+    digest = np.zeros(len(words), dtype=np.uint64)
+    for column in words.T:
+        digest ^= column
+        digest ^= digest >> np.uint64(32)
+        digest *= np.uint64(0x9E3779B97F4A7C15)
+        digest ^= digest >> np.uint64(29)
+    return digest

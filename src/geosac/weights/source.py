@@ -1,0 +1,91 @@
+"""Weights that are handed in, loaded and checked, with what is known of where they came from."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from geosac.files import PathLike
+from geosac.formats import graph, transfer
+from geosac.formats.catalogue import FORMATS, format_of
+from geosac.formats.links import Links, check_weights
+from geosac.messages import count, show, warn
+from geosac.weights import spec as specs
+
+# What we call an index that has no name, and what R and GDAL write for record numbers.
+_PLACEHOLDERS = {"id", "row_id", "na", "ogc_fid", "fid", "null"}
+
+
+@dataclass(frozen=True)
+class Source:
+    """``origin`` is as in ``graph.origin``. ``is_path`` tells a file from a Graph read from one."""
+
+    links: Links
+    label: str
+    origin: Mapping[str, Any] = field(default_factory=dict)
+    is_path: bool = False
+
+    @classmethod
+    def read(cls, path: PathLike, format: str | None = None, values_matter: bool = True) -> Source:
+        links = transfer.read(path, format, values_matter=values_matter)
+        return cls(links, Path(path).name, {"format": format_of(path, format).name}, is_path=True)
+
+    @property
+    def from_file(self) -> bool:
+        return "format" in self.origin and not self.on_frame
+
+    @property
+    def from_gis(self) -> bool:
+        return "format" in self.origin and FORMATS[self.origin["format"]].gis
+
+    @property
+    def on_frame(self) -> bool:
+        """Whether we made it on a frame, so that its ids are known to be index labels."""
+        return "label" in self.origin or "memory" in self.origin
+
+    @property
+    def is_bare_matrix(self) -> bool:
+        return self.links.positional and not self.is_path
+
+    @property
+    def names_no_field(self) -> bool:
+        """Whether its id field, if it has one, may be only a stand-in."""
+        return self.links.id_field is None or self.links.id_field.lower() in _PLACEHOLDERS
+
+
+def is_built(w: Any) -> bool:
+    """Whether ``w`` stands for weights to build from the frame."""
+    return w is None or isinstance(w, specs.Spec) or (isinstance(w, str) and specs.is_name(w))
+
+
+def is_path(w: Any) -> bool:
+    return isinstance(w, str | os.PathLike) and not is_built(w)
+
+
+def load(w: Any, transform: str | None = None) -> Source:
+    """A file, Graph, W or matrix, without self-weights. ``transform`` is what will be applied."""
+    if isinstance(w, Source):
+        return w
+    if isinstance(w, str) and not Path(w).suffix:
+        raise ValueError(
+            f"{show(w)} is neither a name for weights nor a weights file. {specs.unknown_name(w)}"
+        )
+    if is_path(w):
+        source = Source.read(w, values_matter=transform not in ("b", "B"))
+    else:
+        links, origin = graph.from_object(w), graph.origin(w)
+        label = "given matrix" if links.positional else f"given {type(w).__name__}"
+        source = Source(links, origin.get("label", label), origin)
+    links = source.links
+    check_weights(links.ids - 1 if source.is_bare_matrix else links.ids, links.matrix)
+    diagonal = links.matrix.diagonal()
+    if selves := int(np.count_nonzero(diagonal)):
+        warn(f"Dropped {count(selves, 'self-weight')}: a unit is not its own neighbour.")
+        links = replace(links, matrix=links.matrix - sparse.diags_array(diagonal))
+    return replace(source, links=links)
