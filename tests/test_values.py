@@ -93,8 +93,9 @@ def test_other_model_families_are_refused_by_name(frame):
 
 def test_a_model_fitted_on_other_rows(frame):
     fitted = smf.ols("y ~ a", frame).fit()
-    with pytest.raises(ValueError, match="another order"):
-        frame.sort_values("a", ignore_index=True).sac.moran(fitted)
+    assert same(
+        frame.sort_values("a", ignore_index=True).sac.moran(fitted), frame.sac.moran(fitted)
+    )
     frame.loc[3, "a"] = np.nan
     fitted = smf.ols("y ~ a", frame).fit()
     with pytest.raises(ValueError, match="fitted without them, rows 3"):
