@@ -1,6 +1,6 @@
 """Time geosac beside esda, spreg, libpysal and, if R has it, spdep. Prints Markdown table rows.
 
-python benchmarks/speed.py [perm first moran exact queen files scale]
+python benchmarks/speed.py [perm first moran joins exact queen files scale]
 """
 
 from __future__ import annotations
@@ -18,6 +18,7 @@ from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import esda
 import libpysal
@@ -114,6 +115,28 @@ def moran() -> None:
     row("residual Moran, 100,000", ours, "spreg, later uses", again)
 
 
+def joins() -> None:
+    """The whole call, against the same call with the join's evidence left unexamined."""
+    frame, graph, _ = weights(100_000)
+    points = maps.points(100_000)
+
+    def unchecked(data: Any, w: Any) -> None:
+        with mock.patch(
+            "geosac.weights.align.join", lambda pairing, _: pairing.read(geosac.BY_INDEX)
+        ):
+            data.sac.moran(maps.FORMULA, w)
+
+    for label, data, w in (
+        ("our queen `Graph`", frame, graph),
+        ("libpysal's", frame, Graph.from_sparse(graph.sparse)),
+        ("libpysal's 5-NN of points", points, Graph.build_knn(points, 5)),
+    ):
+        ours, bare = race(
+            partial(data.sac.moran, maps.FORMULA, w), partial(unchecked, data, w), rounds=9
+        )
+        row(f"residual Moran, 100,000, {label}", ours, "with no check of the join", bare)
+
+
 def exact() -> None:
     frame, graph, _ = weights(3000)
     u = (graph.sparse + graph.sparse.T).toarray()
@@ -168,7 +191,7 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (perm, first, moran, exact, queen, files, scale)}
+    jobs = {job.__name__: job for job in (perm, first, moran, joins, exact, queen, files, scale)}
     packages = ("geosac", "esda", "spreg", "libpysal", "numpy", "scipy", "numba")
     print(f"{os.cpu_count()} cores;", ", ".join(f"{name} {version(name)}" for name in packages))
     print("\n| job | geosac | peer | its time | ratio |\n|---|---|---|---|---|")
