@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import inspect
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from collections.abc import Iterator, Mapping
 from itertools import product
 from typing import Any
 
@@ -12,27 +10,17 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geosac import columns, inference
+from geosac import columns
 from geosac.arrays import Ints
-from geosac.messages import check_choice, context, few, recording, show
-from geosac.results.base import Result
+from geosac.catalogue import bind
+from geosac.messages import context, recording, show
 from geosac.sample import variables
-from geosac.sample.core import Options
+from geosac.sample.options import Options
 from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
 from geosac.weights.geometry import geometry_of
 from geosac.weights.join.readings import Pairing
 from geosac.weights.source import Source, is_built, is_path, load
 
-TESTS: dict[str, partial[Any]] = {
-    "moran": partial(inference.moran),
-    "moran_exact": partial(inference.moran, method="exact"),
-    "perm": partial(inference.perm),
-    "gq_sp": partial(inference.gq_sp),
-    "lr": partial(inference.lr),
-    "lr_sar": partial(inference.lr, model="sar"),
-    "lr_sma": partial(inference.lr, model="sma"),
-    "nn_regression": partial(inference.nn_regression),
-}
 _MOST_FOR_ALL_PAIRS = 2000
 _LEADING = ["variable", "weights", "power", "test", "statistic", "pvalue"]
 _TRAILING = ["n", "method", "alternative", "description"]
@@ -64,7 +52,7 @@ def compare(
 ) -> pd.DataFrame:
     runners = bind(_listed(tests), extras)
     outcomes = [y] if columns.has(frame, y) or _is_numbers(y) else _listed(y)
-    designs = [variables.resolve(frame, each, options.x, options.intercept) for each in outcomes]
+    designs = [variables.resolve(frame, each, options) for each in outcomes]
     weights = _named(default_weights(frame) if w is None else w)
     powers = [None] if power is None else np.atleast_1d(power).tolist()
     if not (runners and designs and weights and powers):
@@ -73,7 +61,7 @@ def compare(
     def run_all(rows: Ints, aligned: Aligned, name: Any) -> Iterator[dict[str, Any]]:
         part = frame.iloc[rows]
         own = [  # a term such as a spline or a median is worked out within the group
-            variables.resolve(part, each, options.x, options.intercept)
+            variables.resolve(part, each, options)
             if by is not None and variables.is_formula(frame, each)
             else design.take(rows)
             for each, design in zip(outcomes, designs, strict=True)
@@ -107,20 +95,6 @@ def compare(
                     )
                 records += [(group, record) for record in run_all(rows, aligned, name)]
     return _table(records)
-
-
-def bind(tests: list[str], extras: dict[str, Any]) -> dict[str, Callable[..., Result]]:
-    """Each test with those of the extra arguments that it takes. All must be taken by some test."""
-    runners: dict[str, Callable[..., Result]] = {}
-    unused = set(extras)
-    for test in tests:
-        check_choice("A test", test, TESTS)
-        taken = set(inspect.signature(TESTS[test].func).parameters) - set(TESTS[test].keywords)
-        runners[test] = partial(TESTS[test], **{key: extras[key] for key in taken & set(extras)})
-        unused -= taken
-    if unused and tests:
-        raise TypeError(f"The tests {few(tests, 8)} take no argument {few(sorted(unused))}.")
-    return runners
 
 
 def _on_whole(frame: pd.DataFrame, source: Source, id: Any, by: Any) -> Aligned | None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geosac.sample import core
-from geosac.sample.core import Options
+from geosac.sample.options import Options
 from geosac.stats import moran, nn
 from geosac.weights.align import align
 from geosac.weights.geometry import geometry_of

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import fields
 from typing import Any, TypeVar
 
 import pandas as pd
+
+from geosac.catalogue import CATALOGUE
+from geosac.sample.options import Options
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -54,6 +58,17 @@ def documented(method: F) -> F:
     return method
 
 
+def options_of(arguments: Mapping[str, Any]) -> Options:
+    """The shared options among a method's ``locals()``."""
+    return Options(**{f.name: arguments[f.name] for f in fields(Options) if f.name in arguments})
+
+
 class Methods:
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame
+
+    def _run(self, name: str, arguments: Mapping[str, Any]) -> Any:
+        """Run a test of the catalogue with a method's ``locals()``."""
+        test = CATALOGUE[name]
+        own = {key: arguments[key] for key in test.options if key in arguments}
+        return test(self._frame, arguments["y"], arguments.get("w"), options_of(arguments), **own)

@@ -5,9 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from geosac import figures
-from geosac.accessor.base import Methods, documented
+from geosac.accessor.base import Methods, documented, options_of
 from geosac.files import PathLike
-from geosac.sample.core import Options
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,9 +47,7 @@ class PictureMethods(Methods):
         >>> gdf = geosac.datasets.load("columbus")
         >>> gdf.sac.plot_residuals("CRIME ~ INC + HOVAL").figure.savefig("residuals.png")
         """
-        return figures.residual_map(
-            self._frame, y, Options(x, intercept, nan_policy=nan_policy), ax
-        )
+        return figures.residual_map(self._frame, y, options_of(locals()), ax)
 
     @documented
     def plot_scatter(
@@ -89,7 +86,7 @@ class PictureMethods(Methods):
         >>> gdf = geosac.datasets.load("columbus")
         >>> ax = gdf.sac.plot_scatter("CRIME", "knn:4")
         """
-        options = Options(x, intercept, id, transform, islands, nan_policy)
+        options = options_of(locals())
         return figures.moran_scatter(self._frame, y, w, options, ax)
 
     @documented
@@ -158,7 +155,7 @@ class PictureMethods(Methods):
         """
         from geosac.report import content
 
-        options = Options(x, intercept, id, transform, islands, nan_policy)
+        options = options_of(locals())
         page = content.report(self._frame, y, w, options, alternative, n_resamples, rng)
         if path is not None:
             page.save(path)

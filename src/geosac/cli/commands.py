@@ -8,8 +8,8 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
-from geosac import compare
 from geosac.advice import for_shell
+from geosac.catalogue import bind
 from geosac.cli import layers
 from geosac.files import same_file
 from geosac.formats.api import convert_weights
@@ -17,7 +17,7 @@ from geosac.formats.transfer import DEFAULT_FIELD
 from geosac.messages import recording, show, suggest, warn
 from geosac.results.base import Result
 from geosac.results.perm import PermResult
-from geosac.sample.core import Options
+from geosac.sample.options import Options
 from geosac.weights import spec
 from geosac.weights.build import default_name
 from geosac.weights.join.keys import find_field
@@ -31,7 +31,7 @@ def test(args: Namespace) -> None:
     )
     if args.test is None and {"n_resamples", "rng"} & set(extras):
         raise ValueError("--seed and --resamples are for the permutation test: add -t perm.")
-    runners = compare.bind(names, extras)
+    runners = bind(names, extras)
     options = _options(args)
     with recording():
         frame = _layer(args)

@@ -6,8 +6,8 @@ import argparse
 from collections.abc import Callable
 
 from geosac._version import __version__
+from geosac.catalogue import TESTS
 from geosac.cli import commands, demo
-from geosac.compare import TESTS
 from geosac.formats.catalogue import FORMATS
 from geosac.stats.tails import ALTERNATIVES
 from geosac.weights.join.keys import BY_INDEX, BY_POSITION

@@ -17,15 +17,16 @@ import pandas as pd
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from geosac import compare, figures, inference
+from geosac import compare, figures
 from geosac._version import __version__
 from geosac.advice import for_shell, message_of
+from geosac.catalogue import TESTS
 from geosac.messages import check_whole, recording
 from geosac.plots.maps import figure_size
 from geosac.report.page import Report
 from geosac.results.base import LEVEL, format_p
 from geosac.sample import core, variables
-from geosac.sample.core import Options
+from geosac.sample.options import Options
 from geosac.weights import describe
 from geosac.weights.align import align
 from geosac.weights.geometry import geometry_of
@@ -48,7 +49,7 @@ def report(
     check_whole("rng", rng, 0)
     geometry = geometry_of(frame, "A report needs")
     with recording(inherit=True) as notes:
-        design = variables.resolve(frame, y, options.x, options.intercept)
+        design = variables.resolve(frame, y, options)
         aligned = align(frame, w, id=options.id, omit=options.omit, transform=options.transform)
         tests = partial(_tests, frame, design, options, alternative, n_resamples, rng)
         chosen = tests(aligned)
@@ -100,12 +101,12 @@ def _tests(
     w: Any,
 ) -> dict[str, Any]:
     arguments = frame, y, w, options
-    moran = inference.moran(*arguments, alternative=alternative)
-    perm = inference.perm(*arguments, alternative=alternative, n_resamples=n_resamples, rng=rng)
+    moran = TESTS["moran"](*arguments, alternative=alternative)
+    perm = TESTS["perm"](*arguments, alternative=alternative, n_resamples=n_resamples, rng=rng)
     gq, why_no_gq = None, f"not run above {_MOST_FOR_GQ:,} units"
     if moran.n <= _MOST_FOR_GQ:
         try:
-            gq = inference.gq_sp(*arguments, alternative=alternative)
+            gq = TESTS["gq_sp"](*arguments, alternative=alternative)
         except ValueError as error:
             why_no_gq = message_of(error)
     return {"moran": moran, "perm": perm, "gq": gq, "why_no_gq": why_no_gq}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,35 +10,14 @@ import pandas as pd
 
 from geosac.advice import either, option
 from geosac.arrays import Floats, Ints, Mask, Matrix, empty_rows, with_data
-from geosac.messages import check_choice, count, few, note, show, warn
+from geosac.messages import count, few, note, show, warn
 from geosac.names import Names
 from geosac.sample import variables
 from geosac.sample.design import Design
+from geosac.sample.options import Options
 from geosac.stats import moran, ols
 from geosac.weights import transform as transforms
 from geosac.weights.align import Aligned, align
-
-
-@dataclass(frozen=True)
-class Options:
-    """The arguments that all tests share, besides ``y`` and ``w``."""
-
-    x: Any = None
-    intercept: bool = True
-    id: Any = None
-    transform: str | None = None
-    islands: str = "keep"
-    nan_policy: str = "raise"
-
-    def __post_init__(self) -> None:
-        check_choice("islands", self.islands, ("keep", "drop", "raise"))
-        check_choice("nan_policy", self.nan_policy, ("raise", "omit"))
-        if self.transform is not None:
-            transforms.letter_of(self.transform)
-
-    @property
-    def omit(self) -> bool:
-        return self.nan_policy == "omit"
 
 
 @dataclass(frozen=True)
@@ -51,6 +30,7 @@ class Sample:
     rows: Ints
     subject: str
     weights: str
+    intercept: bool = True
 
     @property
     def e(self) -> Floats:
@@ -64,10 +44,19 @@ class Sample:
     def plain(self) -> bool:
         return is_plain(self.fit)
 
+    def about(self, alternative: str) -> dict[str, Any]:
+        """The fields that every result has."""
+        return {
+            "alternative": alternative,
+            "n": self.n,
+            "variable": self.subject,
+            "weights": self.weights,
+        }
+
 
 def sample(frame: pd.DataFrame, y: Any, w: Any, options: Options, for_names: str = "r") -> Sample:
     """``for_names`` is the default transform of weights built from a name."""
-    design = variables.resolve(frame, y, options.x, options.intercept)
+    design = variables.resolve(frame, y, options)
     keep = design.complete(Names(frame), options.omit)
     check_rows(int(keep.sum()), int(design.intercept))
     aligned = align(frame, w, id=options.id, omit=options.omit, transform=options.transform)
@@ -75,12 +64,13 @@ def sample(frame: pd.DataFrame, y: Any, w: Any, options: Options, for_names: str
     matrix, rows = settle(aligned, keep, Names(frame), options, letter)
     report_islands(matrix, Names(frame)[rows], options, cut=len(rows) < len(frame))
     fitted = regress(design, rows)
-    return assemble(fitted, matrix, rows, subject_of(design, fitted), aligned.describe(letter))
+    made = assemble(fitted, matrix, rows, subject_of(design, fitted), aligned.describe(letter))
+    return replace(made, intercept=bool(options.intercept))
 
 
 def residuals(frame: pd.DataFrame, y: Any, options: Options) -> tuple[pd.Series, str, float]:
     """The residuals in the units of y, NaN where omitted; their name; their standard error."""
-    design = variables.resolve(frame, y, options.x, options.intercept)
+    design = variables.resolve(frame, y, options)
     rows = np.flatnonzero(design.complete(Names(frame), options.omit))
     fitted = regress(design, rows, spare=1)
     values = np.full(len(frame), np.nan)

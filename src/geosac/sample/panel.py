@@ -14,8 +14,9 @@ from geosac.arrays import Ints, Matrix
 from geosac.messages import check_choice, context, few, show
 from geosac.names import Names
 from geosac.sample import core, variables
-from geosac.sample.core import Options, Sample
+from geosac.sample.core import Sample
 from geosac.sample.design import Design
+from geosac.sample.options import Options
 from geosac.sample.periods import PeriodWeights
 
 EFFECTS = {
@@ -34,14 +35,22 @@ class Panel:
     periods: pd.Index
     blocks: list[Matrix]
     units: int
+    effects: str | None
 
 
 def panel(
-    frame: pd.DataFrame, y: Any, w: Any, options: Options, unit: Any, time: Any, effects: str | None
+    frame: pd.DataFrame,
+    y: Any,
+    w: Any,
+    options: Options,
+    *,
+    unit: Any,
+    time: Any,
+    effects: str | None,
 ) -> Panel:
     check_choice("effects", effects, EFFECTS)
     (unit_codes, units), (time_codes, periods) = _keys(frame, unit, time)
-    design = variables.resolve(frame, y, options.x, options.intercept)
+    design = variables.resolve(frame, y, options)
     keep = design.complete(Names(frame), options.omit)
     order = np.argsort(time_codes, kind="stable")
     members = dict(
@@ -73,7 +82,11 @@ def panel(
     label = descriptions[0] if len(set(descriptions)) == 1 else f"{descriptions[0]}, and others"
     sample = core.assemble(fitted, matrix, rows, subject, label + ", by period" * changing)
     return Panel(
-        sample, pd.Index(list(members), name=time), blocks, len(np.unique(unit_codes[rows]))
+        sample,
+        pd.Index(list(members), name=time),
+        blocks,
+        len(np.unique(unit_codes[rows])),
+        effects,
     )
 
 

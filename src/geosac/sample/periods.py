@@ -10,7 +10,7 @@ import pandas as pd
 
 from geosac.arrays import Ints
 from geosac.messages import few
-from geosac.sample.core import Options
+from geosac.sample.options import Options
 from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
 from geosac.weights.geometry import geometry_of
 from geosac.weights.join.keys import Key, values_of

@@ -14,6 +14,7 @@ from geosac.messages import UnknownColumn, show, unknown_column
 from geosac.names import Names
 from geosac.sample import formula, models
 from geosac.sample.design import Design
+from geosac.sample.options import Options
 from geosac.sample.rows import by_label, by_position
 
 
@@ -21,9 +22,10 @@ def is_formula(frame: pd.DataFrame, y: Any) -> bool:
     return isinstance(y, str) and "~" in y and not columns.has(frame, y)
 
 
-def resolve(frame: pd.DataFrame, y: Any, x: Any = None, intercept: bool = True) -> Design:
+def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
     if isinstance(y, Design):
         return y
+    x, intercept = options.x, options.intercept
     if is_formula(frame, y) or models.is_model(y):
         if x is not None:
             raise ValueError("A formula or a fitted model has its own regressors: leave x out.")

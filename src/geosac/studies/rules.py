@@ -13,9 +13,6 @@ from geosac.stats import exact, gq, lr, moran, permutation
 from geosac.stats.quadform import eigenvalue_tail
 from geosac.stats.spectrum import Spectrum
 
-TESTS = ("moran", "moran_exact", "gq_sp", "lr_sar", "lr_sma", "perm")
-EXACT_TESTS = TESTS[:3]
-
 
 @dataclass(frozen=True)
 class Setting:
@@ -28,6 +25,10 @@ class Setting:
     decomposition: tuple[Floats, Floats] | None
     alpha: float
     alternative: str
+    drop: float
+    bounds: tuple[float, float] | None
+    n_resamples: int
+    total_draws: int
 
     @property
     def areas(self) -> tuple[float, float]:
@@ -67,9 +68,9 @@ class MoranRule:
 
 
 class GQRule:
-    def __init__(self, setting: Setting, drop: float) -> None:
+    def __init__(self, setting: Setting) -> None:
         values, self.vectors = setting.decomposition or gq.decompose(setting.w)
-        self.groups = gq.split(values, self.vectors.T @ setting.q, drop)
+        self.groups = gq.split(values, self.vectors.T @ setting.q, setting.drop)
         self.alpha, self.alternative, self.areas = setting.alpha, setting.alternative, setting.areas
 
     def rejects(self, e: Floats, rng: np.random.Generator) -> Mask:
@@ -86,8 +87,10 @@ class GQRule:
 
 
 class LRRule:
-    def __init__(self, setting: Setting, model: str, bounds: tuple[float, float] | None) -> None:
-        self.likelihood = lr.Likelihood(setting.w, setting.q, model, setting.spectrum, bounds)
+    def __init__(self, setting: Setting, model: str) -> None:
+        self.likelihood = lr.Likelihood(
+            setting.w, setting.q, model, setting.spectrum, setting.bounds
+        )
         self.alpha, self.alternative = setting.alpha, setting.alternative
 
     def rejects(self, e: Floats, rng: np.random.Generator) -> Mask:
@@ -96,14 +99,15 @@ class LRRule:
 
 
 class PermRule:
-    def __init__(self, setting: Setting, n_resamples: int, total_draws: int) -> None:
+    def __init__(self, setting: Setting) -> None:
+        n_resamples = setting.n_resamples
         if 1 / (n_resamples + 1) > max(setting.areas):
             raise ValueError(
                 f"With n_resamples={n_resamples} no p-value can reach {setting.alpha:g}. Raise it."
             )
         self.w, self.q, self.n_resamples = setting.w, setting.q, n_resamples
         self.alpha, self.alternative = setting.alpha, setting.alternative
-        self.compiled = permutation.worth_compiling(self.w, n_resamples, total_draws)
+        self.compiled = permutation.worth_compiling(self.w, n_resamples, setting.total_draws)
 
     def rejects(self, e: Floats, rng: np.random.Generator) -> Mask:
         pvalues = []

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from geosac.arrays import Floats, Seed
+from geosac.catalogue import TESTS
 from geosac.messages import check_choice, check_number, check_whole
 from geosac.parallel import run_tasks
 from geosac.results.power import PowerResult, power_table
@@ -96,7 +97,11 @@ def power(
         check_choice(
             f"A test for method={method!r}",
             name,
-            rules.EXACT_TESTS if method == "exact" else rules.TESTS,
+            [
+                key
+                for key, test in TESTS.items()
+                if (test.exact_power if method == "exact" else test.rule)
+            ],
         )
     check_study(alpha, alternative, n_draws)
     check_number("drop", drop, below=1)
@@ -119,17 +124,10 @@ def power(
     grid, q = coefficient_grid(coefficients, spectrum, process), fit.basis
 
     setting = rules.Setting(
-        sample.w, q, sample.moments, spectrum, decomposition, alpha, alternative
-    )
-    makers: dict[str, Callable[[], Any]] = {
-        "moran": partial(rules.MoranRule, setting, exactly=False),
-        "moran_exact": partial(rules.MoranRule, setting, exactly=True),
-        "gq_sp": partial(rules.GQRule, setting, drop),
-        "lr_sar": partial(rules.LRRule, setting, "sar", bounds),
-        "lr_sma": partial(rules.LRRule, setting, "sma", bounds),
-        "perm": partial(rules.PermRule, setting, n_resamples, n_draws * len(grid)),
-    }
-    chosen: dict[str, Any] = {name: makers[name]() for name in names}
+        sample.w, q, sample.moments, spectrum, decomposition, alpha, alternative, drop, bounds,
+        n_resamples, n_draws * len(grid),
+    )  # fmt: skip
+    chosen: dict[str, Any] = {name: rule(setting) for name in names if (rule := TESTS[name].rule)}
     if method == "exact":
         _check_exact(field, q)
         tasks = [partial(_exact_powers, field, q, chosen, value) for value in grid]

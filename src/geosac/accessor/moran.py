@@ -1,0 +1,173 @@
+"""The accessor's forms of Moran's test."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from geosac.accessor.base import Methods, documented
+from geosac.arrays import Seed
+from geosac.results.moran import MoranResult, PanelResult
+from geosac.results.perm import PermResult
+
+
+class MoranMethods(Methods):
+    @documented
+    def moran(
+        self,
+        y: Any = "resid",
+        w: Any = None,
+        *,
+        x: Any = None,
+        intercept: bool = True,
+        id: Any = None,
+        transform: str | None = None,
+        alternative: str = "two-sided",
+        islands: str = "keep",
+        nan_policy: str = "raise",
+        method: str = "auto",
+        progress: bool = True,
+    ) -> MoranResult:
+        """Moran's I test of a variable, or of the residuals of a regression.
+
+        Parameters
+        ----------
+        $shared
+        method : {"auto", "randomization", "normal", "exact"}, default "auto"
+            "randomization" is ArcMap's z-test, and the default for a plain variable. "normal" is
+            the z-test with the regression's own moments, and the default with regressors. "exact"
+            is the exact p-value under normal errors, at any size.
+        $progress
+
+        Returns
+        -------
+        MoranResult
+            With ``statistic``, ``pvalue``, ``expected``, ``variance``, ``z`` and ``plot()``.
+
+        Notes
+        -----
+        I = (n/S0) e'We / e'e, where S0 is the sum of the weights. A column of stored residuals is
+        tested as a plain variable; give the formula or `x` to allow for the regression.
+
+        Examples
+        --------
+        >>> gdf = geosac.datasets.load("columbus")
+        >>> gdf.sac.moran("CRIME ~ INC + HOVAL")
+        Moran's I (z-test, normal errors)
+          tested       residuals of CRIME ~ INC + HOVAL
+          weights      queen contiguity, row-standardised
+          alternative  two-sided (positive or negative autocorrelation)
+          n            49
+          I            0.222109
+          expected     -0.0334183
+          variance     0.00809931
+          z            2.83932
+          p-value      0.00452
+        Positive spatial autocorrelation: neighbours are more alike than by chance (p = 0.00452).
+        """
+        return self._run("moran", locals())
+
+    @documented
+    def perm(
+        self,
+        y: Any = "resid",
+        w: Any = None,
+        *,
+        x: Any = None,
+        intercept: bool = True,
+        id: Any = None,
+        transform: str | None = None,
+        alternative: str = "two-sided",
+        islands: str = "keep",
+        nan_policy: str = "raise",
+        n_resamples: int = 9999,
+        resample: str = "permutation",
+        rng: Seed = None,
+        n_jobs: int | None = -1,
+        progress: bool = True,
+    ) -> PermResult:
+        """Smith's permutation test: Moran, corr and rho against the same draws.
+
+        Parameters
+        ----------
+        $shared
+        n_resamples : int, default 9999
+            The number of draws.
+        resample : {"permutation", "normal"}, default "permutation"
+            Whether a draw shuffles the residuals or is made of normal errors.
+        $rng
+        n_jobs : int, default -1
+            The number of joblib workers; -1 is all cores. The draws do not depend on it.
+        $progress
+
+        Returns
+        -------
+        PermResult
+            ``statistic`` and ``pvalue`` are Moran's, and ``to_frame()`` has all three. It has also
+            ``null_distribution``, ``plot()`` and ``plot_densities()``.
+
+        Notes
+        -----
+        With regressors, each draw is regressed on them again. A one-sided p-value is
+        (1 + draws as extreme as the observed value) / (1 + draws); a two-sided one is twice the
+        smaller of the two.
+
+        Examples
+        --------
+        >>> gdf = geosac.datasets.load("columbus")
+        >>> gdf.sac.perm("CRIME", rng=1).to_frame()[["statistic", "p_greater"]].round(4)
+               statistic  p_greater
+        moran     0.5002     0.0001
+        corr      0.6838     0.0001
+        rho       0.9347     0.0004
+        """
+        return self._run("perm", locals())
+
+    @documented
+    def panel_moran(
+        self,
+        y: Any,
+        w: Any = None,
+        *,
+        unit: Any,
+        time: Any,
+        effects: str | None = None,
+        x: Any = None,
+        intercept: bool = True,
+        id: Any = None,
+        transform: str | None = None,
+        alternative: str = "two-sided",
+        islands: str = "keep",
+        nan_policy: str = "raise",
+    ) -> PanelResult:
+        """Ou, Zhao and Wang's Moran test for a panel in long form, balanced or not.
+
+        Parameters
+        ----------
+        y : str, Series, array or fitted model
+            As in `moran`.
+        w : weights, mapping or function, optional
+            One specification as in `moran` for all periods; a mapping from each period to one; or
+            a function that makes one from a period's rows, which come indexed by unit. Named
+            weights are built on the units present in each period. A Graph's ids are units.
+            `transform` applies to each period's weights apart.
+        unit, time : str
+            The columns, or index levels, that say which unit and period a row is.
+        effects : {None, "unit", "time", "both"}
+            The fixed effects. None pools the rows.
+        $options
+
+        Returns
+        -------
+        PanelResult
+            As for `moran`, with ``by_period``, a table of each period's I, which ``plot()`` draws.
+
+        Examples
+        --------
+        >>> incomes = geosac.datasets.load("us_income").query("year >= 2000")
+        >>> result = incomes.sac.panel_moran(
+        ...     "np.log(income) ~ 1", unit="state", time="year", effects="both"
+        ... )
+        >>> result.n, len(result.by_period), result.pvalue < 0.001
+        (480, 10, True)
+        """
+        return self._run("panel_moran", locals())

@@ -1,0 +1,180 @@
+"""The accessor's residuals, and its other tests of a regression."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from geosac.accessor.base import Methods, documented, options_of
+from geosac.arrays import Seed
+from geosac.results.gq import GQResult
+from geosac.results.lr import LRResult
+from geosac.results.nn import NNResult
+from geosac.sample import core
+
+
+class RegressionMethods(Methods):
+    @documented
+    def residuals(
+        self, y: Any, *, x: Any = None, intercept: bool = True, nan_policy: str = "raise"
+    ) -> pd.Series:
+        """The OLS residuals of `y`.
+
+        Parameters
+        ----------
+        y : str, Series, array or fitted model
+            As in `moran`. A WLS model gives its weighted residuals.
+        $x
+        nan_policy : {"raise", "omit"}, default "raise"
+            "omit" fits the complete rows and gives NaN for the rest.
+
+        Returns
+        -------
+        pandas.Series
+            Named ``resid``, on the frame's index.
+
+        Examples
+        --------
+        >>> gdf = geosac.datasets.load("columbus")
+        >>> gdf.sac.residuals("CRIME ~ INC + HOVAL").head(2).round(3).tolist()
+        [0.347, -3.695]
+        """
+        return core.residuals(self._frame, y, options_of(locals()))[0]
+
+    @documented
+    def gq_sp(
+        self,
+        y: Any = "resid",
+        w: Any = None,
+        *,
+        x: Any = None,
+        intercept: bool = True,
+        id: Any = None,
+        transform: str | None = None,
+        alternative: str = "two-sided",
+        islands: str = "keep",
+        nan_policy: str = "raise",
+        drop: float = 1 / 3,
+    ) -> GQResult:
+        """Mur's GQ_sp test, which is exactly F under normal errors. For up to 10,000 units.
+
+        Parameters
+        ----------
+        $shared
+        drop : float, default 1/3
+            The share of the components, in the middle of the spectrum, to leave out.
+
+        Returns
+        -------
+        GQResult
+            With ``statistic``, which is below 1 for positive autocorrelation, ``pvalue``, ``df``
+            and ``plot()``.
+
+        Notes
+        -----
+        Here weights built from a name are not standardised by default: queen, rook, k-NN and band
+        weights are binary, as in Mur's paper, and the others keep their values.
+
+        Examples
+        --------
+        >>> gdf = geosac.datasets.load("columbus")
+        >>> result = gdf.sac.gq_sp("CRIME ~ INC + HOVAL", alternative="greater")
+        >>> round(result.statistic, 4), result.df, round(result.pvalue, 4)
+        (0.2808, (13, 13), 0.0147)
+        """
+        return self._run("gq_sp", locals())
+
+    @documented
+    def lr(
+        self,
+        y: Any = "resid",
+        w: Any = None,
+        *,
+        x: Any = None,
+        intercept: bool = True,
+        id: Any = None,
+        transform: str | None = None,
+        alternative: str = "two-sided",
+        islands: str = "keep",
+        nan_policy: str = "raise",
+        model: str = "sar",
+        method: str = "chi2",
+        bounds: tuple[float, float] | None = None,
+        n_resamples: int = 999,
+        rng: Seed = None,
+        progress: bool = True,
+    ) -> LRResult:
+        """The likelihood-ratio test against autoregressive or moving-average errors.
+
+        Parameters
+        ----------
+        $shared
+        model : {"sar", "sma"}, default "sar"
+            Errors with (I − ρW)u = ε, or with u = (I + θW)ε.
+        method : {"chi2", "simulated"}, default "chi2"
+            The χ² approximation rejects too often in small samples. Simulation has exact size.
+        bounds : (float, float), optional
+            Where to seek the coefficient. Default: wherever the model is invertible.
+        n_resamples : int, default 999
+            The number of draws, if simulated.
+        $rng
+        $progress
+
+        Returns
+        -------
+        LRResult
+            With ``statistic``, ``pvalue``, ``coefficient``, ``bounds`` and ``plot()``.
+
+        Examples
+        --------
+        >>> gdf = geosac.datasets.load("columbus")
+        >>> result = gdf.sac.lr("CRIME ~ INC + HOVAL")
+        >>> round(result.coefficient, 4), round(result.statistic, 4)
+        (0.5468, 7.2556)
+        """
+        return self._run("lr", locals())
+
+    @documented
+    def nn_regression(
+        self,
+        y: Any = "resid",
+        w: Any = "knn:1",
+        *,
+        x: Any = None,
+        intercept: bool = True,
+        id: Any = None,
+        transform: str | None = None,
+        alternative: str = "two-sided",
+        islands: str = "keep",
+        nan_policy: str = "raise",
+        lag_intercept: bool | None = None,
+    ) -> NNResult:
+        """Smith's heuristic: regress residuals on those of their nearest neighbours.
+
+        Parameters
+        ----------
+        $y
+        w : weights, default "knn:1"
+            As in `moran`.
+        $options
+        lag_intercept : bool, optional
+            Whether the regression on the neighbours has a constant. Default: as `intercept`.
+
+        Returns
+        -------
+        NNResult
+            ``statistic`` is the slope. It has also ``pvalue``, ``t``, ``stderr``, ``df``,
+            ``intercept`` and ``plot()``.
+
+        Notes
+        -----
+        Each residual stands on both sides of the regression, so the t-test rejects too often.
+
+        Examples
+        --------
+        >>> gdf = geosac.datasets.load("columbus")
+        >>> gdf.sac.nn_regression("CRIME ~ INC + HOVAL", lag_intercept=False).df
+        48
+        """
+        return self._run("nn_regression", locals())

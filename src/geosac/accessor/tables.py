@@ -1,0 +1,67 @@
+"""The accessor's tables of many tests."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from geosac import compare
+from geosac.accessor.base import Methods, documented, options_of
+
+
+class TableMethods(Methods):
+    @documented
+    def compare(
+        self,
+        y: Any = "resid",
+        w: Any = None,
+        *,
+        tests: str | Sequence[str] = ("moran",),
+        by: Any = None,
+        power: float | Sequence[float] | None = None,
+        x: Any = None,
+        intercept: bool = True,
+        id: Any = None,
+        transform: str | None = None,
+        alternative: str = "two-sided",
+        islands: str = "keep",
+        nan_policy: str = "raise",
+        **test_options: Any,
+    ) -> pd.DataFrame:
+        """Run tests over several variables, weights, powers or groups, into one tidy table.
+
+        Parameters
+        ----------
+        y : variable or list of variables, default "resid"
+            Each as in `moran`.
+        w : weights, or a list or dict of weights, optional
+            Each as in `moran`; a dict's keys name them. Default: three that differ substantially.
+        tests : str or list of str, default ("moran",)
+            Of "moran", "moran_exact", "perm", "gq_sp", "lr_sar", "lr_sma" and "nn_regression".
+        by : str or list of str, optional
+            Test each group apart. Named weights are built within it; others are cut to it.
+        power : float or list of float, optional
+            Jones and Foster's sweep: raise the weights to each power before transforming them.
+        $options
+        **test_options
+            Such as ``n_resamples`` or ``rng``. Each goes to the tests that take it.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each combination, with ``variable``, ``weights``, ``test``, ``statistic``,
+            ``pvalue`` and each test's own figures. The p-values are not adjusted for their number.
+
+        Examples
+        --------
+        >>> gdf = geosac.datasets.load("columbus")
+        >>> gdf.sac.compare("CRIME ~ INC + HOVAL", ["queen", "knn:4"])[["weights", "z"]].round(2)
+          weights     z
+        0   queen  2.84
+        1   knn:4  4.58
+        """
+        options = options_of(locals())
+        extras = test_options | {"alternative": alternative}
+        return compare.compare(self._frame, y, w, options, tests, by, power, extras)

@@ -1,0 +1,1 @@
+"""A module for each test: it takes a sample, calls its statistic, and returns its result."""

@@ -1,0 +1,69 @@
+"""The likelihood-ratio tests."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from geosac.advice import call, option
+from geosac.arrays import Floats, Seed
+from geosac.messages import check_choice, check_whole, warn
+from geosac.parallel import progress_bar
+from geosac.results.lr import LRResult
+from geosac.sample.core import Sample
+from geosac.stats import lr as lr_stats
+from geosac.stats.ols import project_out
+from geosac.stats.spectrum import MODELS, Spectrum
+
+_LR_CELLS = 10_000_000  # simulated values held at once
+
+
+def lr(
+    s: Sample,
+    *,
+    alternative: str = "two-sided",
+    model: str = "sar",
+    method: str = "chi2",
+    bounds: tuple[float, float] | None = None,
+    n_resamples: int = 999,
+    rng: Seed = None,
+    progress: bool = True,
+) -> LRResult:
+    check_choice("model", model, MODELS)
+    check_choice("method", method, ("chi2", "simulated"))
+    check_whole("n_resamples", n_resamples)
+    q, e, simulated = s.fit.basis, s.e[:, None], method == "simulated"
+    likelihood = lr_stats.Likelihood(s.w, q, model, Spectrum.of(s.w), bounds)
+    size, generator = max(1, _LR_CELLS // s.n), np.random.default_rng(rng)
+    batches = [min(size, n_resamples - done) for done in range(0, n_resamples * simulated, size)]
+    with progress_bar("Likelihood", progress, len(likelihood.grid) * (1 + len(batches))) as bar:
+        profile = likelihood.profile(e, bar.update)
+        rough = likelihood.peak(profile)
+        peak = likelihood.polish(e, rough)
+        roots: list[Floats] = []
+        for draws in batches:
+            errors = project_out(q, generator.standard_normal((draws, s.n)).T)
+            roots.append(likelihood.peak(likelihood.profile(errors, bar.update)).signed_root)
+    pvalue = float(peak.tails.pvalue(alternative)[0])
+    if simulated:  # the unpolished peak, since the draws are unpolished
+        pvalue = lr_stats.simulated_pvalue(rough, np.concatenate(roots), alternative)
+    if not peak.interior[0]:
+        warn(
+            f"The {model.upper()} likelihood has no interior maximum: it is highest at the edge of "
+            f"the range, {peak.coefficient[0]:.4g}. That is no estimate, and the chi-squared "
+            "p-value does not hold there. Use "
+            + option("method", "simulated")
+            + ", or "
+            + call("moran", method="exact")
+            + "."
+        )
+    return LRResult(
+        **s.about(alternative),
+        statistic=float(peak.statistic[0]),
+        pvalue=pvalue,
+        method=method,
+        model=model,
+        coefficient=float(peak.coefficient[0]),
+        bounds=likelihood.bounds,
+        n_resamples=int(n_resamples) if simulated else None,
+        _profile=likelihood.smooth(profile[:, 0]),
+    )

@@ -1,0 +1,81 @@
+"""Moran's test, in one cross-section and in a panel."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geosac.advice import call, either, option
+from geosac.messages import check_choice, note
+from geosac.parallel import progress_bar
+from geosac.results.moran import MoranResult, PanelResult
+from geosac.sample.core import Sample, check_rows
+from geosac.sample.panel import Panel
+from geosac.stats import exact
+from geosac.stats import moran as moran_stats
+from geosac.stats.tails import normal_tails
+
+
+def moran(
+    s: Sample,
+    *,
+    alternative: str = "two-sided",
+    method: str = "auto",
+    progress: bool = True,
+) -> MoranResult:
+    check_choice("method", method, ("auto", "randomization", "normal", "exact"))
+    if method == "auto":
+        method = "randomization" if s.plain else "normal"
+    if method == "randomization" and not s.plain:
+        raise ValueError(
+            "The randomization variance holds for a plain variable only. With regressors use "
+            + option("method", "normal")
+            + " or "
+            + call("perm")
+            + ". To test residuals as ArcMap does, store them in a column"
+            + either(" with residuals()", "")
+            + " and test that."
+        )
+    return MoranResult(**_moran_fields(s, method, alternative, progress))
+
+
+def _moran_fields(s: Sample, method: str, alternative: str, progress: bool) -> dict[str, Any]:
+    statistic, variance = float(moran_stats.statistic(s.e, s.w)), s.moments.variance
+    if method == "randomization":
+        check_rows(s.n, 1, spare=3)
+        variance = moran_stats.randomization_variance(s.e, s.w, s.moments)
+    z = float((statistic - s.moments.expected) / np.sqrt(variance))
+    tails, is_bound = normal_tails(z), False
+    if method == "exact":
+        with progress_bar("Exact Moran", progress) as bar:
+            tails, is_bound = exact.tails(statistic, s.w, s.fit.basis, s.moments, tick=bar.update)
+        is_bound = is_bound and alternative != ("less" if z > 0 else "greater")
+        if is_bound:
+            note("The p-value is an upper bound: the exact one is smaller than can be computed.")
+    return s.about(alternative) | {
+        "statistic": statistic,
+        "pvalue": float(tails.pvalue(alternative)),
+        "pvalue_is_bound": is_bound,
+        "method": method,
+        "expected": s.moments.expected,
+        "variance": variance,
+        "z": z,
+    }
+
+
+def panel_moran(data: Panel, *, alternative: str = "two-sided") -> PanelResult:
+    sizes = [block.shape[0] for block in data.blocks]
+    parts = np.split(data.sample.e, np.cumsum(sizes)[:-1])
+    least = 1e-24 * np.sum(data.sample.e**2)  # a period whose residuals vanish has no I
+    each = [
+        moran_stats.statistic(e, block) if e @ e > least else np.nan
+        for e, block in zip(parts, data.blocks, strict=True)
+    ]
+    return PanelResult(
+        **_moran_fields(data.sample, "normal", alternative, progress=False),
+        effects=data.effects,
+        n_units=data.units,
+        by_period=pd.DataFrame({"n": sizes, "statistic": each}, index=data.periods),
+    )

@@ -1,0 +1,36 @@
+"""Smith's nearest-neighbour heuristic."""
+
+from __future__ import annotations
+
+from geosac.advice import call
+from geosac.messages import note
+from geosac.results.nn import NNResult
+from geosac.sample.core import Sample, check_rows
+from geosac.stats import nn
+
+
+def nn_regression(
+    s: Sample,
+    *,
+    alternative: str = "two-sided",
+    lag_intercept: bool | None = None,
+) -> NNResult:
+    with_intercept = bool(s.intercept if lag_intercept is None else lag_intercept)
+    check_rows(s.n, 1 + with_intercept, spare=1)
+    lag, scale = s.w @ s.e, s.fit.scale
+    line = nn.regress(s.e, lag, with_intercept)
+    note(
+        "This is a heuristic. Each residual stands on both sides of the regression, so the t-test "
+        "rejects too often. Publish " + call("moran") + " or " + call("perm") + "."
+    )
+    return NNResult(
+        **s.about(alternative),
+        statistic=line.slope,
+        pvalue=float(line.tails.pvalue(alternative)),
+        method="heuristic",
+        intercept=line.intercept * scale if with_intercept else None,
+        stderr=line.stderr,
+        t=line.t,
+        df=line.df,
+        _points=(lag * scale, s.e * scale),
+    )

@@ -1,0 +1,31 @@
+"""The arguments that all tests share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from geosac.messages import check_choice
+from geosac.weights import transform as transforms
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments that all tests share, besides ``y`` and ``w``."""
+
+    x: Any = None
+    intercept: bool = True
+    id: Any = None
+    transform: str | None = None
+    islands: str = "keep"
+    nan_policy: str = "raise"
+
+    def __post_init__(self) -> None:
+        check_choice("islands", self.islands, ("keep", "drop", "raise"))
+        check_choice("nan_policy", self.nan_policy, ("raise", "omit"))
+        if self.transform is not None:
+            transforms.letter_of(self.transform)
+
+    @property
+    def omit(self) -> bool:
+        return self.nan_policy == "omit"
