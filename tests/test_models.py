@@ -102,3 +102,22 @@ def test_right_models_of_recoded_columns(frame):
     ):
         result = frame.sac.moran(sm.OLS(y, sm.add_constant(x)).fit())
         assert (result.z, result.notes) == (z(frame, formula), ())
+
+
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+@pytest.mark.parametrize("change", ["sort", "set_index"])
+def test_the_models_own_table_was_changed_in_place(frame, change):
+    table = frame.copy()
+    model = FITS["formula"](table)
+    if change == "sort":
+        table.sort_values("INC", inplace=True, ignore_index=True)
+    else:
+        table.set_index("POLYID", inplace=True)
+    assert table.sac.moran(model).z == z(frame)
+    assert frame.sac.moran(model).z == z(frame)
+
+
+def test_an_outcome_that_may_have_been_shuffled_on_purpose(frame):
+    model = sm.OLS(frame.CRIME.to_numpy()[::-1], np.ones(49)).fit()
+    with pytest.warns(SpatialWarning, match="matched on 'CRIME'"):
+        frame.sac.moran(model)

@@ -51,7 +51,11 @@ def match(
         name, rows = max(found, key=lambda each: np.sum(each[1] >= 0))
         if not all(_agree(other, rows) for _, other in found) or _clash(own, data, rows):
             raise _another_order(name, what)
-        note(f"The rows of {what} are not in the frame's order, and were matched on {show(name)}.")
+        # The outcome alone may have been shuffled on purpose.
+        alone = len(found) == 1 and name in own and _same_values(own[name], np.sort(theirs[0]))
+        (warn if alone else note)(
+            f"The rows of {what} are not in the frame's order, and were matched on {show(name)}."
+        )
         return rows
     if refusal:
         raise refusal

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from geosac.messages import count, warn
-from geosac.sample import matching
+from geosac.sample import formula, matching
 from geosac.sample.design import Design
 
 _WAY_OUT = (
@@ -69,9 +69,22 @@ def _inputs(model: Any, labels: pd.Index | None) -> tuple[pd.DataFrame, pd.DataF
     values = [model.y, model.x] if data is None else [model.endog, model.exog]
     variables = pd.DataFrame(np.column_stack(values), index=labels)
     source = getattr(data, "frame", None)
-    if isinstance(source, pd.DataFrame) and labels is not None and source.index.is_unique:
+    if isinstance(source, pd.DataFrame) and _is_as_fitted(source, model, labels):
         return variables, source.loc[labels]
     outcome = getattr(model, "name_y" if data is None else "endog_names", None)
     names = [outcome, *(getattr(model, "name_x" if data is None else "exog_names", None) or ())]
     fits = len(names) == variables.shape[1] and (data is None or labels is not None)
     return variables, variables.set_axis(names, axis=1) if fits else variables
+
+
+def _is_as_fitted(source: pd.DataFrame, model: Any, labels: pd.Index | None) -> bool:
+    """A model holds its user's own table, which may since have been sorted in place."""
+    if labels is None or not source.index.is_unique or not labels.isin(source.index).all():
+        return False
+    outcome = getattr(model.data.orig_endog, "columns", [""])[0]
+    try:
+        now = formula.resolve(source.loc[labels], f"I({outcome}) ~ 1", True).y
+    except (ValueError, KeyError, TypeError):
+        return False
+    then = np.asarray(model.data.orig_endog, dtype=float).reshape(len(labels), -1)[:, 0]
+    return bool(np.allclose(now, then, rtol=1e-9, atol=0))
