@@ -202,8 +202,10 @@ def test_compare_joins_within_each_group_of_a_long_frame(frame):
     years = [frame, renumbered(frame).assign(CRIME=lambda f: f.CRIME**2), frame.iloc[3:]]
     long = pd.concat([f.assign(year=t) for t, f in enumerate(years)], ignore_index=True)
     frame.sac.write_weights("queen", "w.swm", id="POLYID")
+    frame.sac.write_weights("queen", "w.txt", id="POLYID")
     for w, id in (
         ("w.swm", None),
+        ("w.txt", None),
         (frame.set_index("POLYID").sac.weights(), "POLYID"),
         (frame.sac.weights(), None),
     ):
@@ -418,3 +420,26 @@ def test_advice_is_plain_text_in_a_pickle(frame):
     assert result.notes[0].options == [("islands", "drop"), ("attach_islands", True)]
     assert b"advice" not in pickle.dumps(result)
     assert pickle.loads(pickle.dumps(result)).notes == result.notes
+
+
+def test_any_of_the_layers_id_columns_will_do():
+    frame = dataset("nc_sids").rename(columns={"SIDR74": "CRIME"})
+    w, means = frame.sac.weights(), frame.groupby("FIPS", as_index=False)["CRIME"].mean()
+    assert said(i, means, w)[0] == i(means, w, id="FIPS") == right(frame)
+    assert "would not show" in means[["CRIME"]].sac.moran("CRIME", w).notes[0]
+
+
+def test_advice_never_names_a_reading_that_the_evidence_is_against(frame):
+    other = renumbered(frame).assign(K=range(100, 149))
+    with pytest.raises(ValueError, match="remember their units: leave out id="):
+        i(other, frame.sac.weights(), id="K")
+    with pytest.raises(ValueError, match="No column matches"):
+        i(other[["CRIME", "K", "geometry"]], Graph.build_contiguity(frame), id="K")
+
+
+def test_a_list_of_links_by_row_number_on_a_long_frame(frame):
+    frame = frame[["CRIME", "geometry"]]
+    frame.sac.write_weights("queen", "w.csv")
+    long = pd.concat([frame.assign(year=t) for t in (0, 1)]).sort_index().reset_index(drop=True)
+    table = said(long.sac.compare, "CRIME", "w.csv", by="year")[0]
+    assert table.statistic.tolist() == [right(frame)] * 2

@@ -100,6 +100,8 @@ def compare(
 def _on_whole(frame: pd.DataFrame, source: Source, id: Any, by: Any) -> Aligned | None:
     """The weights joined once, to be cut to each group; or None if, as in a long frame, the groups
     repeat the units and each must be joined apart."""
+    if by is not None and len(frame) >= 1.5 * len(source.links.ids):
+        return None  # a list of links would take the repeats for islands
     try:
         return joined(Pairing(frame, source), id)
     except ValueError:

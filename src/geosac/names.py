@@ -17,20 +17,20 @@ _NAME = re.compile(r"name|^nom|nm$|^(county|state|country|district|province|city
 _ID = re.compile(r"(^|_|poly|geo|object|my|area|row)id\d*(_|$)|fips|code$|^iso|\d\dcd$", re.I)
 
 
-def id_column(frame: pd.DataFrame) -> Any:
-    """The first column that is named like an id and could be one, else like a name; or None."""
-    return _first(frame, _ID, numbers=True) or _first(frame, _NAME, numbers=False)
+def id_columns(frame: pd.DataFrame) -> Iterator[str]:
+    """The columns that are named like ids and could be ids; then those that are like names."""
+    yield from _matching(frame, _ID, numbers=True)
+    yield from _matching(frame, _NAME, numbers=False)
 
 
-def _first(frame: pd.DataFrame, pattern: re.Pattern[str], numbers: bool) -> Any:
+def _matching(frame: pd.DataFrame, pattern: re.Pattern[str], numbers: bool) -> Iterator[str]:
     for name in frame.columns[~frame.columns.duplicated(keep=False)]:
         if isinstance(name, str) and pattern.search(name):
             column = frame[name]
             kind = types.infer_dtype(column)
             suits = kind == "string" or (numbers and kind == "integer")
             if suits and not column.hasnans and column.is_unique:
-                return name
-    return None
+                yield name
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ class Names:
     def __iter__(self) -> Iterator[Any]:
         frame, name = self._frame, None
         if self._labels.dtype.kind in "iu":  # any other index says more than a column would
-            name = _first(frame, _NAME, numbers=False)
-            name = name or (None if self._labels.name else id_column(frame))
+            name = next(_matching(frame, _NAME, numbers=False), None)
+            name = name or (None if self._labels.name else next(id_columns(frame), None))
         for row in self._rows:
             label = self._labels[row]
             if name is None:

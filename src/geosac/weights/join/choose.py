@@ -9,10 +9,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from geosac.messages import note, warn
 from geosac.weights.join import far, words
-from geosac.weights.join.keys import BY_INDEX, BY_POSITION, Key, frame_ids, values_of
+from geosac.weights.join.keys import BY_INDEX, BY_LOCATION, BY_POSITION, Key, frame_ids, values_of
 from geosac.weights.join.memory import Memory
 from geosac.weights.join.readings import Pairing, Reading
 
@@ -45,15 +46,18 @@ def _as_said(pairing: Pairing, key: Key, memory: Memory | None) -> Reading:
         return _checked(pairing, plain, land, said=True)
     if key != BY_POSITION:
         frame_ids(pairing.frame, key)
-    reading = pairing.read(key)
-    if memory and key == Key("column", memory.facts.get("column")):
-        reading = memory.by_column() or reading
-    if reading is None:
-        raise ValueError(words.refusal(pairing, key, land))
+    reading = (memory and memory.by_column(key)) or pairing.read(key)
     places = memory and memory.places()
+    known = memory and ((places and memory.by_location(*places)) or memory.by_column())
+    if reading is None:
+        raise ValueError(words.refusal(pairing, key, land, remembered=bool(known)))
     if places and _in_place(reading, *places):
         return reading
-    if memory and places and memory.by_location(*places):
+    if (
+        known
+        and known.differs_from(reading)
+        and (known.key == BY_LOCATION or not land.judge(reading).confirms)
+    ):
         warn(words.said_against_memory(pairing, reading))
         return reading
     return _checked(pairing, reading, land, said=True)
@@ -106,7 +110,7 @@ def _by_the_map(
 def _by_remembered_column(
     pairing: Pairing, reading: Reading, usual: Reading | None, memory: Memory, verdict: far.Verdict
 ) -> Reading:
-    if usual and memory.facts["guessed"] and not verdict.confirms:
+    if usual and reading.key.name != memory.facts["joined_on"] and not verdict.confirms:
         # Nobody said that the column is an id, and it may have been numbered afresh.
         values = values_of(pairing.frame, reading.key)
         afresh = values.dtype.kind in "iu" and bool(np.all(np.diff(values) == 1))
@@ -136,13 +140,18 @@ def _checked(
         warn(words.another_fits(pairing, reading, verdict, better, switched=not said))
         return reading if said else better
     if verdict.contradicts and far.looks_geographic(pairing.source):
-        (note if said else warn)(words.far_links(pairing, reading, verdict, advise=not said))
+        sure = bool(pairing.source.origin.get("on_map"))
+        (warn if sure or not said else note)(
+            words.far_links(pairing, reading, verdict, not (said or sure))
+        )
     elif by_chance and rivals:
         warn(words.could_be_either(pairing, reading, rivals))
     elif by_chance and reading.key == BY_POSITION and not pairing.source.links.positional:
         warn(words.unconfirmed(pairing))
     elif memory and (moved := _moved(memory, reading)):
         warn(words.moved(moved))
+    elif memory and moved is None and not verdict.confirms and _is_counted(memory, reading):
+        note(words.UNCHECKED)
     return reading
 
 
@@ -176,10 +185,16 @@ def _rests_on_row_numbers(pairing: Pairing, reading: Reading) -> bool:
     return not named or source.from_file or len(pairing.unused(reading)) > 0
 
 
-def _moved(memory: Memory, reading: Reading) -> int:
+def _moved(memory: Memory, reading: Reading) -> int | None:
     """The rows that lie where the weights remember another unit, if most lie at known places."""
     if (places := memory.places()) is None:
-        return 0
+        return None
     then, now = places
     known = np.isin(now, then)
-    return int(np.sum(known & (then[reading.units] != now))) if known.mean() > 0.5 else 0
+    return int(np.sum(known & (then[reading.units] != now))) if known.mean() > 0.5 else None
+
+
+def _is_counted(memory: Memory, reading: Reading) -> bool:
+    """Whether the reading is on an index that may be the work of reset_index, and no more."""
+    counted = memory.pairing.frame.index.equals(pd.RangeIndex(len(reading.units)))
+    return reading.key == BY_INDEX and counted and memory.by_column() is None

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,8 @@ from geosac.weights.geometry import has_geometry
 from geosac.weights.join.keys import BY_LOCATION, Key, values_of
 from geosac.weights.join.readings import Pairing, Reading
 
+_MOST_COLUMNS = 5
+
 
 def remember(frame: pd.DataFrame, key: Key | None = None) -> dict[str, Any]:
     """``key`` is what the weights were joined on, if they were."""
@@ -32,10 +35,13 @@ def remember(frame: pd.DataFrame, key: Key | None = None) -> dict[str, Any]:
         memory["coincident"] = (
             bool(len(memory["shared_boxes"])) and _repeats(memory["places"]).any()
         )
-    joined_on = key.name if key and key.kind == "column" else None
-    if (column := names.id_column(frame) if joined_on is None else joined_on) is not None:
-        values = values_of(frame, Key("column", column)).copy(deep=True)
-        memory |= {"column": column, "values": values, "guessed": joined_on is None}
+    memory["joined_on"] = key.name if key and key.kind == "column" else None
+    known = [memory["joined_on"], *islice(names.id_columns(frame), _MOST_COLUMNS)]
+    memory["columns"] = {
+        name: values_of(frame, Key("column", name)).copy(deep=True)
+        for name in known
+        if name is not None
+    }
     return memory
 
 
@@ -65,16 +71,17 @@ class Memory:
         boxes = _digest(shapely.bounds(_shapes(frame)))
         return self.facts["places"][self.order], _refined(frame, boxes, self.facts["shared_boxes"])
 
-    def by_column(self) -> Reading | None:
-        """The reading on the remembered column, if the frame still has it."""
-        frame, name = self.pairing.frame, self.facts.get("column")
-        if name is None or [*frame.columns].count(name) + (name in frame.index.names) == 0:
-            return None
-        now = values_of(frame, key := Key("column", name))
-        if now.hasnans or not now.is_unique:
-            return None
-        units = ids.locate(now, self.facts["values"][self.order])
-        return self._reading(key, units) if (units >= 0).all() else None
+    def by_column(self, only: Key | None = None) -> Reading | None:
+        """The reading on the first remembered column that the frame still has."""
+        frame = self.pairing.frame
+        for name, then in self.facts["columns"].items():
+            key = Key("column", name)
+            if only in (None, key) and (name in frame.columns or name in frame.index.names):
+                now = values_of(frame, key)
+                usable = now.is_unique and not now.hasnans
+                if usable and (units := ids.locate(now, then[self.order])).min() >= 0:
+                    return self._reading(key, units)
+        return None
 
     def by_location(self, then: Any, now: Any) -> Reading | None:
         """The reading that puts each row where it was. Rows at one place are taken in order."""
@@ -87,10 +94,10 @@ class Memory:
     def name(self, units: Ints) -> list[str]:
         """Some of the weights' units, as the frame that they were made on knew them."""
         labels = [show(label) for label in self.pairing.source.links.ids[units]]
-        if "column" not in self.facts:
+        if not self.facts["columns"]:
             return labels
-        values = self.facts["values"][self.order][units]
-        column = self.facts["column"]
+        column, values = next(iter(self.facts["columns"].items()))
+        values = values[self.order][units]
         return [f"{a} ({column} {show(b)})" for a, b in zip(labels, values, strict=True)]
 
     def _reading(self, key: Key, units: Ints) -> Reading:

@@ -8,11 +8,15 @@ from geosac import columns
 from geosac.advice import either, joined, option
 from geosac.messages import count, few, show, warn
 from geosac.names import Names
-from geosac.weights.join.far import Map, Verdict
+from geosac.weights.join.far import Map, Verdict, looks_geographic
 from geosac.weights.join.keys import BY_POSITION, Key, frame_ids, values_of
 from geosac.weights.join.memory import Memory
 from geosac.weights.join.readings import Pairing, Reading
 
+UNCHECKED = (
+    "The weights were joined on the index. The frame has neither the shapes nor an id column that "
+    "they were made with, so a renumbering of its rows would not show."
+)
 COINCIDENT = (
     "Some rows lie at one place, and were joined to the weights in the order in which they come. "
     "To be sure of them, build the weights again on this frame."
@@ -36,7 +40,7 @@ def moved(rows: int) -> str:
 def said_against_memory(pairing: Pairing, reading: Reading) -> str:
     return (
         f"The weights were joined {reading.key.phrase}, as asked, but remember their units at "
-        "other rows. To join them by location, leave out " + option(pairing.argument) + "."
+        "other rows. To join them as they remember, leave out " + option(pairing.argument) + "."
     )
 
 
@@ -50,7 +54,7 @@ def no_ids(pairing: Pairing, key: Key) -> str:
 
 def confirmed(pairing: Pairing, reading: Reading) -> str:
     return (
-        f"The frame has no column that {pairing.source.label} names, so it was joined "
+        f"{pairing.source.label} names no column of the frame, so it was joined "
         f"{reading.key.phrase}. The map agrees."
     )
 
@@ -125,11 +129,16 @@ def nearly_matches(pairing: Pairing, key: Key) -> bool:
     return bool(np.mean(pairing.locate(key) >= 0) > 0.5)
 
 
-def refusal(pairing: Pairing, key: Key, land: Map) -> str:
+def refusal(pairing: Pairing, key: Key, land: Map, remembered: bool = False) -> str:
     """Why the weights cannot be joined on the key, and the way on."""
     frame, links = pairing.frame, pairing.source.links
     rivals = pairing.rivals(None)
-    rivals = [rival for rival in rivals if land.judge(rival).confirms] or rivals
+    verdicts = [land.judge(rival) for rival in rivals]
+    if any(v.confirms for v in verdicts) or (land.usable and looks_geographic(pairing.source)):
+        rivals = [rival for rival, v in zip(rivals, verdicts, strict=True) if not v.contradicts]
+    if remembered:
+        way_on = "They remember their units: leave out " + option(pairing.argument) + "."
+        return f"The weights cannot be joined {key.phrase}. " + way_on
     if key == BY_POSITION:
         size = len(links.ids)
         what = f"matrix is {size} × {size}" if links.positional else f"hold {count(size, 'unit')}"
