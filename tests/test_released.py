@@ -15,6 +15,8 @@ FOLDER = ROOT / "tests/released"
 RELEASE = json.loads((FOLDER / "e55eddb.json").read_text())
 # Defaults that gave a wrong result: this one renamed the id field of weights that had one.
 CORRECTED = {("geosac.write_weights", "id_field"): "None"}
+# This one is as it was for every call that the release took.
+CORRECTED["SacAccessor.perm", "resample"] = "'auto'"
 namespace = cache(record.namespace)
 
 

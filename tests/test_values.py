@@ -81,7 +81,7 @@ def test_residuals(frame):
 
 def test_other_model_families_are_refused_by_name(frame):
     for fitted, name in (
-        (smf.glm("y ~ a", frame).fit(), "GLM"),
+        (smf.rlm("y ~ a", frame).fit(), "RLM"),
         (smf.quantreg("y ~ a", frame).fit(), "QuantReg"),
         (smf.gls("y ~ a", frame).fit(), "GLS"),
         (smf.ols("y ~ a", frame), "not been fitted"),

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from geosac.advice import call
 from geosac.inference.gq import gq_sp
 from geosac.inference.lr import lr
 from geosac.inference.moran import moran, panel_moran
@@ -19,6 +20,7 @@ from geosac.inference.perm import perm
 from geosac.messages import check_choice, few, recording
 from geosac.sample import variables
 from geosac.sample.core import sample
+from geosac.sample.design import COUNTS, LEAST_SQUARES, WEIGHTED
 from geosac.sample.options import Options
 from geosac.sample.panel import panel
 from geosac.stats import gq
@@ -35,6 +37,8 @@ class Test:
     compute
         From a sample to a result. Its keyword-only arguments, and those of ``way_in``, are the
         test's options, but for those that are ``fixed``.
+    holds_for
+        The kinds of residual on which its p-value is right.
     way_in
         From a frame, a design, weights and the shared options to that sample.
     check_size
@@ -43,6 +47,7 @@ class Test:
         Whether it gives one p-value for one cross-section, and so fits a row of a table.
     rule, exact_power
         How ``power`` applies it to many draws at once, and whether it can do without drawing.
+        With no rule it runs the test on each draw.
     """
 
     __test__ = False  # not one of pytest's
@@ -50,6 +55,7 @@ class Test:
     name: str
     compute: Callable[..., Any]
     fixed: Mapping[str, Any] = field(default_factory=dict)
+    holds_for: tuple[str, ...] = (LEAST_SQUARES, WEIGHTED, COUNTS)
     way_in: Callable[..., Any] = sample
     check_size: Callable[[int], None] | None = None
     listed: bool = True
@@ -60,6 +66,16 @@ class Test:
     def options(self) -> set[str]:
         return (_keywords(self.compute) | _keywords(self.way_in)) - set(self.fixed)
 
+    def check_kind(self, kind: str) -> None:
+        if kind not in self.holds_for:
+            raise ValueError(
+                f"{self.name} does not hold for {kind} residuals. Use "
+                + call("moran")
+                + " or "
+                + call("perm")
+                + ", which do."
+            )
+
     def __call__(self, frame: pd.DataFrame, y: Any, w: Any, options: Options, **own: Any) -> Any:
         check_choice("alternative", own.get("alternative", "two-sided"), ALTERNATIVES)
         if self.check_size and not options.omit and options.islands != "drop":
@@ -67,6 +83,7 @@ class Test:
         early = {key: own.pop(key) for key in _keywords(self.way_in) & set(own)}
         with recording() as notes:
             design = variables.resolve(frame, y, options)
+            self.check_kind(design.kind)
             data = self.way_in(frame, design, w, options, **early)
             result = self.compute(data, **self.fixed, **own)
         return replace(result, notes=tuple(notes))
@@ -78,6 +95,7 @@ def _keywords(function: Callable[..., Any]) -> set[str]:
     return {p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.name not in given}
 
 
+_NORMAL = (LEAST_SQUARES, WEIGHTED)  # for tests that rest on normal errors
 CATALOGUE = {
     test.name: test
     for test in (
@@ -86,22 +104,27 @@ CATALOGUE = {
             "moran_exact",
             moran,
             {"method": "exact"},
+            _NORMAL,
             rule=partial(rules.MoranRule, exactly=True),
             exact_power=True,
         ),
+        Test("moran_robust", moran, {"method": "robust"}),
         Test("perm", perm, rule=rules.PermRule),
+        Test("perm_sign", perm, {"resample": "sign"}),
+        Test("perm_model", perm, {"resample": "model"}, (COUNTS,)),
         Test(
             "gq_sp",
             gq_sp,
+            holds_for=_NORMAL,
             way_in=partial(sample, for_names="o"),
             check_size=gq.check_size,
             rule=rules.GQRule,
             exact_power=True,
         ),
-        Test("lr", lr),
-        Test("lr_sar", lr, {"model": "sar"}, rule=partial(rules.LRRule, model="sar")),
-        Test("lr_sma", lr, {"model": "sma"}, rule=partial(rules.LRRule, model="sma")),
-        Test("nn_regression", nn_regression),
+        Test("lr", lr, holds_for=_NORMAL),
+        Test("lr_sar", lr, {"model": "sar"}, _NORMAL, rule=partial(rules.LRRule, model="sar")),
+        Test("lr_sma", lr, {"model": "sma"}, _NORMAL, rule=partial(rules.LRRule, model="sma")),
+        Test("nn_regression", nn_regression, holds_for=_NORMAL),
         Test("panel_moran", panel_moran, way_in=panel, listed=False),
     )
 }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -23,7 +24,7 @@ from geosac.weights.source import Source, is_built, is_path, load
 
 _MOST_FOR_ALL_PAIRS = 2000
 _LEADING = ["variable", "weights", "power", "test", "statistic", "pvalue"]
-_TRAILING = ["n", "method", "alternative", "description"]
+_TRAILING = ["n", "method", "alternative", "description", "caution"]
 
 
 def default_weights(frame: pd.DataFrame) -> list[str]:
@@ -60,9 +61,14 @@ def compare(
 
     def run_all(rows: Ints, aligned: Aligned, name: Any) -> Iterator[dict[str, Any]]:
         part = frame.iloc[rows]
+        exposure = options.exposure
+        if exposure is not None and not (np.isscalar(exposure) or isinstance(exposure, pd.Series)):
+            exposure = np.asarray(exposure)[rows]
         own = [  # a term such as a spline or a median is worked out within the group
-            variables.resolve(part, each, options)
+            variables.resolve(part, each, replace(options, exposure=exposure))
             if by is not None and variables.is_formula(frame, each)
+            else design
+            if by is None
             else design.take(rows)
             for each, design in zip(outcomes, designs, strict=True)
         ]
@@ -71,6 +77,7 @@ def compare(
             result = runners[test](part, design, raised, options)
             labels = {"variable": design.name, "weights": name, "test": test}
             labels |= {"description": result.weights} | ({} if b is None else {"power": b})
+            labels |= {"caution": str(result.caution)} if result.caution else {}
             yield result._record() | labels
 
     records = []

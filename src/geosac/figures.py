@@ -22,7 +22,11 @@ def residual_map(frame: pd.DataFrame, y: Any, options: Options, ax: Axes | None)
 
     geometry = geometry_of(frame, "A map needs")
     residuals, subject, spread = core.residuals(frame, y, options)
-    title = subject[0].upper() + subject[1:] if subject.startswith("residuals of ") else subject
+    title = (
+        subject[0].upper() + subject[1:]
+        if subject.startswith(("residuals of ", "weighted residuals of "))
+        else subject
+    )
     return maps.residual_map(geometry, residuals.to_numpy(), spread, title, ax)
 
 
@@ -39,7 +43,7 @@ def moran_scatter(frame: pd.DataFrame, y: Any, w: Any, options: Options, ax: Axe
     s = core.sample(frame, y, w, options)
     z = s.e / np.sqrt(np.mean(s.e**2))
     lag = s.w @ z
-    centred = s.fit.effects.shape[1] > 0
+    centred = s.regression.centred
     line = nn.regress(lag, z, intercept=centred)
     i = moran.statistic(z, s.w)
     note = f"slope = {style.signed(line.slope)}\nMoran's I = {style.signed(i)}"

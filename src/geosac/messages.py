@@ -18,6 +18,7 @@ from geosac.advice import message_of
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
+_SILENT: ContextVar[bool] = ContextVar("silent", default=False)
 
 
 class SpatialWarning(UserWarning):
@@ -47,6 +48,16 @@ def recording(*, inherit: bool = False) -> Iterator[list[str]]:
         _RECORDS.reset(token)
 
 
+@contextmanager
+def warnings_silenced() -> Iterator[None]:
+    """For made-up data, of which the user need hear nothing. It affects this thread alone."""
+    token = _SILENT.set(True)
+    try:
+        yield
+    finally:
+        _SILENT.reset(token)
+
+
 def note(message: str) -> None:
     """Put a line in the result without warning: for what the user asked for."""
     for record in _RECORDS.get():
@@ -58,7 +69,7 @@ def warn(message: str) -> None:
     """Issue a SpatialWarning that points at the user's line, and note it in the result."""
     repeated = any(message in record for record in _RECORDS.get())
     note(message)
-    if repeated:
+    if repeated or _SILENT.get():
         return
     frame: FrameType | None = sys._getframe()
     level = 1

@@ -89,6 +89,16 @@ panel <- function(data, period_weights) {
 }
 economic <- function(rows) nb2mat(nearest(cbind(rows$before, rows$earlier), 4))
 
+# The test of a count model is that of its last weighted least-squares step.
+pearson <- function(fit, nb) {
+  root <- sqrt(fit$weights)
+  step <- lm(residuals(fit, "pearson") ~ 0 + I(model.matrix(fit) * root))
+  moments(lm.morantest(step, nb2listw(nb)))
+}
+tight <- glm.control(1e-14, 200)
+sids_nb <- poly2nb(sids)
+deaths <- SID74 ~ NWR74 + offset(log(BIR74))
+
 write_json(list(
   versions = sapply(c("spdep", "spatialreg"), function(p) format(packageVersion(p)), simplify = FALSE),
   cases = list(
@@ -102,6 +112,13 @@ write_json(list(
     tokyo_knn = cross_section(tokyo, log(db2564 / eb2564) ~ OCC_TEC + OWNH + POP65 + UNEMP, tokyo_knn)
   ),
   weighted = moments(lm.morantest(lm(crime, columbus, weights = AREA), nb2listw(queen))),
+  counts = list(
+    poisson = pearson(glm(deaths, poisson, sids, control = tight), sids_nb),
+    binomial = pearson(glm(cbind(SID74, BIR74 - SID74) ~ NWR74, binomial, sids, control = tight), sids_nb),
+    negative_binomial = pearson(MASS::glm.nb(deaths, sids, control = glm.control(1e-12, 200)), sids_nb),
+    probit = pearson(glm(SID74 > 4 ~ NWR74, binomial("probit"), sids, control = tight), sids_nb),
+    gamma = pearson(glm(BIR74 ~ NWR74, Gamma("log"), sids, control = tight), sids_nb)
+  ),
   islands = moments(moran.test(columbus$CRIME, nb2listw(narrow, zero.policy = TRUE),
                                zero.policy = TRUE, adjust.n = FALSE)),
   omitted = moments(moran.test(replace(columbus$CRIME, c(3, 20), NA), nb2listw(queen),

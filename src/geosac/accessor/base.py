@@ -17,7 +17,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 _PARAMETERS = {
     "y": """y : str, Series, array or fitted model, default "resid"
     A column; a formula such as ``"np.log(y) ~ x"``; a Series, aligned by label; an array, by
-    position; or a fitted statsmodels OLS or WLS, or spreg OLS.""",
+    position; or a fitted statsmodels OLS, WLS, GLM, Poisson, NegativeBinomial, Logit or Probit, or
+    spreg OLS.""",
     "w": """w : str, path, Graph, W or matrix, optional
     ``"queen"``, ``"rook"``, ``"boundary"``, ``"knn:5"``, ``"band:25000"`` or
     ``"inverse_distance:2"``; a weights file; a libpysal Graph or W, joined by id; or a matrix, by
@@ -26,6 +27,11 @@ _PARAMETERS = {
     Regressors, if `y` is not a formula or a model. Words and categories become dummies.
 intercept : bool, default True
     Whether the regression has a constant. Without one a plain variable is not centred.""",
+    "counts": """family : {"poisson", "negative_binomial", "binomial"}, optional
+    Fit this model to counts, and use its Pearson residuals.
+exposure : str, Series or array, optional
+    What each row is out of: its population, expected count or trials. With no `family`, `y` is a
+    rate, fitted by least squares weighted by this.""",
     "id": """id : str, geosac.BY_INDEX or geosac.BY_POSITION, optional
     What the ids of `w` are: the values of a column, the index, or row numbers. Default: the field
     that `w` names, or the index, unless the map shows otherwise.""",
@@ -46,7 +52,7 @@ nan_policy : {"raise", "omit"}, default "raise"
     Where to draw. Default: a new figure.""",
 }
 _PARAMETERS["options"] = "\n".join(
-    _PARAMETERS[name] for name in ("x", "id", "transform", "alternative", "policies")
+    _PARAMETERS[name] for name in ("x", "counts", "id", "transform", "alternative", "policies")
 )
 _PARAMETERS["shared"] = "\n".join(_PARAMETERS[name] for name in ("y", "w", "options"))
 

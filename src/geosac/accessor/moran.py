@@ -19,6 +19,8 @@ class MoranMethods(Methods):
         *,
         x: Any = None,
         intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -32,10 +34,11 @@ class MoranMethods(Methods):
         Parameters
         ----------
         $shared
-        method : {"auto", "randomization", "normal", "exact"}, default "auto"
+        method : {"auto", "randomization", "normal", "exact", "robust"}, default "auto"
             "randomization" is ArcMap's z-test, and the default for a plain variable. "normal" is
             the z-test with the regression's own moments, and the default with regressors. "exact"
-            is the exact p-value under normal errors, at any size.
+            is the exact p-value under normal errors, at any size. "robust" is the z-test for
+            unequal variances, and the default with a family, an exposure or a model of counts.
         $progress
 
         Returns
@@ -74,13 +77,15 @@ class MoranMethods(Methods):
         *,
         x: Any = None,
         intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
         islands: str = "keep",
         nan_policy: str = "raise",
         n_resamples: int = 9999,
-        resample: str = "permutation",
+        resample: str = "auto",
         rng: Seed = None,
         n_jobs: int | None = -1,
         progress: bool = True,
@@ -92,8 +97,11 @@ class MoranMethods(Methods):
         $shared
         n_resamples : int, default 9999
             The number of draws.
-        resample : {"permutation", "normal"}, default "permutation"
-            Whether a draw shuffles the residuals or is made of normal errors.
+        resample : {"auto", "permutation", "normal", "sign", "model"}, default "auto"
+            A draw shuffles the residuals; is made of normal errors; gives the residuals random
+            signs, which allows for unequal variances; or takes new counts from the fitted model
+            and fits it again. "auto" is "permutation", but with a family, an exposure or a model
+            of counts it is "sign", or "model" if the mean count is below 1.
         $rng
         n_jobs : int, default -1
             The number of joblib workers; -1 is all cores. The draws do not depend on it.
@@ -133,11 +141,14 @@ class MoranMethods(Methods):
         effects: str | None = None,
         x: Any = None,
         intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
         islands: str = "keep",
         nan_policy: str = "raise",
+        method: str = "auto",
     ) -> PanelResult:
         """Ou, Zhao and Wang's Moran test for a panel in long form, balanced or not.
 
@@ -155,6 +166,8 @@ class MoranMethods(Methods):
         effects : {None, "unit", "time", "both"}
             The fixed effects. None pools the rows.
         $options
+        method : {"auto", "normal", "robust"}, default "auto"
+            As in `moran`.
 
         Returns
         -------

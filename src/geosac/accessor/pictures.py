@@ -22,6 +22,8 @@ class PictureMethods(Methods):
         *,
         x: Any = None,
         intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
         nan_policy: str = "omit",
         ax: Axes | None = None,
     ) -> Axes:
@@ -34,6 +36,7 @@ class PictureMethods(Methods):
         ----------
         $y
         $x
+        $counts
         nan_policy : {"omit", "raise"}, default "omit"
             Rows with missing values are drawn grey, unless "raise".
         $ax
@@ -57,6 +60,8 @@ class PictureMethods(Methods):
         *,
         x: Any = None,
         intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
         id: Any = None,
         transform: str | None = None,
         islands: str = "keep",
@@ -72,6 +77,7 @@ class PictureMethods(Methods):
         $y
         $w
         $x
+        $counts
         $id
         $transform
         $policies
@@ -119,6 +125,8 @@ class PictureMethods(Methods):
         path: PathLike | None = None,
         x: Any = None,
         intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",

@@ -17,15 +17,23 @@ from geosac.sample import core
 class RegressionMethods(Methods):
     @documented
     def residuals(
-        self, y: Any, *, x: Any = None, intercept: bool = True, nan_policy: str = "raise"
+        self,
+        y: Any,
+        *,
+        x: Any = None,
+        intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
+        nan_policy: str = "raise",
     ) -> pd.Series:
-        """The OLS residuals of `y`.
+        """The residuals of `y`: least-squares, weighted, or for counts Pearson's.
 
         Parameters
         ----------
         y : str, Series, array or fitted model
-            As in `moran`. A WLS model gives its weighted residuals.
+            As in `moran`.
         $x
+        $counts
         nan_policy : {"raise", "omit"}, default "raise"
             "omit" fits the complete rows and gives NaN for the rest.
 
@@ -50,6 +58,8 @@ class RegressionMethods(Methods):
         *,
         x: Any = None,
         intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -93,6 +103,8 @@ class RegressionMethods(Methods):
         *,
         x: Any = None,
         intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -143,6 +155,8 @@ class RegressionMethods(Methods):
         *,
         x: Any = None,
         intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",

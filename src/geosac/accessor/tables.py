@@ -23,6 +23,8 @@ class TableMethods(Methods):
         power: float | Sequence[float] | None = None,
         x: Any = None,
         intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -39,7 +41,8 @@ class TableMethods(Methods):
         w : weights, or a list or dict of weights, optional
             Each as in `moran`; a dict's keys name them. Default: three that differ substantially.
         tests : str or list of str, default ("moran",)
-            Of "moran", "moran_exact", "perm", "gq_sp", "lr_sar", "lr_sma" and "nn_regression".
+            Of "moran", "moran_exact", "moran_robust", "perm", "perm_sign", "perm_model", "gq_sp",
+            "lr_sar", "lr_sma" and "nn_regression".
         by : str or list of str, optional
             Test each group apart. Named weights are built within it; others are cut to it.
         power : float or list of float, optional

@@ -27,16 +27,23 @@ from geosac.weights.source import is_built
 def test(args: Namespace) -> None:
     names = args.test or ["moran"]
     extras = _given(
-        alternative=args.alternative, method=args.method, n_resamples=args.resamples, rng=args.seed
+        alternative=args.alternative,
+        method=args.method,
+        resample=args.resample,
+        n_resamples=args.resamples,
+        rng=args.seed,
     )
-    if args.test is None and {"n_resamples", "rng"} & set(extras):
+    if args.test is None and {"n_resamples", "rng", "resample"} & set(extras):
         raise ValueError("--seed and --resamples are for the permutation test: add -t perm.")
     runners = bind(names, extras)
     options = _options(args)
     with recording():
         frame = _layer(args)
         results = [run(frame, args.y, args.weights, options) for run in runners.values()]
-    results = [replace(each, notes=tuple(map(for_shell, each.notes))) for each in results]
+    results = [
+        replace(each, notes=tuple(map(for_shell, each.notes)), caution=for_shell(each.caution))
+        for each in results
+    ]
     if args.json:
         records = [_record(result) for result in results]
         print(json.dumps(records[0] if len(records) == 1 else records, indent=2, allow_nan=False))
@@ -54,7 +61,7 @@ def report(args: Namespace) -> None:
             9999 if args.resamples is None else args.resamples, args.seed or 0, args.command,
         )  # fmt: skip
     page.save(args.output)
-    print(f"{page.finding}\nWrote {args.output}")
+    print(f"{for_shell(page.finding)}\nWrote {args.output}")
 
 
 def weights(args: Namespace) -> None:
@@ -114,7 +121,12 @@ def _layer(args: Namespace) -> Any:
 
 def _options(args: Namespace) -> Options:
     return Options(
-        id=args.id, transform=args.transform, islands=args.islands, nan_policy=args.nan_policy
+        id=args.id,
+        transform=args.transform,
+        islands=args.islands,
+        nan_policy=args.nan_policy,
+        family=args.family,
+        exposure=args.exposure,
     )
 
 

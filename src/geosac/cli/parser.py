@@ -9,6 +9,8 @@ from geosac._version import __version__
 from geosac.catalogue import TESTS
 from geosac.cli import commands, demo
 from geosac.formats.catalogue import FORMATS
+from geosac.stats.glm import FAMILIES
+from geosac.stats.permutation import RESAMPLES
 from geosac.stats.tails import ALTERNATIVES
 from geosac.weights.join.keys import BY_INDEX, BY_POSITION
 from geosac.weights.transform import WORDS
@@ -134,6 +136,17 @@ def _key(sub: argparse.ArgumentParser, flag: str) -> None:
 def _shared_by_tests(sub: argparse.ArgumentParser, seed: str) -> None:
     _layer_and_weights(sub)
     sub.add_argument("y", metavar="Y", help='a column, or a formula in quotes such as "y ~ a + b"')
+    sub.add_argument(
+        "--family",
+        choices=FAMILIES,
+        help="Y is a count: fit this model, and test its Pearson residuals",
+    )
+    sub.add_argument(
+        "--exposure",
+        metavar="COLUMN",
+        help="what each row is out of: population, expected count or trials. With no --family, Y "
+        "is a rate and is weighted by it",
+    )
     _key(sub, "--id")
     sub.add_argument(
         "--alternative",
@@ -173,7 +186,12 @@ def _test(sub: argparse.ArgumentParser) -> None:
     )
     sub.add_argument(
         "--method",
-        help="for moran: auto, randomization, normal or exact; for lr: chi2 or simulated",
+        help="for moran: auto, randomization, normal, exact or robust; for lr: chi2 or simulated",
+    )
+    sub.add_argument(
+        "--resample",
+        choices=RESAMPLES,
+        help="for perm: how draws are made (default: one that holds its level)",
     )
     sub.add_argument(
         "--json", action="store_true", help="print a JSON object; for several tests, a list of them"

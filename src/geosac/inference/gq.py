@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geosac.advice import call
+from geosac.inference import cautions
 from geosac.messages import check_number
 from geosac.results.gq import GQResult
 from geosac.sample.core import Sample
@@ -28,10 +29,12 @@ def gq_sp(
             + "."
         )
     statistic = float(gq.statistic(filtered, low, high))
+    pvalue = float(gq.tails(statistic, low, high).pvalue(alternative))
     return GQResult(
         **s.about(alternative),
+        **cautions.for_equal_variances(s, pvalue, alternative),
         statistic=statistic,
-        pvalue=float(gq.tails(statistic, low, high).pvalue(alternative)),
+        pvalue=pvalue,
         method="F",
         df=(low.df, high.df),
         _eigenvalues=values,

@@ -6,6 +6,7 @@ import numpy as np
 
 from geosac.advice import call, option
 from geosac.arrays import Floats, Seed
+from geosac.inference import cautions
 from geosac.messages import check_choice, check_whole, warn
 from geosac.parallel import progress_bar
 from geosac.results.lr import LRResult
@@ -56,8 +57,10 @@ def lr(
             + call("moran", method="exact")
             + "."
         )
+    caution = cautions.for_equal_variances if simulated else cautions.for_chi_squared
     return LRResult(
         **s.about(alternative),
+        **caution(s, pvalue, alternative),
         statistic=float(peak.statistic[0]),
         pvalue=pvalue,
         method=method,

@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from geosac.advice import call, either, option
+from geosac.inference import cautions
 from geosac.messages import check_choice, note
 from geosac.parallel import progress_bar
 from geosac.results.moran import MoranResult, PanelResult
-from geosac.sample.core import Sample, check_rows
+from geosac.sample.core import Sample, Untestable
+from geosac.sample.design import COUNTS, LEAST_SQUARES
 from geosac.sample.panel import Panel
+from geosac.sample.regression import check_rows
 from geosac.stats import exact
 from geosac.stats import moran as moran_stats
 from geosac.stats.tails import normal_tails
@@ -25,9 +28,18 @@ def moran(
     method: str = "auto",
     progress: bool = True,
 ) -> MoranResult:
-    check_choice("method", method, ("auto", "randomization", "normal", "exact"))
+    check_choice("method", method, ("auto", "randomization", "normal", "exact", "robust"))
     if method == "auto":
-        method = "randomization" if s.plain else "normal"
+        method = "randomization" if s.plain else _usual_method(s)
+    if method in ("exact", "randomization") and s.kind == COUNTS:
+        raise ValueError(
+            option("method", method)
+            + " does not hold for the Pearson residuals of counts. Use "
+            + option("method", "robust")
+            + ", or "
+            + call("perm", resample="model")
+            + "."
+        )
     if method == "randomization" and not s.plain:
         raise ValueError(
             "The randomization variance holds for a plain variable only. With regressors use "
@@ -41,12 +53,25 @@ def moran(
     return MoranResult(**_moran_fields(s, method, alternative, progress))
 
 
+def _usual_method(s: Sample) -> str:
+    return "normal" if s.kind == LEAST_SQUARES else "robust"
+
+
 def _moran_fields(s: Sample, method: str, alternative: str, progress: bool) -> dict[str, Any]:
     statistic, variance = float(moran_stats.statistic(s.e, s.w)), s.moments.variance
     if method == "randomization":
         check_rows(s.n, 1, spare=3)
         variance = moran_stats.randomization_variance(s.e, s.w, s.moments)
-    z = float((statistic - s.moments.expected) / np.sqrt(variance))
+    expected = s.moments.expected
+    if method == "robust":
+        if s.robust is None:
+            raise Untestable(
+                "No two neighbours both have a residual, so the robust variance is zero. Use "
+                + call("perm")
+                + "."
+            )
+        expected, variance, _ = s.robust
+    z = float((statistic - expected) / np.sqrt(variance))
     tails, is_bound = normal_tails(z), False
     if method == "exact":
         with progress_bar("Exact Moran", progress) as bar:
@@ -54,18 +79,33 @@ def _moran_fields(s: Sample, method: str, alternative: str, progress: bool) -> d
         is_bound = is_bound and alternative != ("less" if z > 0 else "greater")
         if is_bound:
             note("The p-value is an upper bound: the exact one is smaller than can be computed.")
-    return s.about(alternative) | {
-        "statistic": statistic,
-        "pvalue": float(tails.pvalue(alternative)),
-        "pvalue_is_bound": is_bound,
-        "method": method,
-        "expected": s.moments.expected,
-        "variance": variance,
-        "z": z,
-    }
+    pvalue = float(tails.pvalue(alternative))
+    robust = method == "robust"
+    caution = (
+        cautions.for_few_counts(s)
+        if robust
+        else cautions.for_equal_variances(s, pvalue, alternative)
+    )
+    return (
+        s.about(alternative)
+        | caution
+        | {
+            "statistic": statistic,
+            "pvalue": pvalue,
+            "pvalue_is_bound": is_bound,
+            "method": method,
+            "expected": expected,
+            "variance": variance,
+            "z": z,
+        }
+    )
 
 
-def panel_moran(data: Panel, *, alternative: str = "two-sided") -> PanelResult:
+def panel_moran(
+    data: Panel, *, alternative: str = "two-sided", method: str = "auto"
+) -> PanelResult:
+    check_choice("method", method, ("auto", "normal", "robust"))
+    method = _usual_method(data.sample) if method == "auto" else method
     sizes = [block.shape[0] for block in data.blocks]
     parts = np.split(data.sample.e, np.cumsum(sizes)[:-1])
     least = 1e-24 * np.sum(data.sample.e**2)  # a period whose residuals vanish has no I
@@ -74,7 +114,7 @@ def panel_moran(data: Panel, *, alternative: str = "two-sided") -> PanelResult:
         for e, block in zip(parts, data.blocks, strict=True)
     ]
     return PanelResult(
-        **_moran_fields(data.sample, "normal", alternative, progress=False),
+        **_moran_fields(data.sample, method, alternative, progress=False),
         effects=data.effects,
         n_units=data.units,
         by_period=pd.DataFrame({"n": sizes, "statistic": each}, index=data.periods),

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from geosac.advice import call
+from geosac.inference import cautions
 from geosac.messages import note
 from geosac.results.nn import NNResult
-from geosac.sample.core import Sample, check_rows
+from geosac.sample.core import Sample
+from geosac.sample.regression import check_rows
 from geosac.stats import nn
 
 
@@ -23,10 +25,12 @@ def nn_regression(
         "This is a heuristic. Each residual stands on both sides of the regression, so the t-test "
         "rejects too often. Publish " + call("moran") + " or " + call("perm") + "."
     )
+    pvalue = float(line.tails.pvalue(alternative))
     return NNResult(
         **s.about(alternative),
+        **cautions.for_equal_variances(s, pvalue, alternative),
         statistic=line.slope,
-        pvalue=float(line.tails.pvalue(alternative)),
+        pvalue=pvalue,
         method="heuristic",
         intercept=line.intercept * scale if with_intercept else None,
         stderr=line.stderr,

@@ -5,12 +5,16 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from geosac.arrays import Seed
+from geosac.advice import option
+from geosac.arrays import Floats, Seed
+from geosac.inference import cautions
 from geosac.messages import check_choice, check_whole
 from geosac.parallel import run_tasks
 from geosac.results.perm import PermResult
 from geosac.sample.core import Sample
-from geosac.stats import permutation
+from geosac.sample.design import LEAST_SQUARES
+from geosac.sample.regression import of_arrays
+from geosac.stats import glm, permutation
 
 
 def perm(
@@ -18,22 +22,32 @@ def perm(
     *,
     alternative: str = "two-sided",
     n_resamples: int = 9999,
-    resample: str = "permutation",
+    resample: str = "auto",
     rng: Seed = None,
     n_jobs: int | None = -1,
     progress: bool = True,
 ) -> PermResult:
     check_whole("n_resamples", n_resamples)
-    check_choice("resample", resample, permutation.RESAMPLES)
-    e, matrix, q = permutation.localise(s.e, s.w, s.fit.basis)
-    compiled = permutation.worth_compiling(matrix, n_resamples)
-    tasks = permutation.tasks(e, matrix, q, n_resamples, rng, resample, compiled)
+    check_choice("resample", resample, ("auto", *permutation.RESAMPLES))
+    resample = usual_resample(s) if resample == "auto" else resample
+    e, matrix = s.e, s.w
+    if resample == "model":
+        tasks = permutation.model_tasks(*drawable(s), matrix, s.fit.scale, n_resamples, rng)
+    else:
+        e, matrix, q = permutation.localise(e, matrix, s.fit.basis)
+        compiled = permutation.worth_compiling(matrix, n_resamples)
+        tasks = permutation.tasks(e, matrix, q, n_resamples, rng, resample, compiled)
     drawn = np.hstack(run_tasks(tasks, n_jobs, "Resampling", progress))
     observed, null, tails = permutation.evaluate(e, matrix, drawn)
     names, pvalues = list(permutation.NAMES), tails.pvalue(alternative)
     table = {"statistic": observed, "pvalue": pvalues, "p_greater": tails.greater}
+    if resample in ("permutation", "normal"):
+        caution = cautions.for_equal_variances(s, pvalues[0], alternative)
+    else:
+        caution = {} if resample == "model" else cautions.for_few_counts(s)
     return PermResult(
         **s.about(alternative),
+        **caution,
         statistic=float(observed[0]),
         pvalue=float(pvalues[0]),
         method=resample,
@@ -41,3 +55,23 @@ def perm(
         null_distribution=pd.DataFrame(null, columns=names),
         _table=pd.DataFrame(table | {"min": null.min(axis=0), "max": null.max(axis=0)}, names),
     )
+
+
+def usual_resample(s: Sample) -> str:
+    """The one that holds its level for these residuals."""
+    return "permutation" if s.kind == LEAST_SQUARES else "model" if s.has_few_counts else "sign"
+
+
+def drawable(s: Sample) -> tuple[glm.Model, Floats]:
+    """The fitted model, and a basis of its regressors."""
+    model, design = s.regression.model, s.regression.design
+    if model is None or not model.can_draw:
+        raise ValueError(
+            option("resample", "model") + " draws from a Poisson, negative binomial or binomial "
+            "model of whole counts. Name one with "
+            + option("family")
+            + ", or use "
+            + option("resample", "sign")
+            + "."
+        )
+    return model, of_arrays(design.y, design.x, design.intercept).fit.basis

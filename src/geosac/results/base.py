@@ -42,6 +42,8 @@ class Result(ABC):
         What was tested, and on which weights.
     notes : tuple of str
         The warnings given, and the rows left out.
+    caution : str
+        Why the p-value may be wrong for these data, if it may. It ends the ``reading``.
     """
 
     statistic: float
@@ -52,10 +54,14 @@ class Result(ABC):
     variable: str
     weights: str
     notes: tuple[str, ...] = ()
+    caution: str = ""
 
     @property
     def reading(self) -> str:
-        """The finding, in one sentence."""
+        """The finding, in one sentence, and any caution."""
+        return self._finding() + " " + self.caution if self.caution else self._finding()
+
+    def _finding(self) -> str:
         p = f"p {self._p()}"
         if self.pvalue > LEVEL:
             kind = {"greater": "positive ", "less": "negative "}.get(self.alternative, "")
@@ -80,7 +86,8 @@ class Result(ABC):
         lines = [
             self._title(),
             *(f"  {name:<{width}}  {value}" for name, value in rows),
-            self.reading,
+            self._finding(),
+            *textwrap.wrap(self.caution, 96),
         ]
         notes = (textwrap.fill(f"Note: {note}", 96, subsequent_indent="  ") for note in self.notes)
         return "\n".join([*lines, *notes])

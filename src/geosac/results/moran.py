@@ -17,6 +17,7 @@ _METHODS = {
     "normal": "z-test, normal errors",
     "randomization": "z-test, randomisation",
     "exact": "exact",
+    "robust": "z-test, robust to unequal variances",
 }
 
 
@@ -95,7 +96,7 @@ class PanelResult(MoranResult):
         return "panel_moran"
 
     def _title(self) -> str:
-        return "Panel Moran's I"
+        return "Panel Moran's I" + " (robust to unequal variances)" * (self.method == "robust")
 
     def _figures(self) -> list[tuple[str, str]]:
         each = self.by_period["statistic"]

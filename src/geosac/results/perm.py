@@ -14,6 +14,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _WORDS = {"moran": "Moran's I", "corr": "corr", "rho": "rho"}
+_TITLES = {
+    "permutation": "Permutation test",
+    "normal": "Monte Carlo test, normal errors",
+    "sign": "Monte Carlo test, random signs",
+    "model": "Monte Carlo test, draws from the fitted model",
+}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -53,11 +59,7 @@ class PermResult(Result):
         return "perm"
 
     def _title(self) -> str:
-        return (
-            "Permutation test"
-            if self.method == "permutation"
-            else "Monte Carlo test, normal errors"
-        )
+        return _TITLES[self.method]
 
     def _figures(self) -> list[tuple[str, str]]:
         lines = [

@@ -3,34 +3,51 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from geosac.advice import either, option
 from geosac.arrays import Floats, Ints, Mask, Matrix, empty_rows, with_data
-from geosac.messages import count, few, note, show, warn
+from geosac.messages import count, few, note, warn
 from geosac.names import Names
 from geosac.sample import variables
-from geosac.sample.design import Design
 from geosac.sample.options import Options
-from geosac.stats import moran, ols
+from geosac.sample.regression import Regression, check_rows, regress
+from geosac.stats import moran, ols, robust
 from geosac.weights import transform as transforms
 from geosac.weights.align import Aligned, align
+
+
+class Untestable(ValueError):
+    """These values, though valid, leave a test nothing to work on."""
+
+
+class Robust(NamedTuple):
+    """The mean and the variance of Moran's I that allow for unequal variances, and its z."""
+
+    expected: float
+    variance: float
+    z: float
 
 
 @dataclass(frozen=True)
 class Sample:
     """What every test starts from. ``rows`` are the positions in the frame that it uses."""
 
-    fit: ols.Fit
+    regression: Regression
     w: Matrix
     moments: moran.Moments
     rows: Ints
     subject: str
     weights: str
     intercept: bool = True
+
+    @property
+    def fit(self) -> ols.Fit:
+        return self.regression.fit
 
     @property
     def e(self) -> Floats:
@@ -42,7 +59,29 @@ class Sample:
 
     @property
     def plain(self) -> bool:
-        return is_plain(self.fit)
+        return self.regression.plain
+
+    @property
+    def kind(self) -> str:
+        return self.regression.design.kind
+
+    @property
+    def has_few_counts(self) -> bool:
+        model = self.regression.model
+        return model is not None and model.can_draw and model.counts.mean() < 1
+
+    @cached_property
+    def robust(self) -> Robust | None:
+        """None if no two linked units both have a residual."""
+        e, null = self.e, self.moments
+        mean, variance = robust.moments(self.fit, null.u)
+        scale = null.factor / ols.column_dots(e, e)
+        expected, variance = float(scale * mean), float(scale**2 * variance)
+        if variance <= 1e-12 * null.variance:
+            return None
+        return Robust(
+            expected, variance, float((moran.statistic(e, self.w) - expected) / np.sqrt(variance))
+        )
 
     def about(self, alternative: str) -> dict[str, Any]:
         """The fields that every result has."""
@@ -63,8 +102,7 @@ def sample(frame: pd.DataFrame, y: Any, w: Any, options: Options, for_names: str
     letter = aligned.letter(options.transform, for_names)
     matrix, rows = settle(aligned, keep, Names(frame), options, letter)
     report_islands(matrix, Names(frame)[rows], options, cut=len(rows) < len(frame))
-    fitted = regress(design, rows)
-    made = assemble(fitted, matrix, rows, subject_of(design, fitted), aligned.describe(letter))
+    made = assemble(regress(design, rows, Names(frame)), matrix, rows, aligned.describe(letter))
     return replace(made, intercept=bool(options.intercept))
 
 
@@ -72,11 +110,12 @@ def residuals(frame: pd.DataFrame, y: Any, options: Options) -> tuple[pd.Series,
     """The residuals in the units of y, NaN where omitted; their name; their standard error."""
     design = variables.resolve(frame, y, options)
     rows = np.flatnonzero(design.complete(Names(frame), options.omit))
-    fitted = regress(design, rows, spare=1)
+    regression = regress(design, rows, Names(frame), spare=1)
+    fitted = regression.fit
     values = np.full(len(frame), np.nan)
     values[rows] = fitted.residuals * fitted.scale
     spread = np.linalg.norm(fitted.residuals) / np.sqrt(len(rows) - fitted.rank) * fitted.scale
-    return pd.Series(values, frame.index, name="resid"), subject_of(design, fitted), float(spread)
+    return pd.Series(values, frame.index, name="resid"), regression.subject, float(spread)
 
 
 def settle(
@@ -116,34 +155,12 @@ def report_islands(w: Matrix, labels: Names, options: Options, cut: bool) -> Non
     warn(f"The weights have {found} Islands count in n. Pass " + way_out)
 
 
-def regress(design: Design, rows: Ints, groups: Ints | None = None, spare: int = 2) -> ols.Fit:
-    """Fit the rows, which must exceed the rank by ``spare``. Groups stand in for the intercept."""
-    check_rows(len(rows), int(design.intercept), spare)
-    if groups is None and design.intercept:
-        groups = np.zeros(len(rows), dtype=np.intp)
-    whole = np.array_equal(rows, np.arange(len(design.y)))
-    part = design if whole else design.take(rows)
-    fitted = ols.fit(part.y, part.x, groups)
-    wanted = fitted.effects.shape[1] + design.x.shape[1]
-    check_rows(len(rows), fitted.rank if fitted.rank < len(rows) else wanted, spare)
-    if fitted.perfect:
-        why = "is constant" if fitted.rank < 2 else "is a perfect fit"
-        raise ValueError(
-            f"Nothing varies: {show(design.name)} {why}, so there is no pattern to test."
-        )
-    return fitted
-
-
-def check_rows(n: int, rank: int, spare: int = 2) -> None:
-    if n < rank + spare:
-        raise ValueError(f"Too few rows: this needs at least {rank + spare}, and there are {n}.")
-
-
-def assemble(fitted: ols.Fit, w: Matrix, rows: Ints, subject: str, label: str) -> Sample:
+def assemble(regression: Regression, w: Matrix, rows: Ints, label: str) -> Sample:
     """The sample, if these weights can tell one set of residuals from another."""
     if not 1e-50 < w.data.max() < 1e50:  # their fourth powers must stay in range
         note("The weights were divided by the largest of them.")
         w = with_data(w, w.data / w.data.max())
+    fitted = regression.fit
     null, n = moran.moments(w, fitted.effects, fitted.slopes), len(rows)
     all_equal = w.nnz == n * (n - 1) and np.ptp(w.data) <= 1e-12 * w.data.max()
     if all_equal or null.degenerate:
@@ -152,15 +169,4 @@ def assemble(fitted: ols.Fit, w: Matrix, rows: Ints, subject: str, label: str) -
             f"The weights ({label}) {why}, so Moran's I is the same whatever the data. "
             "Use weights that tell near from far, such as fewer neighbours or a smaller band."
         )
-    return Sample(fitted, w, null, rows, subject, label)
-
-
-def is_plain(fitted: ols.Fit) -> bool:
-    """Whether the only regressor is a constant."""
-    return fitted.rank == fitted.effects.shape[1] == 1
-
-
-def subject_of(design: Design, fitted: ols.Fit) -> str:
-    if fitted.rank == 0:
-        return f"{design.name}, not centred"
-    return design.name if is_plain(fitted) else f"residuals of {design.name}"
+    return Sample(regression, w, null, rows, regression.subject, label)

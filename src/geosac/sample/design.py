@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -10,21 +11,44 @@ from geosac.advice import option
 from geosac.arrays import Floats, Ints, Mask
 from geosac.messages import count, few, note
 from geosac.names import Names
+from geosac.stats import glm
+
+# The kinds of residual.
+LEAST_SQUARES, WEIGHTED, COUNTS = "least-squares", "weighted", "Pearson"
 
 
 @dataclass(frozen=True)
 class Design:
-    """``x`` leaves out the intercept. ``gaps`` gives, for each source, the rows that it lacks."""
+    """``x`` leaves out the intercept. ``gaps`` gives, for each source, the rows that it lacks.
+
+    With ``weights`` it is fitted by weighted least squares; ``whitened`` says that y and x have
+    been weighted already. With a ``model`` it is a generalised linear one, as of counts. ``fits``
+    keeps such a fit for the next test.
+    """
 
     y: Floats
     x: Floats
     intercept: bool
     name: str
     gaps: dict[str, Mask]
+    weights: Floats | None = None
+    whitened: bool = False
+    model: glm.Model | None = None
+    fits: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    @property
+    def kind(self) -> str:
+        return COUNTS if self.model else LEAST_SQUARES if self.weights is None else WEIGHTED
 
     def take(self, rows: Ints) -> Design:
         gaps = {name: gap[rows] for name, gap in self.gaps.items()}
-        return replace(self, y=self.y[rows], x=self.x[rows], gaps=gaps)
+        weights, model = None if self.weights is None else self.weights[rows], self.model
+        if model:  # a fit does not serve for fewer rows than it was made on
+            whole = np.isfinite(model.eta[rows]).sum() == np.isfinite(model.eta).sum()
+            model = (model if whole else replace(model, eta=model.eta * np.nan)).take(rows)
+        return replace(
+            self, y=self.y[rows], x=self.x[rows], gaps=gaps, weights=weights, model=model
+        )
 
     def complete(self, labels: Names, omit: bool) -> Mask:
         """The rows with no gap. Any other is an error, unless ``omit``."""

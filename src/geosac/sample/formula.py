@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from geosac import columns
+from geosac.advice import option
 from geosac.arrays import Mask
 from geosac.messages import show, unknown_column, warn
 from geosac.names import Names
@@ -125,7 +126,8 @@ def _evaluate(formula: str, table: pd.DataFrame, frame: pd.DataFrame) -> tuple[A
         if name and f"{name}(" in formula:
             raise ValueError(
                 f"Formulas have no function {show(name)}. Use NumPy's, as in np.log(x), or compute "
-                "a column first. For an offset, subtract it: 'I(y - offset) ~ x'."
+                "a column first. For an offset, subtract it: 'I(y - offset) ~ x'; or for counts, "
+                "name their population as " + option("exposure") + "."
             ) from None
         if name:
             raise unknown_column(name, frame.columns) from None

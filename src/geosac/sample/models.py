@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geosac.messages import count, warn
-from geosac.sample import formula, matching
+from geosac.sample import formula, glms, matching
 from geosac.sample.design import Design
+from geosac.stats import glm
 
 _WAY_OUT = (
-    "These tests hold for least-squares residuals: fit a statsmodels OLS or WLS, or a spreg OLS."
+    "Fit a statsmodels OLS, WLS, GLM, Poisson, NegativeBinomial, Logit or Probit, or a spreg OLS."
 )
 
 
@@ -26,33 +28,48 @@ def resolve(frame: pd.DataFrame, fitted: Any, intercept: bool) -> Design:
     if not intercept:
         raise ValueError("A fitted model has its own regressors: leave intercept out.")
     model = getattr(fitted, "model", fitted)
-    family = type(model).__name__
+    family, counts, weights = type(model).__name__, None, None
     if hasattr(fitted, "betas") and family in ("OLS", "BaseOLS"):
-        y, x, residuals, labels = fitted.y, fitted.x, fitted.u, None
-        name = getattr(fitted, "name_y", None) or "y"
-    elif hasattr(fitted, "params") and family in ("OLS", "WLS"):
-        # Weighted least squares is OLS on the whitened data, as in spdep.
-        y, x, labels = model.wendog, model.wexog, model.data.row_labels
-        residuals = y - x @ np.asarray(fitted.params)
-        name = model.endog_names
-    elif family in ("OLS", "WLS"):
+        y, x, labels, name = fitted.y, fitted.x, None, getattr(fitted, "name_y", None) or "y"
+        _check_least_squares(np.ravel(y), np.asarray(x), np.ravel(fitted.u), family)
+    elif family not in ("OLS", "WLS", *glms.CLASSES):
+        raise TypeError(f"A {family} model cannot be tested. {_WAY_OUT}")
+    elif not hasattr(fitted, "params"):
         raise TypeError(f"This {family} model has not been fitted. Pass model.fit().")
     else:
-        raise TypeError(f"A {family} model cannot be tested. {_WAY_OUT}")
-    _check_least_squares(np.ravel(y), np.asarray(x), np.ravel(residuals), family)
+        y, x, labels, name = model.endog, model.exog, model.data.row_labels, model.endog_names
+        name = name[0] if isinstance(name, list) else name
+        if family in glms.CLASSES:
+            counts = glms.arrays(fitted)
+            weights = counts.prior
+            if glms.is_least_squares(model):
+                y, counts = y - counts.offset, None
+        elif family == "WLS":
+            weights = np.broadcast_to(model.weights, len(y))
+        if counts is None:  # weighted least squares is OLS on the whitened data, as in spdep
+            y, x = (
+                (y, x) if weights is None else (y * np.sqrt(weights), x * np.sqrt(weights)[:, None])
+            )
+            _check_least_squares(y, x, y - x @ np.asarray(fitted.params), family)
 
     what, table = f"the {family} model", np.column_stack([y, x])
     rows = matching.match(frame, *_inputs(model, labels), labels is not None, what)
     values = np.where(rows[:, None] >= 0, table[rows], np.nan)
-    if absent := len(table) - int(np.isfinite(values[:, 0]).sum()):
+    if absent := len(table) - int(np.sum(rows >= 0)):
         warn(
             f"The {family} model was fitted on {count(absent, 'row')} that the frame lacks. It is "
             "fitted again without them, so these are not its own residuals."
         )
-    # A row of weight zero takes no part in the fit.
-    lacking = ~np.isfinite(values).all(axis=1) | ((family == "WLS") & ~values.any(axis=1))
+    lacking = rows < 0 if weights is None else (rows < 0) | (weights[rows] == 0)
     gaps: dict[str, Any] = {f"{what}, which was fitted without them": lacking}
-    return Design(values[:, 0], values[:, 1:], False, f"the {family} fit of {name}", gaps)
+    if counts is not None:
+        counts = counts.take(rows)
+        counts = replace(counts, eta=np.where(lacking | bool(absent), np.nan, counts.eta))
+        kind = glm.FAMILIES.get(counts.family.name, counts.family.name)
+        family = f"{kind} GLM" if family == "GLM" else family
+    whitened = counts is None and weights is not None and bool(np.any(weights != 1))
+    about = f"the {family} fit of {name}"
+    return Design(values[:, 0], values[:, 1:], False, about, gaps, whitened=whitened, model=counts)
 
 
 def _check_least_squares(y: Any, x: Any, residuals: Any, family: str) -> None:

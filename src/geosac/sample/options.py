@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from geosac.messages import check_choice
+from geosac.stats.glm import FAMILIES
 from geosac.weights import transform as transforms
 
 
@@ -19,10 +20,13 @@ class Options:
     transform: str | None = None
     islands: str = "keep"
     nan_policy: str = "raise"
+    family: str | None = None
+    exposure: Any = None
 
     def __post_init__(self) -> None:
         check_choice("islands", self.islands, ("keep", "drop", "raise"))
         check_choice("nan_policy", self.nan_policy, ("raise", "omit"))
+        check_choice("family", self.family, (None, *FAMILIES))
         if self.transform is not None:
             transforms.letter_of(self.transform)
 

@@ -18,6 +18,7 @@ from geosac.sample.core import Sample
 from geosac.sample.design import Design
 from geosac.sample.options import Options
 from geosac.sample.periods import PeriodWeights
+from geosac.sample.regression import check_rows, regress
 
 EFFECTS = {
     None: "pooled",
@@ -57,7 +58,7 @@ def panel(
         zip(periods, np.split(order, np.cumsum(np.bincount(time_codes))[:-1]), strict=True)
     )
     members = {period: rows for period, rows in members.items() if keep[rows].any()}
-    core.check_rows(int(keep.sum()), 1)
+    check_rows(int(keep.sum()), 1)
 
     labels = Names(
         frame, labels=pd.MultiIndex.from_arrays([units[unit_codes], periods[time_codes]])
@@ -76,11 +77,13 @@ def panel(
     core.report_islands(matrix, labels[rows], options, cut=len(rows) < len(frame))
 
     design, groups = _with_effects(design, effects, unit_codes, time_codes)
-    fitted = core.regress(design, rows, None if groups is None else groups[rows])
-    subject = f"{core.subject_of(design, fitted)}, {EFFECTS[effects]}"
+    if design.model and effects:  # its fit did not have these effects
+        design = replace(design, model=replace(design.model, eta=design.model.eta * np.nan))
+    fitted = regress(design, rows, labels, None if groups is None else groups[rows])
     changing = weights.varying or len(set(descriptions)) > 1
     label = descriptions[0] if len(set(descriptions)) == 1 else f"{descriptions[0]}, and others"
-    sample = core.assemble(fitted, matrix, rows, subject, label + ", by period" * changing)
+    sample = core.assemble(fitted, matrix, rows, label + ", by period" * changing)
+    sample = replace(sample, subject=f"{sample.subject}, {EFFECTS[effects]}")
     return Panel(
         sample,
         pd.Index(list(members), name=time),

@@ -12,7 +12,7 @@ from geosac import columns
 from geosac.arrays import Floats
 from geosac.messages import UnknownColumn, show, unknown_column
 from geosac.names import Names
-from geosac.sample import formula, models
+from geosac.sample import counts, formula, models
 from geosac.sample.design import Design
 from geosac.sample.options import Options
 from geosac.sample.rows import by_label, by_position
@@ -25,7 +25,19 @@ def is_formula(frame: pd.DataFrame, y: Any) -> bool:
 def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
     if isinstance(y, Design):
         return y
-    x, intercept = options.x, options.intercept
+    design = _design(frame, y, options.x, options.intercept)
+    if options.family is None and options.exposure is None:
+        return design
+    if models.is_model(y):
+        raise ValueError("A fitted model has its own family and exposure: leave them out.")
+    values, name = None, ""
+    if options.exposure is not None:
+        exposure = _outcome(frame, options.exposure, "exposure")
+        values, name = columns.measurements(exposure, Names(frame)), str(exposure.name)
+    return counts.with_family(design, options.family, values, name, Names(frame))
+
+
+def _design(frame: pd.DataFrame, y: Any, x: Any, intercept: bool) -> Design:
     if is_formula(frame, y) or models.is_model(y):
         if x is not None:
             raise ValueError("A formula or a fitted model has its own regressors: leave x out.")
@@ -46,10 +58,15 @@ def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
     return Design(values, matrix, bool(intercept), name, gaps)
 
 
-def _outcome(frame: pd.DataFrame, y: Any) -> pd.Series:
+def _outcome(frame: pd.DataFrame, y: Any, what: str = "y") -> pd.Series:
     if columns.has(frame, y):
         return columns.get(frame, y)
-    if isinstance(y, str) and re.search(r"[-+*/(]", y) and formula.mentioned(frame, y):
+    if (
+        what == "y"
+        and isinstance(y, str)
+        and re.search(r"[-+*/(]", y)
+        and formula.mentioned(frame, y)
+    ):
         way_out = f"To test an expression, make it a formula: {show(f'I({y}) ~ 1')}."
         raise UnknownColumn(f"There is no column {show(y)}. {way_out}")
     if np.isscalar(y):
@@ -58,11 +75,13 @@ def _outcome(frame: pd.DataFrame, y: Any) -> pd.Series:
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
         y = y.iloc[:, 0]
     if isinstance(y, pd.Series):
-        return by_label(frame, y, "y").rename("y" if y.name is None else y.name)
-    table = by_position(frame, y, "y")
+        return by_label(frame, y, what).rename(what if y.name is None else y.name)
+    table = by_position(frame, y, what)
     if table.shape[1] != 1:
-        raise ValueError(f"y must be one variable, not {table.shape[1]}. For several, use compare.")
-    return table.iloc[:, 0].rename("y")
+        raise ValueError(
+            f"{what} must be one variable, not {table.shape[1]}. For several, use compare."
+        )
+    return table.iloc[:, 0].rename(what)
 
 
 def _regressors(frame: pd.DataFrame, x: Any) -> list[pd.Series]:

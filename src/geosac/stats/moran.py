@@ -16,7 +16,8 @@ from geosac.stats.ols import column_dots
 class Moments:
     """All that the null law of I needs from the weights and the regressors, to second order.
 
-    ``factor`` is n/S0, ``df`` is n − k, ``u2`` is ‖U‖², ``t1`` is tr(MU) and ``t2`` is tr(MUMU).
+    ``factor`` is n/S0, ``df`` is n − k, ``u2`` is ‖U‖² for ``u``, ``t1`` is tr(MU) and
+    ``t2`` is tr(MUMU).
     """
 
     factor: float
@@ -24,6 +25,7 @@ class Moments:
     u2: float
     t1: float
     t2: float
+    u: Matrix
 
     @property
     def expected(self) -> float:
@@ -68,7 +70,7 @@ def moments(w: Matrix, *blocks: Any) -> Moments:
     t1 = -sum(a[i][i].diagonal().sum() for i in range(len(blocks)))
     t2 = u2 - 2 * sum(map(_squares, lagged)) + sum(_squares(part) for row in a for part in row)
     df = n - sum(block.shape[1] for block in blocks)
-    return Moments(float(n / w.data.sum()), df, u2, float(t1), t2)
+    return Moments(float(n / w.data.sum()), df, u2, float(t1), t2, u)
 
 
 def randomization_variance(e: Floats, w: Matrix, null: Moments) -> float:

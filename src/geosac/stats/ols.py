@@ -41,6 +41,11 @@ class Fit:
         return self.effects.shape[1] + self.slopes.shape[1]
 
     @property
+    def leverages(self) -> Floats:
+        own = np.einsum("ij,ij->i", self.slopes, self.slopes)
+        return own + self.effects.data**2 if self.effects.shape[1] else own
+
+    @property
     def basis(self) -> Floats:
         """Q as one dense array; not for fits with many effects."""
         return np.hstack([self.effects.toarray(), self.slopes])
@@ -56,12 +61,15 @@ def project_out(q: Floats | Matrix, y: Floats) -> Floats:
     return y - q @ (q.T @ y)
 
 
-def fit(y: Floats, x: Floats, groups: Ints | None) -> Fit:
-    """Regress y on x and a dummy for each group. Redundant columns of x lower the rank."""
+def fit(y: Floats, x: Floats, groups: Ints | None, roots: Floats | None = None) -> Fit:
+    """Regress y on x and a dummy for each group. Redundant columns of x lower the rank.
+
+    In a weighted fit y and x come multiplied by ``roots``, and the dummies are so too.
+    """
     n = len(y)
-    if groups is None and np.any((x == x[:1]).all(axis=0) & (x[0] != 0)):
+    if groups is None and roots is None and np.any((x == x[:1]).all(axis=0) & (x[0] != 0)):
         groups = np.zeros(n, dtype=np.intp)
-    effects = _indicators(groups, n)
+    effects = _indicators(groups, n, roots)
     y, scale = _rescale(y)
     x = np.asfortranarray(_rescale(x)[0])
 
@@ -93,10 +101,15 @@ def _demean(effects: Matrix, values: Floats) -> Floats:
     return project_out(effects, project_out(effects, values))
 
 
-def _indicators(groups: Ints | None, n: int) -> Matrix:
+def _indicators(groups: Ints | None, n: int, roots: Floats | None) -> Matrix:
     if groups is None:
         return sparse.csr_array((n, 0))
     sizes = np.bincount(groups)
     codes = np.cumsum(sizes > 0)[groups] - 1
-    entries = (1 / np.sqrt(sizes[groups]), codes, np.arange(n + 1))
+    values = (
+        1 / np.sqrt(sizes[groups])
+        if roots is None
+        else roots / np.sqrt(np.bincount(groups, roots**2)[groups])
+    )
+    entries = (values, codes, np.arange(n + 1))
     return sparse.csr_array(entries, shape=(n, np.count_nonzero(sizes)))

@@ -14,12 +14,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
 
 from geosac.arrays import Floats, Ints, Matrix, Seed, row_of_each_link
-from geosac.stats import shuffle
+from geosac.stats import glm, robust, shuffle
 from geosac.stats.ols import column_dots, project_out
 from geosac.stats.tails import Tails, simulated_tails
 
 NAMES = ("moran", "corr", "rho")
-RESAMPLES = ("permutation", "normal")
+RESAMPLES = ("permutation", "normal", "sign", "model")
 _PLAIN_CELLS = 1_000_000  # values that one NumPy task holds
 _COMPILED_CELLS = 130_000_000  # values and links that one compiled task visits
 _WORTH_COMPILING = 0.3  # seconds that NumPy would take
@@ -62,6 +62,8 @@ def tasks(
     """Short independent jobs whose results, side by side, are the sums of all the draws."""
     seeds, size = shuffle.streams(rng, draws), _plain_draws(len(e))
     job: Callable[..., Floats] = _normal_sums
+    if resample == "sign":
+        job, e = _sign_sums, robust.studentised(e, column_dots(q.T, q.T))
     if resample == "permutation":
         q = q[:, np.ptp(q, axis=0) > 0]  # permuting keeps the mean at zero
         job = _plain_sums
@@ -69,6 +71,15 @@ def tasks(
             job = partial(_compiled_sums, int(np.abs(row_of_each_link(w) - w.indices).max()))
             size = 8 * max(1, _COMPILED_CELLS // (8 * (4 * len(e) + w.nnz)))
     return [partial(job, e, w, q, seeds[start : start + size]) for start in range(0, draws, size)]
+
+
+def model_tasks(
+    model: glm.Model, basis: Floats, w: Matrix, scale: float, draws: int, rng: Seed
+) -> list[Callable[[], Floats]]:
+    """The same for counts drawn from a fitted model, with their residuals divided by ``scale``."""
+    seeds, size = shuffle.streams(rng, draws), max(1, _plain_draws(len(basis)) // 8)
+    job = partial(_model_sums, model, basis, w, scale)
+    return [partial(job, seeds[start : start + size]) for start in range(0, draws, size)]
 
 
 def evaluate(e: Floats, w: Matrix, drawn: Floats) -> tuple[Floats, Floats, Tails]:
@@ -119,3 +130,16 @@ def _compiled_sums(bandwidth: int, e: Floats, w: Matrix, q: Floats, seeds: shuff
 def _normal_sums(e: Floats, w: Matrix, q: Floats, seeds: shuffle.Words) -> Floats:
     errors = np.random.default_rng(seeds[0]).standard_normal((len(e), len(seeds)))
     return sums(project_out(q, errors * np.sqrt(np.mean(e * e))), w)
+
+
+def _sign_sums(e: Floats, w: Matrix, q: Floats, seeds: shuffle.Words) -> Floats:
+    bits = np.random.default_rng(seeds[0]).integers(2, size=(len(e), len(seeds)), dtype=bool)
+    return sums(project_out(q, np.where(bits, e[:, None], -e[:, None])), w)
+
+
+def _model_sums(
+    model: glm.Model, basis: Floats, w: Matrix, scale: float, seeds: shuffle.Words
+) -> Floats:
+    pearson = glm.refit(model, basis, model.draw(np.random.default_rng(seeds[0]), len(seeds)))[1]
+    pearson[:, np.abs(pearson).max(axis=0) < 1e-3] = 0  # as when every count is zero: a tie
+    return sums(pearson / scale, w)

@@ -17,6 +17,7 @@ from geosac.messages import check_choice, check_number, check_whole
 from geosac.parallel import run_tasks
 from geosac.results.power import PowerResult, power_table
 from geosac.sample import core
+from geosac.sample.regression import check_rows, of_arrays
 from geosac.stats import moran, ols
 from geosac.stats.shuffle import Words, streams
 from geosac.stats.spectrum import Spectrum
@@ -114,7 +115,7 @@ def panel_power(
             "Give either w, a list or mapping of each period's weights, or units= and periods= for "
             "random weights."
         )
-    core.check_rows(units * periods, regressors + intercept)
+    check_rows(units * periods, regressors + intercept)
     grid = coefficient_grid(coefficients, spectrum, process)
     study = _Study(
         blocks,
@@ -176,15 +177,17 @@ class _Study:
         if isinstance(single, str):
             single = blocks[0] if single == "first" else sum(blocks[1:], blocks[0]) / self.periods
         x = rng.uniform(0, 10, (n, self.regressors))
-        fit = ols.fit(np.zeros(n), x, np.zeros(n, dtype=np.intp) if self.intercept else None)
+        regression = of_arrays(np.zeros(n), x, self.intercept)
         samples = [
-            core.assemble(fit, sparse.csr_array(sparse.block_diag(parts)), np.arange(n), "", name)
+            core.assemble(
+                regression, sparse.csr_array(sparse.block_diag(parts)), np.arange(n), name
+            )
             for name, parts in zip(_TESTS, (blocks, [single] * self.periods), strict=True)
         ]
         mean = self.beta * x.sum(axis=1, keepdims=True)
         field, counts = Field(samples[0].w, self.spectrum, mean, self.process), []
         for coefficient in grid:
-            e = ols.project_out(fit.basis, field.draw(coefficient, size, rng))
+            e = ols.project_out(regression.fit.basis, field.draw(coefficient, size, rng))
             tails = [normal_tails(s.moments.z(moran.statistic(e, s.w))) for s in samples]
             counts.append([np.sum(each.pvalue(self.alternative) <= self.alpha) for each in tails])
         return np.array(counts)

@@ -10,18 +10,22 @@ import numpy as np
 
 from geosac.arrays import Floats, Seed
 from geosac.catalogue import TESTS
-from geosac.messages import check_choice, check_number, check_whole
+from geosac.messages import check_choice, check_number, check_whole, warnings_silenced
 from geosac.parallel import run_tasks
 from geosac.results.power import PowerResult, power_table
 from geosac.sample import core
+from geosac.sample.design import LEAST_SQUARES
+from geosac.sample.regression import check_rows, of_arrays
 from geosac.stats import gq, ols
 from geosac.stats.shuffle import Words, streams
 from geosac.stats.spectrum import Spectrum
 from geosac.stats.tails import ALTERNATIVES
 from geosac.studies import rules
 from geosac.studies.fields import Field, coefficient_grid, given_weights, per_unit
+from geosac.studies.populations import Populations, rejections
 
 _TASK_CELLS = 1_000_000  # simulated values that one task holds
+_TASK_DRAWS = 100  # that one task tests one by one
 _TASK_SHUFFLED = 100_000_000  # values that one task permutes
 
 
@@ -45,6 +49,11 @@ def power(
     drop: float = 1 / 3,
     bounds: tuple[float, float] | None = None,
     n_resamples: int = 199,
+    population: Any = None,
+    rate: Any = 1,
+    overdispersion: float = 0,
+    family: str | None = None,
+    weighted: bool = False,
     progress: bool = True,
 ) -> PowerResult:
     """How often each test detects autocorrelation of a given strength on these weights.
@@ -58,8 +67,8 @@ def power(
     process, errors, variance, mean
         As in `simulate`.
     tests : str or list of str, default ("moran", "gq_sp")
-        Of "moran" (the z-test under normal errors), "moran_exact", "gq_sp", "lr_sar" and "lr_sma"
-        (by χ²), and "perm".
+        Named as in `compare`. "moran" is the z-test under normal errors, or with `family` or
+        `weighted` the robust one. "lr_sar" and "lr_sma" are by χ².
     alpha : float, default 0.05
     n_draws : int, default 1000
         The fields drawn for each coefficient. All tests see the same ones.
@@ -75,6 +84,17 @@ def power(
         As in the tests.
     n_resamples : int, default 199
         The permutations of each field, for "perm".
+    population : Series or array, optional
+        Makes the data counts, whose means are `population` × `rate`. They are Poisson, or binomial
+        for that `family`. The default coefficient is then 0, which gives the size.
+    rate : float, Series or array, default 1
+    overdispersion : float, default 0
+        The field, times this, is the log of each unit's relative risk. Autocorrelation needs it.
+    family : {"poisson", "negative_binomial", "binomial"}, optional
+        The model fitted to the counts, with `population` as its exposure. Default: the rates are
+        tested by least squares.
+    weighted : bool, default False
+        Whether those rates are weighted by population, as ``exposure=`` alone does in a test.
     progress : bool, default True
 
     Returns
@@ -97,11 +117,7 @@ def power(
         check_choice(
             f"A test for method={method!r}",
             name,
-            [
-                key
-                for key, test in TESTS.items()
-                if (test.exact_power if method == "exact" else test.rule)
-            ],
+            [key for key, test in TESTS.items() if test.exact_power or method != "exact"],
         )
     check_study(alpha, alternative, n_draws)
     check_number("drop", drop, below=1)
@@ -115,19 +131,40 @@ def power(
             f"{gq.MOST_UNITS:,} units; there are {n:,}. Simulate 'moran' instead."
         )
     regressors = np.empty((n, 0)) if x is None else per_unit(x, units, "x")
-    fit = ols.fit(np.zeros(n), regressors, np.zeros(n, dtype=np.intp) if intercept else None)
-    core.check_rows(n, fit.rank)
-    sample = core.assemble(fit, matrix, np.arange(n), "", label)
+    regression = of_arrays(np.zeros(n), regressors, intercept)
+    check_rows(n, regression.fit.rank)
+    sample = core.assemble(regression, matrix, np.arange(n), label)
+    counts = None
+    if population is not None:
+        sizes, rates = (
+            per_unit(v, units, k)[:, 0] for k, v in (("population", population), ("rate", rate))
+        )
+        counts = Populations(sizes, rates, overdispersion, family, weighted)
+        coefficients = 0 if coefficients is None and not overdispersion else coefficients
+        if method == "exact" or (not overdispersion and np.any(coefficients)):
+            raise ValueError(
+                "Counts are simulated, and are autocorrelated only through their overdispersion. "
+                "Use method='simulated', with overdispersion above 0 or the coefficient 0."
+            )
+    elif family or weighted or overdispersion or np.any(np.asarray(rate) != 1):
+        raise ValueError("rate, overdispersion, family and weighted need population=.")
+    kind = counts.kind if counts else LEAST_SQUARES
+    for name in names:
+        TESTS[name].check_kind(kind)
     decomposition = gq.decompose(matrix) if "gq_sp" in names else None
     spectrum = Spectrum.of(matrix, decomposition)
     field = Field(matrix, spectrum, per_unit(mean, units, "mean"), process, errors, variance)
-    grid, q = coefficient_grid(coefficients, spectrum, process), fit.basis
+    grid, q = coefficient_grid(coefficients, spectrum, process), regression.fit.basis
 
     setting = rules.Setting(
         sample.w, q, sample.moments, spectrum, decomposition, alpha, alternative, drop, bounds,
         n_resamples, n_draws * len(grid),
     )  # fmt: skip
-    chosen: dict[str, Any] = {name: rule(setting) for name in names if (rule := TESTS[name].rule)}
+    chosen: dict[str, Any] = {
+        name: rule(setting)
+        for name in names
+        if (rule := TESTS[name].rule) and kind == LEAST_SQUARES
+    }
     if method == "exact":
         _check_exact(field, q)
         tasks = [partial(_exact_powers, field, q, chosen, value) for value in grid]
@@ -135,16 +172,26 @@ def power(
         se = np.zeros_like(shares)
     else:
         most = min(500, _TASK_SHUFFLED // (n * n_resamples)) if "perm" in names else n_draws
+        most = most if len(chosen) == len(names) else min(most, _TASK_DRAWS)
         size = max(1, min(most, _TASK_CELLS // n))
         batches = [min(size, n_draws - done) for done in range(0, n_draws, size)]
         seeds = iter(streams(rng, len(grid) * len(batches)))
         tasks = [
-            partial(_rejections, field, q, chosen, value, draws, next(seeds))
+            partial(
+                _rejections,
+                field,
+                counts,
+                setting,
+                {name: chosen.get(name) for name in names},
+                value,
+                draws,
+                next(seeds),
+            )
             for value in grid
             for draws in batches
         ]
-        counts = np.array(run_tasks(tasks, n_jobs, "Power", progress))
-        shares = counts.reshape(len(grid), len(batches), -1).sum(axis=1) / n_draws
+        found = np.array(run_tasks(tasks, n_jobs, "Power", progress))
+        shares = found.reshape(len(grid), len(batches), -1).sum(axis=1) / n_draws
         se = np.sqrt(shares * (1 - shares) / n_draws)
     return PowerResult(
         process=process,
@@ -154,7 +201,7 @@ def power(
         n=n,
         n_draws=None if method == "exact" else n_draws,
         weights=f"{label}, {matrix.nnz:,} links",
-        errors=f"{errors} errors, {variance} variance",
+        errors=counts.describe() if counts else f"{errors} errors, {variance} variance",
         _table=power_table(names, grid, shares, se),
     )
 
@@ -167,15 +214,34 @@ def check_study(alpha: float, alternative: str, n_draws: int) -> None:
 
 def _rejections(
     field: Field,
-    q: Floats,
-    tests: Mapping[str, rules.Rule],
+    counts: Populations | None,
+    setting: rules.Setting,
+    tests: Mapping[str, rules.Rule | None],
     coefficient: float,
     size: int,
     seed: Words,
 ) -> Floats:
-    rng = np.random.default_rng(seed)
-    e = ols.project_out(q, field.draw(coefficient, size, rng))
-    return np.array([rule.rejects(e, rng).sum() for rule in tests.values()])
+    rng, q = np.random.default_rng(seed), setting.q
+    y = field.draw(coefficient, size, rng)
+    if counts:
+        y = counts.draw(y, rng)
+    e = ols.project_out(q, y / counts.population[:, None] if counts else y)
+    varies, fits = np.any(e != 0, axis=0), []
+    if None in tests.values():
+        fits = [counts.regress(each, q) if counts else of_arrays(each, q, False) for each in y.T]
+    options = {"alternative": setting.alternative, "n_resamples": setting.n_resamples, "rng": rng}
+    options |= {"n_jobs": 1, "progress": False, "drop": setting.drop, "bounds": setting.bounds}
+    with warnings_silenced():
+        return np.array(
+            [
+                np.sum(
+                    rule.rejects(e if varies.all() else e[:, varies], rng)
+                    if rule
+                    else rejections(fits, setting.w, TESTS[name], options, setting.alpha)
+                )
+                for name, rule in tests.items()
+            ]
+        )
 
 
 def _exact_powers(

@@ -1,0 +1,192 @@
+"""Counts and exposures: checked, and fitted by statsmodels."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from geosac.advice import option
+from geosac.arrays import Floats, Ints, Mask
+from geosac.messages import few, note, show
+from geosac.names import Names
+from geosac.sample.design import Design
+from geosac.stats import glm, ols
+
+
+def with_family(
+    design: Design, family: str | None, exposure: Floats | None, name: str, names: Names
+) -> Design:
+    """The design as a model of counts, or with no family as one weighted by the exposure."""
+    gaps = design.gaps if exposure is None else design.gaps | {name: ~np.isfinite(exposure)}
+    used, y = ~np.logical_or.reduce([*gaps.values(), np.isnan(design.y)]), design.y
+    size = np.ones(len(y)) if exposure is None else np.where(used, exposure, 1)
+
+    def refuse(bad: Mask, problem: str, way_out: str) -> None:
+        if (bad := bad & used).any():
+            raise ValueError(f"{problem} in rows {few(names[bad])}. " + way_out)
+
+    refuse(
+        size <= 0,
+        f"The exposure {name} is zero or negative",
+        "Nothing is at risk there: drop those rows.",
+    )
+    if family is None:
+        return replace(design, gaps=gaps, weights=size, name=f"{design.name}, weighted by {name}")
+
+    outcome = f"The outcome of {show(design.name)}"
+    refuse(
+        y < 0, f"{outcome} is negative", "Counts cannot be: correct those rows, or make them NaN."
+    )
+    as_rate = (
+        "Give the counts, with their population as "
+        + option("exposure")
+        + ", or leave out "
+        + option("family")
+        + " to test a rate."
+    )
+    refuse(_is_fractional(y), f"{outcome} is not a whole number", as_rate)
+    y, model = np.round(y), glm.Family(family, free=family == "negative_binomial")
+    if family == "binomial":
+        refuse(
+            _is_fractional(size),
+            f"The trials, {name}, are not a whole number",
+            "For expected counts use " + option("family", "poisson") + ".",
+        )
+        one = "With no " + option("exposure") + " each row is one trial: name the column of trials."
+        refuse(
+            y > size,
+            "There are more cases than trials",
+            one if exposure is None else "Correct those rows.",
+        )
+        parts = y / size, size, np.zeros(len(y))
+    else:
+        parts = y, np.ones(len(y)), np.log(size)
+    about = f"the {glm.FAMILIES[family]} fit of {design.name}" + f", out of {name}" * (
+        exposure is not None
+    )
+    return replace(
+        design, gaps=gaps, name=about, model=glm.Model(model, *parts, np.full(len(y), np.nan))
+    )
+
+
+def _is_fractional(values: Floats) -> Mask:
+    with np.errstate(invalid="ignore"):
+        return np.abs(values - np.round(values)) > 1e-8
+
+
+def fit(design: Design, groups: Ints | None, names: Names) -> tuple[ols.Fit, glm.Model]:
+    """The Pearson residuals as a least-squares fit, and the model that gave them.
+
+    A model that has its linear predictor is not fitted again. Groups stand in for the intercept.
+    """
+    model: Any = design.model
+    if model.family.name in glm.FAMILIES and not model.y.any():
+        raise ValueError(f"Nothing varies: every count in {design.name} is zero.")
+    own = bool(np.isfinite(model.eta).all())
+    if not own:
+        plain = ols.fit(np.zeros(len(model.y)), design.x, groups)
+        absorb = plain.effects.shape[1] > 1
+        fitter = (
+            partial(_absorbing, design.x, groups)
+            if absorb
+            else partial(_by_statsmodels, plain.basis)
+        )
+        model = glm.with_dispersion(
+            model, lambda m: _checked(fitter(m), design, groups, names, own=False)
+        )
+        if model is None:
+            raise _no_convergence(design, own)
+        if model.family.free:
+            note(
+                f"The negative binomial's α is {model.family.alpha:.4g}"
+                + (": the counts vary no more than a Poisson's." if not model.family.alpha else ".")
+            )
+    else:
+        _checked(model, design, groups, names, own)
+    pearson, roots = model.working()
+    return ols.fit(pearson, design.x * roots[:, None], groups, roots), model
+
+
+def _checked(
+    model: glm.Model, design: Design, groups: Ints | None, names: Names, own: bool
+) -> glm.Model:
+    """At a true maximum one more scoring step goes nowhere. Under separation it gains nothing, but
+    still moves the separated rows."""
+    with np.errstate(all="ignore"):
+        pearson, roots = model.working()
+    if not np.isfinite(pearson).all():
+        raise _no_convergence(design, own)
+    step = _step(design.x, groups, pearson, roots)
+    bounded = model.family.name in glm.FAMILIES
+    extreme = (model.y == 0) | ((model.y == 1) & (model.family.name == "binomial"))
+    if bounded and (gone := extreme & (np.abs(pearson) < 0.02) & (np.abs(step) > 0.05)).any():
+        raise ValueError(
+            f"Separation: in {design.name}, the regressors predict rows {few(names[gone])} "
+            "perfectly, as when a category has no cases, so the fit has no finite coefficients. "
+            "Merge or drop that category or regressor, or drop those rows."
+        )
+    if np.linalg.norm(step * roots) > 0.1 * np.sqrt(np.mean(pearson**2)) + 1e-6:
+        raise _no_convergence(design, own)
+    return model
+
+
+def _step(x: Floats, groups: Ints | None, target: Floats, roots: Floats) -> Floats:
+    """The weighted least-squares fit to target/roots."""
+    roots = np.where(np.abs(roots) > 1e-150, roots, 1e-150)
+    fitted = ols.fit(target, x * roots[:, None], groups, roots)
+    explained = sum(q @ (q.T @ target) for q in (fitted.effects, fitted.slopes))
+    # Rounding error, over a tiny root, would pass for a step.
+    return explained / np.where(np.abs(roots) > 1e-10 * np.abs(roots).max(), roots, np.inf)
+
+
+def _no_convergence(design: Design, own: bool) -> ValueError:
+    way_out = (
+        ", or is regularised or constrained. Fit it again without a penalty, with more iterations."
+        if own
+        else ". Simplify the model, or look for extreme values among its regressors."
+    )
+    return ValueError(f"{design.name[0].upper()}{design.name[1:]} did not converge{way_out}")
+
+
+def _by_statsmodels(basis: Floats, model: glm.Model) -> glm.Model:
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    own = model.family
+    if not basis.shape[1]:
+        return replace(model, eta=model.offset)
+    if own.other is not None:
+        family = own.other
+    elif own.name == "binomial":
+        family = families.Binomial(own.link)
+    else:
+        family = (
+            families.NegativeBinomial(own.link, own.alpha)
+            if own.alpha
+            else families.Poisson(own.link)
+        )
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):  # _checked judges
+        made = GLM(model.y, basis, family, offset=model.offset, var_weights=model.prior)
+        known = basis.T @ (model.eta - model.offset) if np.isfinite(model.eta).all() else None
+        try:
+            coefficients = made.fit(known, maxiter=glm.MOST_STEPS, tol=1e-11, rtol=1e-13).params
+        except (ValueError, np.linalg.LinAlgError):
+            coefficients = np.full(basis.shape[1], np.nan)
+    return replace(model, eta=model.offset + basis @ coefficients)
+
+
+def _absorbing(x: Floats, groups: Ints | None, model: glm.Model) -> glm.Model:
+    """Fisher scoring with a panel's effects kept sparse, which statsmodels cannot do."""
+    if not np.isfinite(model.eta).all():
+        model = glm.start(model.family, model.y, model.prior, model.offset)
+    for _ in range(glm.MOST_STEPS):
+        pearson, roots = model.working()
+        step = _step(x, groups, pearson, roots)
+        model = replace(model, eta=model.eta + step / max(np.abs(step).max() / 3, 1))
+        if np.linalg.norm(step * roots) < 1e-6:
+            break
+    return model

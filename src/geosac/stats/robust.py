@@ -1,0 +1,69 @@
+"""Moran's z-test for errors of unequal variance, in the manner of Kelejian and Prucha (2001).
+
+With B = MUM, h the leverages and s = e²/(1 − h):
+
+    z = (e'Ue − Σ B_ii s_i) / √(2 Σ_{i≠j} B_ij² s_i s_j)
+
+B is U less a matrix of low rank, and is never formed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from geosac.arrays import Floats, Matrix
+from geosac.stats.ols import Fit, project_out
+
+
+class Moments(NamedTuple):
+    """Of e'Ue, given the size of each residual."""
+
+    mean: float
+    variance: float
+
+
+def studentised(e: Floats, leverages: Floats) -> Floats:
+    """e/√(1 − h), and 0 for a unit that the regression fits exactly."""
+    return e / np.sqrt(np.where(leverages < 1 - 1e-10, 1 - leverages, np.inf))
+
+
+def moments(fit: Fit, u: Matrix) -> Moments:
+    s = studentised(fit.residuals, fit.leverages) ** 2
+    squared = sparse.csr_array((u.data**2, u.indices, u.indptr), shape=u.shape)
+    diagonal, squares = np.zeros(len(s)), float(s @ (squared @ s))
+
+    # Project off the many sparse effects of a panel first, then off the few dense regressors.
+    q, effects = fit.slopes, fit.effects
+    times: Callable[[Any], Any] = u.__matmul__
+    if effects.shape[1] > 1:
+        diagonal, squares = _sparse_step(u, effects, s, squares)
+        times = lambda v: project_out(effects, u @ project_out(effects, v))  # noqa: E731
+    else:
+        q = fit.basis
+
+    # M A M = A − QC' − CQ', with C = AQ − Q(Q'AQ)/2.
+    lagged = times(q)
+    c = lagged - q @ (q.T @ lagged / 2)
+    sq, sc = s[:, None] * q, s[:, None] * c
+    qsc = q.T @ sc
+    squares += 2 * np.sum(qsc * qsc.T) + 2 * np.sum((q.T @ sq) * (c.T @ sc))
+    squares -= 4 * np.einsum("ij,ij->", sq, times(sc))
+    diagonal = diagonal - 2 * np.einsum("ij,ij->i", q, c)
+    return Moments(float(diagonal @ s), float(2 * (squares - np.sum((diagonal * s) ** 2))))
+
+
+def _sparse_step(u: Matrix, q: Matrix, s: Floats, squares: float) -> tuple[Floats, float]:
+    """The diagonal of MUM and Σ (MUM)_ij² s_i s_j, for indicator columns Q."""
+    lag, scale = u @ q, sparse.diags_array(s)
+    a, sq, s_lag = q.T @ lag, scale @ q, scale @ lag
+    qsq, qsl = q.T @ sq, q.T @ s_lag  # the first is diagonal
+    ap = a @ qsq
+    squares += 2 * (qsl * qsl.T).sum() + 2 * (lag * s_lag).sum(axis=0) @ qsq.diagonal()
+    squares += (ap * ap.T).sum() - 4 * (ap * qsl).sum()
+    usq = u @ sq
+    squares -= 4 * (usq * s_lag).sum() - 2 * (a * (sq.T @ usq)).sum()
+    return (q * q) @ a.diagonal() - 2 * (q * lag).sum(axis=1), float(squares)
