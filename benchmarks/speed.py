@@ -1,6 +1,6 @@
 """Time geosac beside esda, spreg, libpysal and, if R has it, spdep. Prints Markdown table rows.
 
-python benchmarks/speed.py [perm first moran joins exact queen files scale]
+python benchmarks/speed.py [perm first moran joins robust exact queen files scale]
 """
 
 from __future__ import annotations
@@ -137,6 +137,14 @@ def joins() -> None:
         row(f"residual Moran, 100,000, {label}", ours, "with no check of the join", bare)
 
 
+def robust() -> None:
+    frame = maps.points(1_000_000)
+    frame["y"] = np.random.default_rng(0).normal(size=len(frame))  # else both would be run
+    run = partial(frame.sac.moran, maps.FORMULA, frame.sac.weights("knn:5"))
+    ours, ordinary = race(partial(run, method="robust"), run, rounds=3)
+    row("robust Moran, 1,000,000", ours, "our ordinary test", ordinary)
+
+
 def exact() -> None:
     frame, graph, _ = weights(3000)
     u = (graph.sparse + graph.sparse.T).toarray()
@@ -191,7 +199,9 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (perm, first, moran, joins, exact, queen, files, scale)}
+    jobs = {
+        job.__name__: job for job in (perm, first, moran, joins, robust, exact, queen, files, scale)
+    }
     packages = ("geosac", "esda", "spreg", "libpysal", "numpy", "scipy", "numba")
     print(f"{os.cpu_count()} cores;", ", ".join(f"{name} {version(name)}" for name in packages))
     print("\n| job | geosac | peer | its time | ratio |\n|---|---|---|---|---|")
