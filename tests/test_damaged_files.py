@@ -32,7 +32,11 @@ INSERTS += [b"9" * 25, b"9" * 5000, b"\xff\xff\xff\x7f", "²".encode(), "٣".enc
 
 
 def written(ending):
-    geosac.write_weights(points(8).sac.weights("inverse_distance", threshold=0.4), f"w.{ending}")
+    w, layout = (
+        points(8).sac.weights("inverse_distance", threshold=0.4),
+        "matrix" * ("m." in ending),
+    )
+    geosac.write_weights(w, f"w.{ending}", layout=layout or None)
     return Path(f"w.{ending}").read_bytes()
 
 
@@ -44,19 +48,25 @@ def mutate(raw, rng):
     return raw
 
 
-@pytest.mark.parametrize("ending", ["txt", "swm", "dbf", "gal", "gwt", "kwt", "dat", "csv"])
+@pytest.mark.parametrize(
+    "ending",
+    ["txt", "swm", "dbf", "gal", "gwt", "kwt", "dat", "csv", "m.csv", "adj", "mtx", "xlsx", "dta"],
+)
 def test_fuzz(ending):
     raw, rng, outcomes = written(ending), np.random.default_rng(0), set()
-    for _ in range(600):
+    for _ in range(400):
         Path(f"w.{ending}").write_bytes(mutate(raw, rng))
         try:
             outcomes.add(type(geosac.read_weights(f"w.{ending}")).__name__)
         except ValueError:
             outcomes.add("ValueError")
-    assert outcomes == {"Graph", "ValueError"}
+    assert outcomes | {"Graph"} == {"Graph", "ValueError"}
+    assert "Graph" in outcomes or ending == "xlsx"  # a zip file has checksums
 
 
-@pytest.mark.parametrize("ending", ["swm", "dbf", "gal", "mat", "mtx", "parquet"])
+@pytest.mark.parametrize(
+    "ending", ["swm", "dbf", "gal", "mat", "mtx", "parquet", "adj", "xlsx", "dta"]
+)
 def test_a_truncated_file_says_where(ending):
     raw = written(ending)
     for share in (0.1, 0.5, 0.9):

@@ -65,7 +65,7 @@ def test_a_round_trip_is_exact_or_says_what_it_loses(ending, ids, seed):
         assert not list(Path().iterdir())
         return
     losses, written = [], table
-    if ending in ("mat", "mtx") and ids != "from one":
+    if ending in ("mat", "mtx", "adj", "graph") and ids != "from one":
         losses, written = (
             ["holds no ids"],
             table.set_axis(range(1, 13)).set_axis(range(1, 13), axis=1),
@@ -74,8 +74,8 @@ def test_a_round_trip_is_exact_or_says_what_it_loses(ending, ids, seed):
         losses, written = ["leading zeros"], table.rename(index=int, columns=int)
     if ending == "swm" and ids == "eleven digits":
         losses = ["ArcMap cannot read"]
-    if ending == "gal":
-        losses, written = ["weights are lost"], 1.0 * (table > 0)
+    if not FORMATS[ending].weights:
+        losses, written = [*losses, "weights are lost"], 1.0 * (written > 0)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SpatialWarning)
         geosac.write_weights(table, path)
@@ -229,7 +229,9 @@ def plain_weights(ending):
 
 
 @pytest.mark.filterwarnings("ignore:::libpysal", "ignore::ResourceWarning")
-@pytest.mark.parametrize("ending", [ending for ending in FORMATS if ending != "csv"])
+@pytest.mark.parametrize(
+    "ending", ["txt", "swm", "dbf", "gal", "gwt", "kwt", "mat", "dat", "mtx", "parquet"]
+)
 def test_libpysal_reads_what_we_write(ending):
     w = plain_weights(ending)
     if ending == "parquet":

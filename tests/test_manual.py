@@ -57,7 +57,9 @@ def test_links(page):
 def test_the_weight_files_that_we_ship_still_open(ending):
     eire = gpd.read_file(ROOT / "data/eire/eire.shp").sample(frac=1, random_state=0)
     found = eire.sac.read_weights(ROOT / f"data/weights/eire_queen.{ending}", id="ID")
-    assert links(found) == links(eire.sac.weights(transform="b" if ending == "gal" else "r"))
+    assert links(found) == links(
+        eire.sac.weights(transform="r" if FORMATS[ending].weights else "b")
+    )
 
 
 def execute(path, parameters=None):

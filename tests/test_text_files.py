@@ -85,7 +85,7 @@ def test_the_header_names_the_column_in_any_case(name):
         (CLEAN.replace("0.5", "half"), "line 3: the weight 'half'"),
         (CLEAN.replace("0.5", "nan"), "line 3: the weight 'nan'"),
         (CLEAN.replace("0.5", "1/0"), "line 3: the weight '1/0'"),
-        (CLEAN.replace("0.5", "1,000"), "line 3: .* comma"),
+        (CLEAN.replace("0.5", "0,5"), "line 3: .* comma"),
         (CLEAN.replace("2 1 ", "2 one "), "line 4: the id 'one'"),
         (CLEAN.replace("2 1 ", "2 1.5 "), "line 4: the id '1.5'"),
         (CLEAN.replace("2 1 ", "2 3.6061E+10 "), "line 4: .* lost digits"),

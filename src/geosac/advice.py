@@ -12,7 +12,13 @@ from dataclasses import dataclass
 from typing import Any
 
 ANY = object()  # the value of an argument that the user must choose
-_FLAGS = {"n_resamples": "--resamples", "rng": "--seed", "k": "-k", "tests": "-t"}
+_FLAGS = {
+    "n_resamples": "--resamples",
+    "rng": "--seed",
+    "k": "-k",
+    "tests": "-t",
+    "weight_column": "--value-column",
+}
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,9 @@ from geosac.arrays import Floats
 from geosac.messages import few, show, unknown_column, warn
 from geosac.names import Names
 
+UNREAD = "geosac.unread"  # in attrs: why columns of a table were not read as numbers
 MOST_DUMMY_CELLS = 250_000_000
-_NUMBER_AS_TEXT = r"\s*[-+]?[$€£]?[\d.,' ]*\d[.,]?(?:[eE][-+]?\d+)?\s*%?\s*"
+_NUMBER_AS_TEXT = r"\s*[-+−]?[$€£]?[\d.,'’\s]*\d[.,]?(?:[eE][-+]?\d+)?\s*[%$€£]?\s*"
 _ESRI_NULLS = (float(np.finfo(np.float32).min), float(np.finfo(np.float64).min))
 _NO_DATA_CODES = (-999, -9999, -99999, -999999)
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
@@ -87,6 +88,8 @@ def measurements(column: pd.Series, names: Names) -> Floats:
 
 
 def not_numbers(column: pd.Series, way_out: str = "") -> ValueError:
+    if reason := column.attrs.get(UNREAD, {}).get(column.name):
+        return ValueError(reason)
     present = column.dropna()
     words = present[present.map(lambda value: isinstance(value, str)).astype(bool)]
     unreadable = words[pd.to_numeric(words.astype(object), errors="coerce").isna()]

@@ -21,8 +21,9 @@ _PARAMETERS = {
     spreg OLS.""",
     "w": """w : str, path, Graph, W or matrix, optional
     ``"queen"``, ``"rook"``, ``"boundary"``, ``"knn:5"``, ``"band:25000"`` or
-    ``"inverse_distance:2"``; a weights file; a libpysal Graph or W, joined by id; or a matrix, by
-    position. Default: queen for polygons, five nearest neighbours for points.""",
+    ``"inverse_distance:2"``; a weights file; a libpysal Graph or W, or a DataFrame, joined by
+    id; or a matrix, by position.
+    Default: queen for polygons, five nearest neighbours for points.""",
     "x": """x : list of str, DataFrame or array, optional
     Regressors, if `y` is not a formula or a model. Words and categories become dummies.
 intercept : bool, default True
@@ -35,9 +36,10 @@ exposure : str, Series or array, optional
     "id": """id : str, geosac.BY_INDEX or geosac.BY_POSITION, optional
     What the ids of `w` are: the values of a column, the index, or row numbers. Default: the field
     that `w` names, or the index, unless the map shows otherwise.""",
-    "transform": """transform : {"o", "b", "r", "d", "v", "eigen"}, optional
-    As is, binary, row-standardised, summing to 1, variance-stabilised, or divided by the largest
-    eigenvalue. Default: "r" for weights built from a name, "o" for weights handed in.""",
+    "transform": """transform : {"o", "b", "r", "br", "d", "v", "eigen"}, optional
+    As is, binary, row-standardised, binary and then row-standardised, summing to 1,
+    variance-stabilised, or divided by the largest eigenvalue. Default: "r" for weights built from
+    a name, "o" for weights handed in.""",
     "alternative": """alternative : {"two-sided", "greater", "less"}, default "two-sided"
     "greater" is positive autocorrelation and "less" is negative.""",
     "policies": """islands : {"keep", "drop", "raise"}, default "keep"

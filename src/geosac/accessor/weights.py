@@ -9,7 +9,9 @@ import pandas as pd
 
 from geosac.accessor.base import Methods, documented
 from geosac.files import PathLike
+from geosac.tables.dialect import Dialect
 from geosac.weights import describe, export, spec
+from geosac.weights.source import Source
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -61,7 +63,7 @@ class WeightsMethods(Methods):
         on : str or list of str, optional
             Columns in which to measure Euclidean distance, in place of the map. They are not
             rescaled.
-        transform : {"o", "b", "r", "d", "v", "eigen"}, default "r"
+        transform : {"o", "b", "r", "br", "d", "v", "eigen"}, default "r"
             As in `moran`.
 
         Returns
@@ -108,7 +110,20 @@ class WeightsMethods(Methods):
         return describe.describe(self._frame, w, id, transform)
 
     @documented
-    def read_weights(self, path: PathLike, *, id: Any = None, format: str | None = None) -> Graph:
+    def read_weights(
+        self,
+        path: PathLike,
+        *,
+        id: Any = None,
+        format: str | None = None,
+        layout: str | None = None,
+        weight_column: str | None = None,
+        nan_policy: str = "raise",
+        encoding: str | None = None,
+        separator: str | None = None,
+        decimal: str | None = None,
+        sheet: str | None = None,
+    ) -> Graph:
         """Read a weights file and join it to this frame.
 
         Parameters
@@ -118,6 +133,8 @@ class WeightsMethods(Methods):
         $id
         format : str, optional
             The format, if the file's ending is not it.
+        layout, weight_column, nan_policy, encoding, separator, decimal, sheet
+            As in `geosac.read_weights`.
 
         Returns
         -------
@@ -131,7 +148,10 @@ class WeightsMethods(Methods):
         >>> gdf.sac.read_weights("Wnn_5.txt").n_edges
         245
         """
-        return export.file_graph(self._frame, path, id, format)
+        dialect = Dialect(encoding, separator, decimal, sheet, layout, weight_column)
+        return export.file_graph(
+            self._frame, Source.read(path, format, dialect, nan_policy=nan_policy), id
+        )
 
     @documented
     def write_weights(
@@ -143,6 +163,7 @@ class WeightsMethods(Methods):
         joined_on: Any = None,
         transform: str | None = None,
         format: str | None = None,
+        layout: str | None = None,
     ) -> None:
         """Write weights to a file, under this frame's ids.
 
@@ -160,10 +181,12 @@ class WeightsMethods(Methods):
         $transform
         format : str, optional
             The format, if the file's ending is not it.
+        layout : {"matrix", "links"}, optional
+            As in `geosac.write_weights`.
 
         Examples
         --------
         >>> gdf = geosac.datasets.load("columbus")
         >>> gdf.sac.write_weights("queen", "queen.swm", id="POLYID")
         """
-        export.write(self._frame, w, path, id, joined_on, transform, format)
+        export.write(self._frame, w, path, id, joined_on, transform, format, layout)

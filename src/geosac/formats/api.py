@@ -8,21 +8,43 @@ from typing import TYPE_CHECKING, Any
 from geosac.files import PathLike, same_file
 from geosac.formats import graph, transfer
 from geosac.formats.catalogue import format_of
+from geosac.tables.dialect import Dialect
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
 
 
-def read_weights(path: PathLike, *, format: str | None = None) -> Graph:
+def read_weights(
+    path: PathLike,
+    *,
+    format: str | None = None,
+    layout: str | None = None,
+    weight_column: str | None = None,
+    nan_policy: str = "raise",
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Graph:
     """Read a weights file.
 
     Parameters
     ----------
     path : str or path
-        An ArcGIS .txt, .swm or .dbf; a GeoDa .gal, .gwt or .kwt; a MATLAB .mat or .dat; or a
-        .mtx, .csv or .parquet file.
+        An ArcGIS .txt, .swm or .dbf; a GeoDa .gal, .gwt or .kwt; a MATLAB .mat or .dat; an
+        INLA .adj or .graph; a .mtx or .parquet file; or a square matrix or a list of links in a
+        .csv, .txt, .xlsx, .dta or .dbf.
     format : str, optional
         One of those endings, if the file has another.
+    layout : {"matrix", "links"}, optional
+        What a table is, if it could be either.
+    weight_column : str, optional
+        The column of weights, in a table of links that has several.
+    nan_policy : {"raise", "omit"}, default "raise"
+        "omit" drops links whose weight is NaN, as some .swm files have, with a warning.
+    encoding, separator, decimal, sheet : str, optional
+        For a table whose file does not tell: its code page, "," or ";" or "tab" or "space", "." or
+        ",", and the sheet of a workbook.
 
     Returns
     -------
@@ -36,11 +58,18 @@ def read_weights(path: PathLike, *, format: str | None = None) -> Graph:
     >>> geosac.read_weights("grid.swm").neighbors[0]
     (1, 3)
     """
-    return graph.to_graph(transfer.read(path, format), format=format_of(path, format).name)
+    dialect = Dialect(encoding, separator, decimal, sheet, layout, weight_column)
+    links = transfer.read(path, format, dialect, nan_policy=nan_policy)
+    return graph.to_graph(links, format=format_of(path, format, reading=True).name)
 
 
 def write_weights(
-    w: Any, path: PathLike, *, id_field: str | None = None, format: str | None = None
+    w: Any,
+    path: PathLike,
+    *,
+    id_field: str | None = None,
+    format: str | None = None,
+    layout: str | None = None,
 ) -> None:
     """Write weights to a file. What the format cannot hold is a warning or an error.
 
@@ -55,6 +84,9 @@ def write_weights(
         with or built on, or else "ID".
     format : str, optional
         As in `read_weights`.
+    layout : {"matrix", "links"}, optional
+        For a .csv, which by default is a list of links, and for a .xlsx or .dta, which by default
+        is a labelled matrix.
 
     Examples
     --------
@@ -67,7 +99,7 @@ def write_weights(
     """
     links = graph.from_object(w)
     named = links.id_field if id_field is None else str(id_field)
-    transfer.write(replace(links, id_field=named), path, format)
+    transfer.write(replace(links, id_field=named), path, format, layout)
 
 
 def convert_weights(
@@ -77,6 +109,14 @@ def convert_weights(
     id_field: str | None = None,
     source_format: str | None = None,
     target_format: str | None = None,
+    layout: str | None = None,
+    source_layout: str | None = None,
+    weight_column: str | None = None,
+    nan_policy: str = "raise",
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> None:
     """Convert a weights file to another format.
 
@@ -91,6 +131,10 @@ def convert_weights(
         The name of the id field in the target. Default: the source's, or else "ID".
     source_format, target_format : str, optional
         As ``format`` in `read_weights`.
+    layout : {"matrix", "links"}, optional
+        That of the target, as in `write_weights`.
+    source_layout, weight_column, nan_policy, encoding, separator, decimal, sheet
+        For the source, as in `read_weights`.
 
     Examples
     --------
@@ -102,5 +146,16 @@ def convert_weights(
     """
     if same_file(source, target):
         raise ValueError(f"The source and the target are one file, {source}. Name another target.")
-    links = transfer.read(source, source_format)
-    transfer.write(replace(links, id_field=id_field or links.id_field), target, target_format)
+    dialect = Dialect(
+        encoding,
+        separator,
+        decimal,
+        sheet,
+        source_layout,
+        weight_column,
+        layout_argument="source_layout",
+    )
+    links = transfer.read(source, source_format, dialect, nan_policy=nan_policy)
+    transfer.write(
+        replace(links, id_field=id_field or links.id_field), target, target_format, layout
+    )

@@ -5,15 +5,32 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Literal
 
 import pandas as pd
 
 from geosac.files import PathLike
-from geosac.formats import csv, dat, dbf, gal, gwt, ids, mat, mtx, parquet, swm, txt
+from geosac.formats import (
+    csv,
+    dat,
+    dbf,
+    gal,
+    gwt,
+    ids,
+    inla,
+    layouts,
+    mat,
+    mtx,
+    parquet,
+    sheets,
+    swm,
+    txt,
+)
 from geosac.formats.links import Links
 from geosac.messages import few, show
+from geosac.tables.dialect import Dialect
 
 _WORD = re.compile(r'[^\s,;"\0]+')
 _LINE = re.compile(r"\S(?:[^\r\n\0]*\S)?")
@@ -24,17 +41,22 @@ class Format:
     """How to read and write a format, and its limits.
 
     ``ids`` is what it can hold of them: nothing, integers, digits (so leading zeros survive),
-    words, or any text. ``gis`` marks those that GIS programs write.
+    words, or any text. ``gis`` marks those that GIS programs write, and ``field_note`` those that
+    name the id field in a comment. One that has ``write_matrix`` is written in its ``layout``,
+    unless the other is asked for.
     """
 
     name: str
-    read: Callable[[Path], Links]
+    read: Callable[[Path, Dialect], Links]
     write: Callable[[Links, Path], None]
     ids: Literal["none", "integers", "digits", "words", "text"]
     id_field: bool = True
     weights: bool = True
     row_sums: bool = False
     gis: bool = False
+    field_note: bool = False
+    write_matrix: Callable[[Links, Path], None] | None = None
+    layout: str = "links"
 
     def holds(self, units: pd.Index) -> bool:
         """Whether these ids can be written and be told apart again."""
@@ -52,24 +74,43 @@ class Format:
 FORMATS = {
     format.name: format
     for format in (
-        Format("txt", txt.read, txt.write, "digits", gis=True),
+        Format("txt", partial(layouts.read, kind="txt"), txt.write, "digits", gis=True),
         Format("swm", swm.read, swm.write, "integers", row_sums=True, gis=True),
-        Format("dbf", dbf.read, dbf.write, "integers", gis=True),
+        Format("dbf", partial(layouts.read, kind="dbf"), dbf.write, "integers", gis=True),
         Format("gal", gal.read, gal.write, "words", weights=False, gis=True),
         Format("gwt", gwt.read, gwt.write, "words", gis=True),
         Format("kwt", gwt.read_kernel, gwt.write, "words", gis=True),
-        Format("mat", mat.read, mat.write, "none", id_field=False),
-        Format("dat", dat.read, dat.write, "digits", id_field=False),
-        Format("mtx", mtx.read, mtx.write, "none", id_field=False),
-        Format("csv", csv.read, csv.write, "text"),
+        Format("mat", mat.read, mat.write, "none", id_field=False, field_note=True),
+        Format("dat", partial(layouts.read, kind="dat"), dat.write, "digits", id_field=False),
+        Format("mtx", mtx.read, mtx.write, "none", id_field=False, field_note=True),
+        Format("csv", csv.read, csv.write, "text", write_matrix=csv.write_matrix),
         Format("parquet", parquet.read, parquet.write, "text"),
+        Format(
+            "xlsx",
+            partial(layouts.read, kind="xlsx"),
+            sheets.write_excel_links,
+            "text",
+            write_matrix=sheets.write_excel_matrix,
+            layout="matrix",
+        ),
+        Format(
+            "dta",
+            partial(layouts.read, kind="dta"),
+            sheets.write_stata_links,
+            "text",
+            write_matrix=sheets.write_stata_matrix,
+            layout="matrix",
+        ),
+        Format("adj", inla.read, inla.write, "none", id_field=False, weights=False, gis=True),
+        Format("graph", inla.read, inla.write, "none", id_field=False, weights=False, gis=True),
     )
 }
 
 
-def format_of(path: PathLike, name: str | None = None) -> Format:
+def format_of(path: PathLike, name: str | None = None, reading: bool = False) -> Format:
     """The format that is named, or else the one that the path's ending stands for."""
     key = (name or Path(path).suffix).lower().removeprefix(".")
+    key = "csv" if key == "tsv" and reading else key
     if key not in FORMATS:
         what = f"format {show(name)}" if name else f"the ending of {show(Path(path).name)}"
         raise ValueError(

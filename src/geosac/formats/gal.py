@@ -9,13 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from geosac.formats import gwt, headers, ids, text
+from geosac.formats import gwt, headers, ids
 from geosac.formats.links import Links, assemble
 from geosac.messages import count, show
+from geosac.tables import text
+from geosac.tables.dialect import Dialect
+
+_QUOTED_OR_BARE = re.compile(r'"([^"]*)"|(\S+)')
 
 
-def read(path: Path) -> Links:
-    content = text.read(path)
+def read(path: Path, dialect: Dialect) -> Links:
+    content = text.read(path, dialect.encoding)
     last_line = content.rstrip().count("\n") + 1
     rows = _filled_lines(content)
     header = next(rows, (1, []))[1]
@@ -47,7 +51,7 @@ def read(path: Path) -> Links:
         raise ValueError(f"line {last_line}: the file ends after {len(units):,} of {n:,} units.")
 
     tokens, lines = units + neighbours, unit_lines + neighbour_lines
-    labels, codes = ids.parse(tokens, lambda i: f"line {lines[i]}")
+    labels, codes = ids.parse(tokens, lambda i: f"line {lines[i]}", literal=headers.is_ours(header))
     faults = np.concatenate([codes[:n] != np.arange(n), codes[n:] >= n])
     if faults.any():
         at = int(faults.argmax())
@@ -71,5 +75,5 @@ def write(links: Links, path: Path) -> None:
 
 def _filled_lines(content: str) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(re.sub("[,;]", " ", content).split("\n"), 1):
-        if cells := text.cells(line, " "):
+        if cells := [quoted or bare for quoted, bare in _QUOTED_OR_BARE.findall(line)]:
             yield number, cells

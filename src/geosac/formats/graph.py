@@ -12,6 +12,8 @@ from scipy import sparse
 from geosac.arrays import is_row_standardised
 from geosac.formats import ids as labels
 from geosac.formats.links import Links, assemble, check_weights, from_matrix
+from geosac.messages import context
+from geosac.tables.dialect import UNSAID
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -34,6 +36,8 @@ def from_object(w: Any) -> Links:
         return replace(links, id_field=origin(w).get("id_field"))
     if hasattr(w, "neighbors") and hasattr(w, "id_order"):
         return replace(_from_legacy(w), id_field=origin(w).get("id_field"))
+    if isinstance(w, pd.Series) and w.index.nlevels == 2:
+        w = w.to_frame("weight")
     if isinstance(w, pd.DataFrame):
         return _from_table(w)
     if sparse.issparse(w) or isinstance(w, np.ndarray | list):
@@ -105,13 +109,23 @@ def _from_legacy(w: Any) -> Links:
 
 
 def _from_table(table: pd.DataFrame) -> Links:
-    """Labels that were read from a file may be numbers down the side and text along the top."""
+    """A labelled matrix, or anything that a file of weights could hold."""
     units, columns = table.index.to_flat_index(), table.columns.to_flat_index()
-    square = units.is_unique and columns.is_unique and len(units) == len(columns)
-    if not square or (order := labels.locate(units, columns)).min(initial=0) < 0:
-        raise ValueError(
-            "A DataFrame of weights needs the same ids, each once, as its index and as its "
-            "columns. If its rows are in the frame's order, pass its .to_numpy()."
-        )
+    square = units.is_unique and columns.is_unique and 0 < len(units) == len(columns)
     field = units.name if isinstance(units.name, str) else None
-    return Links(units.rename(None), from_matrix(table.to_numpy()[:, order]).matrix, field)
+    if square and (order := labels.locate(units, columns)).min() >= 0:
+        values = (
+            table.to_numpy(na_value=np.nan) if table.isna().any(axis=None) else table.to_numpy()
+        )
+        values = values.astype(float) if values.dtype == object else values
+        return Links(units.rename(None), from_matrix(values[:, order]).matrix, field)
+
+    from geosac.formats import layouts
+    from geosac.tables.grid import Grid
+
+    if table.index.nlevels > 1 or (square and not units.equals(pd.RangeIndex(len(units)))):
+        table = table.reset_index(allow_duplicates=True)
+    if table.empty:
+        raise ValueError("The DataFrame of weights is empty.")
+    with context("The DataFrame of weights"):
+        return layouts.of_grid(Grid.of_frame(table), UNSAID)

@@ -1,21 +1,30 @@
-"""GeoDa's .gwt and .kwt: the header ``0 n layer field``, then ``from to weight`` lines."""
+"""GeoDa's .gwt and .kwt: the header ``0 n layer field``, then ``from to weight`` lines.
+
+An island has no line, since spdep would take ``id id 0`` for a neighbour. Its id goes into the name
+of the layer, which other programs ignore.
+"""
 
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from urllib.parse import quote, unquote
 
 import numpy as np
+from scipy import sparse
 
-from geosac.arrays import is_row_standardised
-from geosac.formats import ids, text, triplets
+from geosac.arrays import empty_rows, is_row_standardised
+from geosac.formats import headers, ids, triplets
+from geosac.formats.headers import OUR_LAYER
 from geosac.formats.links import Links
 from geosac.messages import count, warn
+from geosac.tables import reader, text
+from geosac.tables.dialect import Dialect
 
-_OUR_LAYER = "geosac"
+_ISLANDS = f"{OUR_LAYER}:islands="
 
 
-def header_line(links: Links) -> str:
-    return f"0 {len(links.ids)} {_OUR_LAYER} {links.id_field}\n"
+def header_line(links: Links, layer: str = OUR_LAYER) -> str:
+    return f"0 {len(links.ids)} {layer} {links.id_field}\n"
 
 
 def stated_units(header: list[str]) -> int:
@@ -26,27 +35,43 @@ def stated_units(header: list[str]) -> int:
     return stated
 
 
-def read_kernel(path: Path) -> Links:
-    return _read(path)[1]
+def read_kernel(path: Path, dialect: Dialect) -> Links:
+    return _read(path, dialect)[1]
 
 
-def read(path: Path) -> Links:
-    header, links = _read(path)
-    w = links.matrix
-    surely_weights = header[2:3] == [_OUR_LAYER] or np.all(w.data == 1) or is_row_standardised(w)
+def read(path: Path, dialect: Dialect) -> Links:
+    header, links = _read(path, dialect)
+    w, named = links.matrix, headers.roles(header)[2] is not None
+    surely_weights = (
+        named or headers.is_ours(header) or np.all(w.data == 1) or is_row_standardised(w)
+    )
     return replace(links, maybe_distances=not surely_weights)
 
 
 def write(links: Links, path: Path) -> None:
-    text.write(path, chain([header_line(links)], triplets.lines(links, ids.texts(links.ids))))
+    labels, w = ids.texts(links.ids), links.matrix
+    alone = np.flatnonzero(empty_rows(w) & (np.bincount(w.indices, minlength=len(labels)) == 0))
+    layer = (
+        _ISLANDS + "+".join(quote(labels[i], safe="") for i in alone)
+        if len(alone) and w.nnz
+        else OUR_LAYER
+    )
+    text.write(
+        path, chain([header_line(links, layer)], triplets.lines(links, labels, islands=not w.nnz))
+    )
 
 
-def _read(path: Path) -> tuple[list[str], Links]:
-    header, links = triplets.read(path, numeric_ids=False, counted=True)
+def _read(path: Path, dialect: Dialect) -> tuple[list[str], Links]:
+    grid = reader.read(path, "gwt", dialect)
+    header, links = triplets.of_grid(grid, dialect, numeric_ids=False, counted=True)
+    if len(header) > 1 and not any(cell.isdigit() for cell in header):  # the names of columns
+        return header, links
+    if headers.is_ours(header) and header[2].startswith(_ISLANDS):
+        links = _with_islands(links, [unquote(i) for i in header[2][len(_ISLANDS) :].split("+")])
     stated, found = stated_units(header), len(links.ids)
     if found > stated:
         raise ValueError(f"line 1: the header says {count(stated, 'unit')}, but {found:,} follow.")
-    if found < stated and header[2:3] == [_OUR_LAYER]:  # we list every unit
+    if found < stated and headers.is_ours(header):  # we list every unit
         raise ValueError(
             f"line 1: the header says {stated:,} units, but only {found:,} follow. "
             "The file is cut short."
@@ -57,3 +82,11 @@ def _read(path: Path) -> tuple[list[str], Links]:
             "Either the rest are islands, which GeoDa leaves out, or the file is cut short."
         )
     return header, replace(links, complete=found == stated)
+
+
+def _with_islands(links: Links, islands: list[str]) -> Links:
+    units, codes = ids.parse([*ids.texts(links.ids), *islands], lambda _: "line 1", literal=True)
+    if len(units) < len(codes):
+        raise ValueError("line 1: a unit that is listed as an island has links.")
+    matrix = sparse.block_diag([links.matrix, sparse.csr_array((len(islands),) * 2)], format="csr")
+    return replace(links, ids=units, matrix=sparse.csr_array(matrix))

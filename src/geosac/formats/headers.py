@@ -1,43 +1,75 @@
-"""What the first line of a table of links says."""
+"""What the first line of a table of weights says."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
 
-_FOCAL = {"focal", "from", "i", "origin", "source", "row"}
-_NEIGHBOUR = {"nid", "neighbor", "neighbour", "to", "j", "destination", "target", "col"}
-_WEIGHT = {"weight", "weights"}
-_FILLERS = {"", "field1", "oid", "oid_", "objectid", "fid", "rowid"}
+OUR_LAYER = "geosac"
+_FOCAL = re.compile(r"focal|from|i|origin|source|row|inputid|in_fid|input_fid|src_.+", re.I)
+_NEIGHBOUR = re.compile(r"nid|neighbou?r|to|j|dest(ination)?|target(id)?|col|near_fid|nbr_.+", re.I)
+_WEIGHT = re.compile(r"weights?", re.I)
+_FILLER = re.compile(
+    r"|field1|oid_?|objectid|fid|rowid|index|level_0|unnamed: ?\d+|x|\.\.\.1", re.I
+)
+_DISTANCE = re.compile(r"(near_)?dist(ance|anz|ancia)?(_?\w{0,6})?", re.I)
 
 
-def link_columns(names: Sequence[str]) -> list[int] | None:
-    """The positions of the unit, the neighbour and the weight, or None if the names do not tell.
-
-    Three columns are in that order unless their names say otherwise. Of more, the neighbour and the
-    weight must be named, and the rest but one must be row numbers that a program added.
-    """
-    keys = [name.lower() for name in names]
-    found = [
-        next((i for i, key in enumerate(keys) if key in known), None)
-        for known in (_FOCAL, _NEIGHBOUR, _WEIGHT)
+def roles(names: Sequence[str]) -> list[int | None]:
+    """The positions of the columns that are named as the unit, the neighbour and the weight."""
+    return [
+        next((i for i, name in enumerate(names) if role.fullmatch(name)), None)
+        for role in (_FOCAL, _NEIGHBOUR, _WEIGHT)
     ]
-    rest = [i for i in range(len(keys)) if i not in found]
-    if len(keys) > 3:
-        rest = [i for i in rest if keys[i] not in _FILLERS] or rest[-1:]
-        if None in found[1:] or (found[0] is None and len(rest) != 1):
-            return None
-    return [rest.pop(0) if i is None else i for i in found] if len(keys) >= 3 else None
+
+
+def names_links(names: Sequence[str]) -> bool:
+    """Whether the names show a table to be a list of links. I and J could be a matrix's labels."""
+    focal, neighbour, weight = roles(names)
+    lettered = sum(len(name) == 1 for name in names) > 3
+    return not lettered and (
+        [focal, neighbour, weight].count(None) < 2 or (weight is not None and len(names) > 2)
+    )
+
+
+def is_filler(name: str) -> bool:
+    """Whether it is a name that programs give to a column of row numbers."""
+    return bool(_FILLER.fullmatch(name))
+
+
+def is_distance(name: str) -> bool:
+    return bool(_DISTANCE.fullmatch(name))
+
+
+def is_geoda(words: Sequence[str], counted: bool = False) -> bool:
+    """Whether it is '0 n layer field', or if GeoDa's is expected also 'n' or '0 n layer'."""
+    if len(words) > 2 and words[0] in ("0", "1") and words[1].isdigit():
+        return (counted or len(words) > 3) and not re.fullmatch(r"[-+\d.,/eE]+", words[2])
+    return counted and len(words) in (1, 2) and words[-1].isdigit() and words[:-1] in ([], ["0"])
+
+
+def is_ours(header: Sequence[str]) -> bool:
+    return len(header) == 4 and header[2].partition(":")[0] == OUR_LAYER
+
+
+def link_field(focal: str, neighbour: str) -> str | None:
+    """The id field, from the names of the two columns of ids."""
+    if focal.lower().startswith("src_") and neighbour.lower() != "nid":
+        return focal[4:]
+    generic = _FOCAL.fullmatch(focal) and neighbour.lower() != "nid"
+    return None if generic or focal.lower() in ("", "v1", "0") else focal
+
+
+def label_field(name: str) -> str | None:
+    """The id field, from the name above a matrix's labels."""
+    made_up = re.fullmatch(r"|index|level_0|unnamed: ?\d+|v1|\.\.\.1|\d+", name, re.I)
+    return None if made_up else name
 
 
 def id_field(header: Sequence[str]) -> str | None:
-    """The field that a header names: the unit's column, or else its last word."""
+    """The field in ArcGIS's or GeoDa's header: its last word."""
     if len(header) in (2, 3) and header[0] == "0":  # GeoDa's '0 n layer'
         return None
-    if columns := link_columns(header):
-        name = header[columns[0]]
-        generic = name.lower() in _FOCAL and header[columns[1]].lower() != "nid"
-        return None if generic or name.lower() in ("", "v1") else name
     # Esri's converter writes GeoDa's '0 n layer field' with the field where the layer should be.
     names = header[2:] if len(header) > 3 and header[1].isdigit() else header[-1:]
     names = [name for name in names if name.lower() != "unknown" and not name.isdigit()]

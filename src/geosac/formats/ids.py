@@ -5,13 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from geosac.arrays import Ints
 from geosac.messages import few, show
+
+if TYPE_CHECKING:
+    from geosac.tables.grid import Cells
 
 _DIGITS = re.compile(r"[+-]?[0-9]{1,30}")
 _NUMBER = re.compile(r"[+-]?[0-9]{1,30}(?:[.,][0-9]{0,30})?(?:[eE][+-]?[0-9]{1,3})?")
@@ -33,15 +36,25 @@ def as_integer(value: Any) -> int | None:
 
 
 def parse(
-    tokens: Sequence[str], place: Callable[[int], str], *, numeric: bool = False
+    tokens: Cells | Sequence[str],
+    place: Callable[[int], str],
+    *,
+    numeric: bool = False,
+    literal: bool = False,
+    halves: bool = False,
 ) -> tuple[pd.Index, Ints]:
     """The distinct ids in order of appearance, and the position of each token among them.
 
     They are integers if that loses nothing, and otherwise text. With ``numeric``, a word among
-    ids that are mostly numbers is an error.
+    ids that are mostly numbers is an error. ``literal`` says that the file marks its ids as text,
+    so that 1E2 is not 100. ``halves`` says that the tokens are two columns, which may spell one
+    number in two ways.
     """
-    codes, distinct = pd.factorize(np.asarray(tokens, dtype=object))
-    texts = distinct.tolist()
+    if isinstance(tokens, Sequence):
+        codes, distinct = pd.factorize(np.asarray(tokens, dtype=object))
+        texts = distinct.tolist()
+    else:
+        texts, codes = tokens.distinct()
 
     def fault(which: int, problem: str) -> ValueError:
         where = place(int(np.argmax(codes == which)))
@@ -55,6 +68,14 @@ def parse(
             raise fault(numbers.index(None), "is not a whole number, as the others are.")
         return pd.Index(texts), codes
 
+    if literal and not numeric and not all(map(_DIGITS.fullmatch, texts)):
+        return pd.Index(texts), codes
+    if not numeric and len(set(numbers)) < len(numbers):
+        for part in np.split(codes, 2 if halves else 1):
+            spellings = np.unique(part)
+            if len({numbers[which] for which in spellings}) < len(spellings):
+                return pd.Index(texts), codes
+
     labels = list(texts)
     for which, (text, number) in enumerate(zip(texts, numbers, strict=True)):
         if not text.isdigit():
@@ -64,6 +85,16 @@ def parse(
     plain = all(text == str(n) and len(text) < 19 for text, n in zip(labels, numbers, strict=True))
     merged, ids = pd.factorize(pd.Index(numbers if plain else labels))
     return ids, merged[codes]
+
+
+def parse_labels(cells: Cells, place: Callable[[int], str]) -> pd.Index:
+    """Ids that must each stand once."""
+    literal = cells.quoted is not None and bool(cells.quoted.any())
+    units, codes = parse(cells, place, literal=literal)
+    if len(units) < len(codes):
+        again = int(pd.Index(codes).duplicated().argmax())
+        raise ValueError(f"{place(again)}: the id {show(units[codes[again]])} stands twice.")
+    return units
 
 
 def _was_rounded(text: str, digits: str) -> bool:

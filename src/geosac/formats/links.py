@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from geosac.advice import either, option
 from geosac.arrays import Floats, Ints, Matrix, empty_rows, from_pairs, row_of_each_link
-from geosac.messages import count, few, show
+from geosac.messages import count, few, show, warn
+
+_WITHOUT_GAPS = (
+    either(
+        ": a table with fillna(0), a file with read_weights or convert_weights and ",
+        ": geosac convert does so with ",
+    )
+    + option("nan_policy", "omit")
+    + "."
+)
 
 
 @dataclass(frozen=True)
@@ -90,6 +100,8 @@ def from_matrix(matrix: object) -> Links:
         raise ValueError(f"A weights matrix must be square, but this one has shape {shape}.")
     w = sparse.csr_array(source, dtype=float, copy=True)
     w.sum_duplicates()
+    if not np.isfinite(w.data).all():  # as 1/distance leaves on the diagonal
+        w.data[~np.isfinite(w.data) & (row_of_each_link(w) == w.indices)] = 0
     w.eliminate_zeros()
     return Links(pd.RangeIndex(1, shape[0] + 1), w, positional=True)
 
@@ -104,5 +116,35 @@ def check_weights(ids: pd.Index, w: Matrix, *, allow_negative: bool = False) -> 
             )
             raise ValueError(
                 f"The weights hold {count(len(pairs), kind + ' value')}, for the pairs "
-                f"{few(pairs)}. Correct them, or set them to 0 to remove those links."
+                f"{few(pairs)}. Correct them, or set them to 0 to remove those links"
+                + ("." if kind == "negative" else _WITHOUT_GAPS)
             )
+
+
+def without_gaps(links: Links) -> Links:
+    """Without the links whose weights are NaN or infinite."""
+    w = links.matrix.copy()
+    if not (bad := ~np.isfinite(w.data)).any():
+        return links
+    rows = np.unique(row_of_each_link(w)[bad])
+    warn(
+        f"Dropped {count(int(bad.sum()), 'link')} with no finite weight, of the units "
+        f"{few(links.ids[rows])}."
+    )
+    w.data[bad] = 0
+    w.eliminate_zeros()
+    sums = (
+        None
+        if links.row_sums is None
+        else np.where(np.isfinite(links.row_sums), links.row_sums, w.sum(axis=1))
+    )
+    return replace(links, matrix=w, row_sums=sums)
+
+
+def warn_of_distances(links: Links, name: str) -> None:
+    if links.maybe_distances:
+        warn(
+            f"The third column of {name} may hold distances, not weights, as GeoDa and QGIS write "
+            "them. It is taken as it is, so far neighbours would count the most. To use the links "
+            "alone, as GeoDa and spdep do, test with " + option("transform", "br") + "."
+        )

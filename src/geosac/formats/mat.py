@@ -3,6 +3,7 @@
 If those numbers are the values of an id field, the text that opens the file names it.
 """
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,12 +12,18 @@ from scipy import io, sparse
 from geosac.formats import headers
 from geosac.formats.links import Links, from_matrix
 from geosac.messages import few
+from geosac.tables.dialect import Dialect
+
+_MOST_CELLS = 250_000_000
 
 
-def read(path: Path) -> Links:
+def read(path: Path, _: Dialect) -> Links:
     try:
         with path.open("rb") as file:
-            variables = io.loadmat(file, spmatrix=False)
+            shapes = io.whosmat(file)
+            too_large = [shape for _, shape, kind in shapes if _is_too_large(shape, kind, path)]
+            file.seek(0)
+            variables = {} if too_large else io.loadmat(file, spmatrix=False)
     except NotImplementedError:
         raise ValueError(
             "this is MATLAB's v7.3 form. Save it again with save(..., '-v7')."
@@ -25,6 +32,11 @@ def read(path: Path) -> Links:
         raise ValueError(
             f"this is not a whole MATLAB file; it ends at byte {path.stat().st_size} ({error})."
         ) from None
+    if too_large:
+        raise ValueError(
+            f"it states a matrix of {' × '.join(f'{size:,}' for size in too_large[0])}, too large "
+            "to read. Save the weights alone, as a sparse matrix with a row for each unit."
+        )
     field = headers.noted_field(variables.get("__header__", b"").decode(errors="replace"))
     variables = {name: value for name, value in variables.items() if not name.startswith("__")}
     square = [
@@ -42,6 +54,13 @@ def read(path: Path) -> Links:
         matrix = matrix.tocsc()
         matrix.check_format(full_check=True)
     return replace(from_matrix(matrix), id_field=field)
+
+
+def _is_too_large(shape: tuple[int, ...], kind: str, path: Path) -> bool:
+    """Zeros and empty rows take almost no room in the file, but all of it in memory."""
+    if kind in ("sparse", "logical"):  # a logical one may be sparse too
+        return max(shape) > max(1_000_000, 10 * path.stat().st_size)
+    return math.prod(shape) > _MOST_CELLS
 
 
 def write(links: Links, path: Path) -> None:

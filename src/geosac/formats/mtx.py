@@ -1,18 +1,25 @@
 """Matrix Market: one square matrix whose rows are numbered from 1."""
 
 import io
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import scipy.io
 from scipy import sparse
 
-from geosac.formats import headers, text
+from geosac.formats import headers
 from geosac.formats.links import Links, assemble, from_matrix
+from geosac.messages import show
+from geosac.tables import text
+from geosac.tables.dialect import Dialect
+
+_COMMENTS = re.compile(r"(?:(?:%.*|[ \t]*)\n)*")
+_NOT_A_NUMBER = re.compile(r"(?<!\S)(?![-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?!\S))\S+", re.A)
 
 
-def read(path: Path) -> Links:
-    content = (text.read(path).strip() + "\n").encode()
+def read(path: Path, dialect: Dialect) -> Links:
+    content = _with_plain_numbers(text.read(path, dialect.encoding).strip() + "\n").encode()
     try:
         rows, cols, entries, _, kind, _ = scipy.io.mminfo(io.BytesIO(content))
         # Empty rows take no room in the file, so their number can only be held to a loose limit.
@@ -35,6 +42,20 @@ def read(path: Path) -> Links:
     weights = matrix.data.astype(float)  # a repeated pair must not be added up
     checked = assemble(links.ids, matrix.row, matrix.col, weights, lambda i: f"entry {i + 1}")
     return replace(links, matrix=checked)
+
+
+def _with_plain_numbers(content: str) -> str:
+    """SciPy would read 1.5D-02 as 1.5, and 2,5 as 2."""
+    start = len(found[0]) if (found := _COMMENTS.match(content)) else 0
+    body = content[start:].replace("d", "e").replace("D", "e")
+    body = body if "." in body or re.search(r",\d{3}(?!\d)", body) else body.replace(",", ".")
+    if bad := _NOT_A_NUMBER.search(body):
+        line, word = (
+            content.count("\n", 0, start + bad.start()) + 1,
+            content[start:][slice(*bad.span())],
+        )
+        raise ValueError(f"line {line}: {show(word)} is not a plain number.")
+    return content[:start] + body
 
 
 def write(links: Links, path: Path) -> None:

@@ -8,11 +8,12 @@ import pandas as pd
 
 from geosac.formats import graph
 from geosac.formats.links import Links
+from geosac.tables.dialect import Dialect
 
 _ID_FIELD = b"geosac.id_field"
 
 
-def read(path: Path) -> Links:
+def read(path: Path, _: Dialect) -> Links:
     import pyarrow.parquet
 
     try:

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from geosac.arrays import is_row_standardised, row_of_each_link
-from geosac.formats import ids, text
+from geosac.formats import ids
 from geosac.formats.links import Links, assemble
 from geosac.messages import warn
+from geosac.tables import text
+from geosac.tables.dialect import Dialect
 
 _REQUIRED_KEYS = (
     "VERSION", "UNIQUEID", "SPATIALREFNAME", "INPUTFC", "WTYPE", "DISTANCEMETHOD", "EXPONENT",
@@ -22,7 +24,7 @@ _REQUIRED_KEYS = (
 _DEFAULTS = {"VERSION": "10.1", "SPATIALREFNAME": "Unknown", "WTYPE": "-1"}
 
 
-def read(path: Path) -> Links:
+def read(path: Path, dialect: Dialect) -> Links:
     raw = path.read_bytes()
     header, start = _read_header(raw)
     fixed = _is_true(header, "FIXEDWEIGHTS")

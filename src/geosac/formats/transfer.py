@@ -12,30 +12,45 @@ from geosac.advice import option
 from geosac.files import PathLike, atomic
 from geosac.formats import ids
 from geosac.formats.catalogue import Format, format_of
-from geosac.formats.headers import link_columns
-from geosac.formats.links import Links, check_weights
-from geosac.messages import context, few, show, warn
+from geosac.formats.headers import roles
+from geosac.formats.links import Links, check_weights, warn_of_distances, without_gaps
+from geosac.messages import check_choice, context, few, show, warn
+from geosac.tables.dialect import UNSAID, Dialect
 
 DEFAULT_FIELD = "ID"
 
 
-def read(path: PathLike, format: str | None = None, *, values_matter: bool = True) -> Links:
-    source, kind = Path(path).expanduser(), format_of(path, format)
+def read(
+    path: PathLike,
+    format: str | None = None,
+    dialect: Dialect = UNSAID,
+    *,
+    values_matter: bool = True,
+    nan_policy: str = "raise",
+) -> Links:
+    check_choice("nan_policy", nan_policy, ("raise", "omit"))
+    source, kind = Path(path).expanduser(), format_of(path, format, reading=True)
     if not source.is_file():
         raise FileNotFoundError(f"There is no weights file at {source}.")
+    if not values_matter and dialect.weight_column is None:
+        dialect = replace(dialect, links_alone=True)
     with context(source.name):
-        links = kind.read(source)
-    if links.maybe_distances and values_matter:
-        warn(
-            f"The third column of {source.name} may hold distances, not weights, as GeoDa writes "
-            "them. It is taken as it is, so far neighbours would count the most. To use the links "
-            "alone, test with " + option("transform", "b") + "."
-        )
-    return links
+        links = kind.read(source, dialect)
+    if values_matter:
+        warn_of_distances(links, source.name)
+    return without_gaps(links) if nan_policy == "omit" else links
 
 
-def write(links: Links, path: PathLike, format: str | None = None) -> None:
+def write(
+    links: Links, path: PathLike, format: str | None = None, layout: str | None = None
+) -> None:
     target, kind = Path(path).expanduser(), format_of(path, format)
+    check_choice("layout", layout, (None, "matrix", "links"))
+    if layout == "matrix" and not kind.write_matrix and not kind.field_note:
+        raise ValueError(
+            f"A .{kind.name} is a list of links. A labelled matrix is a .csv, .xlsx or .dta."
+        )
+    writer = ((layout or kind.layout) == "matrix" and kind.write_matrix) or kind.write
     if target.suffix.lower() == ".dbf" and any(
         target.with_suffix(ending).exists() for ending in (".shp", ".SHP")
     ):
@@ -51,7 +66,7 @@ def write(links: Links, path: PathLike, format: str | None = None) -> None:
             "weights before standardising cannot be recovered from it. A .swm keeps them."
         )
     with atomic(target) as scratch:
-        kind.write(fitted, scratch)
+        writer(fitted, scratch)
 
 
 def _fit_ids(links: Links, kind: Format) -> Links:
@@ -82,7 +97,7 @@ def _fit_ids(links: Links, kind: Format) -> Links:
 
 def _fit_field(links: Links, kind: Format) -> Links:
     field = links.id_field or DEFAULT_FIELD
-    if kind.ids == "none" and re.fullmatch(r"[^;\r\n]+", field) and len(field.encode()) <= 70:
+    if kind.field_note and re.fullmatch(r"[^;\r\n]+", field) and len(field.encode()) <= 70:
         return links
     if not kind.id_field:
         if links.id_field:
@@ -97,7 +112,7 @@ def _fit_field(links: Links, kind: Format) -> Links:
             f"A .{kind.name} cannot have an id field named {show(field)}: use one word, without "
             "commas, semicolons, quotes or @."
         )
-    if kind.name in ("csv", "dbf") and link_columns([field, "NID", "WEIGHT"]) != [0, 1, 2]:
+    if (kind.write_matrix or kind.name == "dbf") and roles([field, "NID", "WEIGHT"])[1:] != [1, 2]:
         raise ValueError(
             f"In a .{kind.name}, {show(field)} would be read as another column. "
             "Name the id field otherwise."

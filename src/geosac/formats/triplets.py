@@ -1,141 +1,224 @@
-"""Lines of ``from to weight``, which ArcGIS text, GeoDa .gwt, MATLAB .dat and CSV all hold."""
+"""Rows of ``from to weight``, or of pairs alone, among whatever other columns a table has."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from itertools import combinations
 
-from geosac.formats import ids, text
-from geosac.formats.headers import id_field, link_columns
+import numpy as np
+import pyarrow.compute as pc
+
+from geosac.advice import either, option
+from geosac.arrays import Floats
+from geosac.formats import headers, ids
 from geosac.formats.links import Links, assemble
-from geosac.messages import show
+from geosac.messages import few, show, suggest
+from geosac.tables.data import TOTAL
+from geosac.tables.dialect import Dialect
+from geosac.tables.grid import Grid
+from geosac.tables.numerals import Numerals, is_number
 
-_BLANK = ' \t,;"\xa0'
 _BLOCK = 1 << 18
+_TITLE_ROWS = 50
 
 
-def read(
-    path: Path,
-    *,
-    numeric_ids: bool,
-    counted: bool = False,
-    unescape: Callable[[str], str] | None = None,
+def is_declared(grid: Grid) -> bool:
+    """Whether a header says that the rows are links: column names, or ArcGIS's id field."""
+    if grid.width > 40:
+        return False
+    header = _layout(grid, counted=False)[0]
+    one_word = len(header) == 1 and not is_number(header[0]) and " " not in header[0]
+    return headers.names_links(header) or (
+        grid.width == 3 and (one_word or headers.is_geoda(header))
+    )
+
+
+def of_grid(
+    grid: Grid, dialect: Dialect, *, numeric_ids: bool, counted: bool = False
 ) -> tuple[list[str], Links]:
     """The cells of the header, if there is one, and the links.
 
-    ``counted`` says that the header is GeoDa's, which may open with two numbers.
+    ``counted`` says that the header should be GeoDa's, which may open with two numbers.
     """
-    content = text.read(path)
-    header, separator, start, first_line = _layout(content, counted)
-    named, body = (
-        None if counted and header[:1] == ["0"] else link_columns(header),
-        content[start:].rstrip(),
-    )
-    width = len(header) if named else 3
-    split = _split_regular(body, separator, width, first_line)
-    tokens, lines = split or _split_any(body, separator, width, first_line)
-    if not tokens:
-        raise ValueError(f"line {first_line}: there are no lines of 'from to weight'.")
-    columns = [tokens[column::width] for column in named or range(3)]
+    header, body = _layout(grid, counted)
+    if not len(body):
+        raise ValueError(f"{grid.place(-1)}: there are no lines of 'from to weight'.")
+    if any(map(TOTAL.fullmatch, body.row(-1)[:2])):
+        raise ValueError(f"{body.place(-1)} holds totals, not a link. Delete it.")
+    names = _names(header, body)
+    width = len(names) or (2 if np.all(body.lengths == 2) else 3)
+    columns = _columns(names, body, dialect) if names else [0, 1, 2][:width]
+    if (wrong := (body.lengths > width) | (body.lengths <= max(columns))).any():
+        row = int(wrong.argmax())
+        expected = (
+            "three values, 'from to weight'" if width == 3 else f"{width} values, as in the header"
+        )
+        raise ValueError(
+            f"{body.place(row)}: expected {expected}, but found {body.lengths[row]} in "
+            f"{show((body.separator or ' ').join(body.row(row)))}."
+        )
 
     def place(entry: int) -> str:
-        return f"line {lines[entry % len(lines)]}"
+        return body.place(entry % len(body))
 
-    weights = text.numbers(columns[2], place)
-    units, codes = ids.parse(columns[0] + columns[1], place, numeric=numeric_ids)
-    if unescape and units.dtype.kind != "i":
-        units, header = units.map(unescape), list(map(unescape, header))
-    matrix = assemble(units, codes[: len(lines)], codes[len(lines) :], weights, place)
-    return header, Links(units, matrix, id_field(header), complete=False)
+    weights, ends = (
+        np.ones(len(body)),
+        body.cells.take(body.positions(np.array(columns[:2])).T.ravel()),
+    )
+    literal = headers.is_ours(header)
+    if len(columns) == 3:
+        weights = _weights(body, columns[2], dialect)
+        quoted = body.column(columns[2]).quoted
+        literal |= quoted is not None and not quoted.any() and bool(np.any(ends.quoted))
+    units, codes = ids.parse(ends, place, numeric=numeric_ids, literal=literal, halves=True)
+    matrix = assemble(units, codes[: len(body)], codes[len(body) :], weights, place)
+    field = (
+        headers.link_field(names[columns[0]], names[columns[1]])
+        if names
+        else headers.id_field(header)
+    )
+    distances = bool(names) and len(columns) == 3 and headers.is_distance(names[columns[2]])
+    return header, Links(units, matrix, field, complete=False, maybe_distances=distances)
 
 
-def lines(links: Links, labels: Sequence[str], separator: str = " ") -> Iterator[str]:
+def _layout(grid: Grid, counted: bool) -> tuple[list[str], Grid]:
+    """The last row above the links, and the rest."""
+    rows, width = [grid.row(row) for row in range(min(len(grid), _TITLE_ROWS))], grid.width
+    numeric = [j for j, cell in enumerate(grid.row(-1)) if is_number(cell)]
+
+    def is_above(i: int, row: list[str]) -> bool:
+        words = row[0].split() if len(row) == 1 else row
+        if grid.numbers[i] == 0 or row[0].startswith("# ") or headers.is_geoda(words, counted):
+            return True
+        if len(row) == 1 < width:
+            return not (len(words) > 1 and all(map(is_number, words)))
+        if headers.names_links(row):
+            return True
+        # A row that ends in a weight, is mostly numbers or has a known id is a link, if damaged.
+        weighed = numeric and len(row) > numeric[-1] and is_number(row[numeric[-1]])
+        if weighed or 2 * sum(map(is_number, row)) > len(row):
+            return False
+        later = grid.cells.text.slice(grid.starts[i] + grid.sizes[i])
+        return len(row) != width or not row[0] or pc.index(later, row[0]).as_py() < 0
+
+    start = 0
+    while start < len(rows) and is_above(start, rows[start]):
+        start += 1
+        if len(rows[start - 1]) == width and (headers.names_links(rows[start - 1]) or not numeric):
+            break
+    header = rows[start - 1] if start else []
+    if len(header) == 1 and headers.is_geoda(header[0].split(), counted):
+        header = header[0].split()
+    return header, grid[start:]
+
+
+def _names(header: list[str], body: Grid) -> list[str]:
+    """The names of the columns, if the header gives them."""
+    if len(header) < 2 or headers.is_geoda(header, True):
+        return []
+    if (
+        len(header) == body.width - 1
+        and body.separator
+        and len(body.column(0).distinct()[0]) == len(body)
+    ):
+        return ["", *header]  # R leaves the row names unheaded
+    return (
+        header
+        if len(header) >= body.width and (len(header) == body.width or headers.names_links(header))
+        else []
+    )
+
+
+def _columns(names: list[str], body: Grid, dialect: Dialect) -> list[int]:
+    """The positions of the unit, the neighbour and, if there is one, the weight."""
+    focal, neighbour, weight = headers.roles(names)
+    said = dialect.weight_column
+    if said is not None:
+        lowered = [name.lower() for name in names]
+        if str(said).lower() not in lowered:
+            raise ValueError(
+                f"there is no column {show(said)} among {few(names, 12)}.{suggest(said, names)}"
+            )
+        weight = lowered.index(str(said).lower())
+    rest = [j for j in range(len(names)) if j not in (focal, neighbour, weight)]
+    needed = [focal, neighbour].count(None)
+    for j in [j for j in rest if headers.is_filler(names[j])]:
+        # Of three columns, one is dropped only if it does no more than number the rows.
+        if len(rest) > needed and (
+            len(names) > 3
+            or (
+                j == 0
+                and len(body.column(0).distinct()[0]) == len(body)
+                and (not names[0] or not needed)
+            )
+        ):
+            rest.remove(j)
+    if needed:
+        known = [j for j in (focal, neighbour) if j is not None]
+        found = (
+            _alike(body, known, rest) if len(rest) > needed + (weight is None) else rest[:needed]
+        )
+        if found is None or len(found) < needed:
+            raise ValueError(
+                f"this is neither a square matrix nor a list of links: no two of the columns "
+                f"{few(names, 12)} hold the same ids. Head those two 'from' and 'to'."
+            )
+        rest = [j for j in rest if j not in found]
+        focal, neighbour = (found.pop(0) if j is None else j for j in (focal, neighbour))
+    ends = [int(focal or 0), int(neighbour or 0)]
+    if weight is not None:
+        return [*ends, weight]
+    if len(names) > 3:
+        rest = [
+            j for j in rest if not Numerals.of(body[:1000].column(j), fractions=True).words.all()
+        ]
+    if len(rest) > 1 and not dialect.links_alone:
+        raise ValueError(
+            f"any of {few([names[j] for j in rest], 12)} could be the weight. Name it with "
+            + option("weight_column")
+            + either(" in read_weights, or keep only that one", "")
+            + ". For the links alone, test with "
+            + option("transform", "br")
+            + "."
+        )
+    return ends + rest if len(rest) == 1 else ends
+
+
+def _alike(body: Grid, known: list[int], rest: list[int]) -> list[int] | None:
+    """The first columns that, with those known, make two that mostly hold the same values."""
+    values = {j: set(body.column(j).distinct()[0]) for j in known + rest[:20]}
+    for found in combinations(rest[:20], 2 - len(known)):
+        first, second = (values[j] for j in (*known, *found))
+        if len(first & second) > max(1, 0.7 * max(len(first), len(second))):
+            return list(found)
+    return None
+
+
+def _weights(body: Grid, column: int, dialect: Dialect) -> Floats:
+    numerals = Numerals.of(body.column(column), fractions=True)
+
+    def describe(row: int) -> str:
+        return f"{body.place(row)}: the weight {numerals.shown(row)}"
+
+    bad = numerals.words | numerals.missing
+    if not bad.any():
+        values = numerals.settle((), dialect.decimal, body.separator, describe)
+        bad = ~np.isfinite(values)
+    if bad.any():
+        raise ValueError(f"{describe(int(bad.argmax()))} is not a finite number.")
+    return values
+
+
+def lines(
+    links: Links, labels: Sequence[str], separator: str = " ", islands: bool = True
+) -> Iterator[str]:
     """The links as text, with weights that read back to the same float64."""
     rows, cols, weights = links.triplets()
+    if not islands:
+        rows, cols, weights = (part[weights != 0] for part in (rows, cols, weights))
     for start in range(0, len(rows), _BLOCK):
         block = (part[start : start + _BLOCK].tolist() for part in (rows, cols, weights))
         yield "".join(
             f"{labels[i]}{separator}{labels[j]}{separator}{repr(weight).removesuffix('.0')}\n"
             for i, j, weight in zip(*block, strict=True)
         )
-
-
-def _layout(content: str, counted: bool) -> tuple[list[str], str, int, int]:
-    """The header, the separator, and the offset and line number at which the links begin."""
-    filled, offset = [], 0
-    for number, line in enumerate(content[: 1 << 16].split("\n"), 1):
-        if line.strip(_BLANK) and not line.lower().startswith("sep="):
-            filled.append((line, offset, number))
-        offset += len(line) + 1
-    if not filled:
-        raise ValueError("line 1: there are no lines of 'from to weight'.")
-    sample = [line for line, _, _ in filled[:100]]
-    separator = max(
-        text.SEPARATORS, key=lambda mark: _fit([text.cells(line, mark) for line in sample])
-    )
-    line, offset, number = filled[0]
-    first = text.cells(line, separator)
-    if len(first) == 1 and separator != "," and text.number(first[0].split()[0]) is not None:
-        first = first[0].split()  # GeoDa's header above columns that are separated otherwise
-    numeric = [text.number(cell) is not None for cell in first]
-    geoda = counted and first[:1] == ["0"] and len(first) in (2, 3) and not _is_link(first)
-    if not geoda and (_is_link(first) or (len(first) in (2, 3) and all(numeric[:2]))):
-        return [], separator, offset, number
-    return first, separator, offset + len(line) + 1, number + 1
-
-
-def _fit(rows: list[list[str]]) -> tuple[int, int]:
-    """How well a separator serves: by the links that it gives, then by the cells."""
-    if len(rows[0]) > 3 and link_columns(rows[0]):
-        return len(rows), 0
-    return sum(map(_is_link, rows)), sum(map(len, rows))
-
-
-def _is_link(cells: list[str]) -> bool:
-    return len(cells) == 3 and text.number(cells[2]) is not None and not cells[0].endswith(",")
-
-
-def _split_regular(
-    body: str, separator: str, width: int, first: int
-) -> tuple[list[str], Sequence[int]] | None:
-    """Split all lines at once, if each is just its bare cells. This is several times faster."""
-    to_trim = '"' if separator == " " else '" \t\xa0'.replace(separator, "")
-    if any(mark in body for mark in to_trim):
-        return None
-    marked = body.replace("\n", f"{separator}\0{separator}")
-    tokens = marked.split() if separator == " " else marked.split(separator)
-    count, ends = body.count("\n") + 1, slice(width, None, width + 1)
-    if (
-        len(tokens) + 1 != (width + 1) * count
-        or tokens[ends].count("\0") + 1 != count
-        or "" in tokens
-    ):
-        return None
-    del tokens[ends]
-    return tokens, range(first, first + count)
-
-
-def _split_any(
-    body: str, separator: str, width: int, first: int
-) -> tuple[list[str], Sequence[int]]:
-    tokens: list[str] = []
-    numbers = []
-    for number, line in enumerate(body.split("\n"), first):
-        if not line.strip(_BLANK):
-            continue
-        cells = text.cells(line, separator)
-        if len(cells) != width and separator == "\t":  # tabs and spaces may be mixed
-            cells = text.cells(line, " ")
-        if len(cells) != width:
-            expected = (
-                "three values, 'from to weight'"
-                if width == 3
-                else f"{width} values, as in the header"
-            )
-            raise ValueError(
-                f"line {number}: expected {expected}, "
-                f"but found {len(cells)} in {show(line.strip())}."
-            )
-        tokens += cells
-        numbers.append(number)
-    return tokens, numbers

@@ -3,12 +3,9 @@
 from itertools import chain
 from pathlib import Path
 
-from geosac.formats import ids, text, triplets
+from geosac.formats import ids, triplets
 from geosac.formats.links import Links
-
-
-def read(path: Path) -> Links:
-    return triplets.read(path, numeric_ids=True)[1]
+from geosac.tables import text
 
 
 def write(links: Links, path: Path) -> None:

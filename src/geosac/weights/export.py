@@ -35,14 +35,14 @@ def built_graph(frame: pd.DataFrame, spec: Spec, transform: str) -> Graph:
     w = transforms.apply(aligned.raw, letter)
     # The other transforms can be told from the values.
     label = aligned.describe(letter) if letter in ("d", "v", "eigen") else aligned.label
-    code = "C" if letter == "eigen" else letter.upper()
+    code = {"eigen": "C", "br": "R"}.get(letter, letter.upper())
     return graph.to_graph(
         _on_index(index, w), code, label=label, on_map=not spec.on, memory=remember(frame)
     )
 
 
-def file_graph(frame: pd.DataFrame, path: PathLike, id: Any, format: str | None) -> Graph:
-    index, source = _graph_ids(frame), Source.read(path, format)
+def file_graph(frame: pd.DataFrame, source: Source, id: Any) -> Graph:
+    index = _graph_ids(frame)
     reading = join(Pairing(frame, source), id)
     facts = {"label": source.label, "memory": remember(frame, reading.key), **source.origin}
     return graph.to_graph(_on_index(index, reading.matrix), None, **facts)
@@ -56,6 +56,7 @@ def write(
     joined_on: Any,
     transform: str | None,
     format: str | None,
+    layout: str | None,
 ) -> None:
     kind, key = format_of(path, format), None if id is None else Key.of(id)
     units, field = _file_ids(frame, key, kind)
@@ -80,7 +81,7 @@ def write(
         standardised=True if raw_sums_known else None,
         row_sums=aligned.raw.sum(axis=1) if raw_sums_known else None,
     )
-    transfer.write(links, path, kind.name)
+    transfer.write(links, path, kind.name, layout)
 
 
 def _graph_ids(frame: pd.DataFrame) -> pd.Index:

@@ -14,8 +14,9 @@ from scipy import sparse
 from geosac.files import PathLike
 from geosac.formats import graph, transfer
 from geosac.formats.catalogue import FORMATS, format_of
-from geosac.formats.links import Links, check_weights
+from geosac.formats.links import Links, check_weights, warn_of_distances
 from geosac.messages import count, show, warn
+from geosac.tables.dialect import UNSAID, Dialect
 from geosac.weights import spec as specs
 
 # What we call an index that has no name, and what R and GDAL write for record numbers.
@@ -32,9 +33,14 @@ class Source:
     is_path: bool = False
 
     @classmethod
-    def read(cls, path: PathLike, format: str | None = None, values_matter: bool = True) -> Source:
-        links = transfer.read(path, format, values_matter=values_matter)
-        return cls(links, Path(path).name, {"format": format_of(path, format).name}, is_path=True)
+    def read(
+        cls, path: PathLike, format: str | None = None, dialect: Dialect = UNSAID, **options: Any
+    ) -> Source:
+        links, kind = (
+            transfer.read(path, format, dialect, **options),
+            format_of(path, format, reading=True),
+        )
+        return cls(links, Path(path).name, {"format": kind.name}, is_path=True)
 
     @property
     def from_file(self) -> bool:
@@ -68,7 +74,7 @@ def is_path(w: Any) -> bool:
     return isinstance(w, str | os.PathLike) and not is_built(w)
 
 
-def load(w: Any, transform: str | None = None) -> Source:
+def load(w: Any, transform: str | None = None, dialect: Dialect = UNSAID) -> Source:
     """A file, Graph, W or matrix, without self-weights. ``transform`` is what will be applied."""
     if isinstance(w, Source):
         return w
@@ -76,11 +82,14 @@ def load(w: Any, transform: str | None = None) -> Source:
         raise ValueError(
             f"{show(w)} is neither a name for weights nor a weights file. {specs.unknown_name(w)}"
         )
+    values_matter = str(transform).lower() not in ("b", "br")
     if is_path(w):
-        source = Source.read(w, values_matter=transform not in ("b", "B"))
+        source = Source.read(w, None, dialect, values_matter=values_matter)
     else:
         links, origin = graph.from_object(w), graph.origin(w)
         label = "given matrix" if links.positional else f"given {type(w).__name__}"
+        if values_matter:
+            warn_of_distances(links, "the DataFrame")
         source = Source(links, origin.get("label", label), origin)
     links = source.links
     check_weights(links.ids - 1 if source.is_bare_matrix else links.ids, links.matrix)

@@ -13,6 +13,7 @@ WORDS = {
     "o": "not standardised",
     "b": "binary",
     "r": "row-standardised",
+    "br": "links alone, row-standardised",
     "d": "scaled to sum to 1",
     "v": "variance-stabilised",
     "eigen": "divided by the largest eigenvalue",
@@ -31,6 +32,8 @@ def apply(w: Matrix, letter: str) -> Matrix:
         return w
     if letter == "b":
         return with_data(w, np.ones(w.nnz))
+    if letter == "br":
+        return apply(apply(w, "b"), "r")
     if letter == "d":
         return with_data(w, w.data / w.data.sum())
     if letter == "eigen":

@@ -1,0 +1,93 @@
+"""Writing Excel's .xlsx and Stata's .dta, as a labelled matrix or as a list of links."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Iterable
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geosac.formats import ids, square
+from geosac.formats.links import Links
+from geosac.messages import show
+from geosac.tables import stored
+
+_EXCEL_ROWS = 1_048_575
+
+
+def _labels(links: Links, largest: float) -> list[Any]:
+    """Integers, if they are that and the format holds them exactly; else text."""
+    whole = ids.integers(links.ids) if links.ids.dtype.kind in "iuf" else None
+    return whole if whole and max(map(abs, whole)) < largest else ids.texts(links.ids)
+
+
+def write_excel_matrix(links: Links, path: Path) -> None:
+    labels = _labels(links, 1e15)
+    rows = (
+        [label, *row.tolist()] for label, row in zip(labels, square.rows_of(links), strict=True)
+    )
+    if len(labels) ** 2 > stored.MOST_CELLS:
+        raise ValueError(
+            f"A matrix of {len(labels):,} units is too large for a workbook. Use a .csv or .dta."
+        )
+    _write_excel(chain([[str(links.id_field), *labels]], rows), path)
+
+
+def write_excel_links(links: Links, path: Path) -> None:
+    labels, (rows, cols, weights) = _labels(links, 1e15), links.triplets()
+    if len(rows) > _EXCEL_ROWS:
+        raise ValueError(f"A sheet holds {_EXCEL_ROWS:,} links, not {len(rows):,}. Use a .csv.")
+    lines = (
+        [labels[i], labels[j], w] for i, j, w in zip(rows, cols, weights.tolist(), strict=True)
+    )
+    _write_excel(chain([[str(links.id_field), "NID", "WEIGHT"]], lines), path)
+
+
+def _write_excel(rows: Iterable[list[Any]], path: Path) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("weights")
+
+    def cell(value: Any) -> Any:
+        """Text is never a formula, and a weight keeps the 17th digit that openpyxl would drop."""
+        if isinstance(value, int) or value == 0:
+            return value
+        made = WriteOnlyCell(sheet, str(value))
+        made.data_type = "s" if isinstance(value, str) else "n"
+        return made
+
+    for row in rows:
+        sheet.append(list(map(cell, row)))
+    with path.open("wb") as file:
+        book.save(file)
+
+
+def write_stata_matrix(links: Links, path: Path) -> None:
+    table = pd.DataFrame(np.array(list(square.rows_of(links)))).rename(
+        columns=lambda j: f"m{j + 1}"
+    )
+    _write_stata(links, _labels(links, 2e9), table, path)
+
+
+def write_stata_links(links: Links, path: Path) -> None:
+    labels, (rows, cols, weights) = np.array(_labels(links, 2e9)), links.triplets()
+    _write_stata(links, labels[rows], pd.DataFrame({"NID": labels[cols], "WEIGHT": weights}), path)
+
+
+def _write_stata(links: Links, units: Any, table: pd.DataFrame, path: Path) -> None:
+    field = str(links.id_field)
+    if not re.fullmatch(r"[^\W\d]\w{0,31}", field) or field in table:
+        raise ValueError(
+            f"A .dta cannot have an id field named {show(field)}. Choose another name."
+        )
+    table.insert(0, field, units)
+    with path.open("wb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
+        table.to_stata(file, write_index=False, version=118)
