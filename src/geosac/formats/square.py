@@ -102,6 +102,8 @@ def _is_header(grid: Grid, width: int) -> bool:
     words = [[not (is_number(c) or is_missing(c)) for c in row[:width]] for row in (first, second)]
     if grid.numbers[0] == 0 or any(words[0][2:]) or sum(words[0]) > sum(words[1]):
         return True
+    if len(grid) == width + 1 and not first[0]:  # with a row too many, such as totals
+        return _are_labels(first[1:])
     if len(grid) == width + 1:
         return _are_labels(first)
     if len(grid) not in (width, width - 1) or not _are_labels(first[1 + width - len(grid) :]):
