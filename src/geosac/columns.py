@@ -13,7 +13,7 @@ from pandas.api import types
 
 from geosac.advice import either
 from geosac.arrays import Floats
-from geosac.messages import few, show, unknown_column, warn
+from geosac.messages import few, note, show, unknown_column, warn
 from geosac.names import Names
 
 UNREAD = "geosac.unread"  # in attrs: why columns of a table were not read as numbers
@@ -106,11 +106,19 @@ def not_numbers(column: pd.Series, way_out: str = "") -> ValueError:
     )
 
 
+def note_dummies(column: pd.Series) -> None:
+    kinds = column.dropna().unique()
+    note(
+        f"{show(column.name)} holds text, and was fitted as {len(kinds):,} categories: "
+        f"{few(kinds, 3)}."
+    )
+
+
 def check_dummies(rows: int, levels: int, name: Any) -> None:
     """Refuse a table of dummies too large to hold."""
     if rows * levels > MOST_DUMMY_CELLS:
         raise ValueError(
-            f"Dummies for the {levels:,} values of {show(name)} in {rows:,} rows exceed the "
+            f"{levels:,} dummies, most of them for {show(name)}, in {rows:,} rows exceed the "
             f"limit of {MOST_DUMMY_CELLS:,} cells. For a panel's fixed effects, use panel_moran "
             "with effects='unit' or effects='time'."
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import shlex
 import sys
 import warnings
@@ -15,6 +16,9 @@ from geosac.messages import SpatialWarning
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Bad input gets one message and the exit status 1."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a legacy code page lacks most characters
+            stream.reconfigure(errors="backslashreplace")
     top = parser()
     arguments, extra = top.parse_known_args(argv)
     if extra:

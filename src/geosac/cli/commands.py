@@ -10,23 +10,18 @@ from typing import Any
 
 from geosac.advice import for_shell
 from geosac.catalogue import bind
-from geosac.cli import layers
-from geosac.files import same_file
+from geosac.cli import inputs, layers
 from geosac.formats.api import convert_weights
 from geosac.formats.transfer import DEFAULT_FIELD
 from geosac.messages import recording, show, suggest, warn
 from geosac.results.base import Result
 from geosac.results.perm import PermResult
-from geosac.sample.options import Options
-from geosac.weights import spec
-from geosac.weights.build import default_name
 from geosac.weights.join.keys import find_field
-from geosac.weights.source import is_built
 
 
 def test(args: Namespace) -> None:
     names = args.test or ["moran"]
-    extras = _given(
+    extras = inputs.given(
         alternative=args.alternative,
         method=args.method,
         resample=args.resample,
@@ -36,10 +31,10 @@ def test(args: Namespace) -> None:
     if args.test is None and {"n_resamples", "rng", "resample"} & set(extras):
         raise ValueError("--seed and --resamples are for the permutation test: add -t perm.")
     runners = bind(names, extras)
-    options = _options(args)
+    options = inputs.options(args)
     with recording():
-        frame = _layer(args)
-        results = [run(frame, args.y, args.weights, options) for run in runners.values()]
+        frame, w = inputs.frame_and_weights(args)
+        results = [run(frame, args.y, w, options) for run in runners.values()]
     results = [
         replace(each, notes=tuple(map(for_shell, each.notes)), caution=for_shell(each.caution))
         for each in results
@@ -54,10 +49,11 @@ def test(args: Namespace) -> None:
 def report(args: Namespace) -> None:
     from geosac.report import content
 
-    _check_output(args)
+    inputs.check_output(args)
     with recording():
+        frame, w = inputs.frame_and_weights(args)
         page = content.report(
-            _layer(args), args.y, args.weights, _options(args), args.alternative,
+            frame, args.y, w, inputs.options(args), args.alternative,
             9999 if args.resamples is None else args.resamples, args.seed or 0, args.command,
         )  # fmt: skip
     page.save(args.output)
@@ -65,23 +61,10 @@ def report(args: Namespace) -> None:
 
 
 def weights(args: Namespace) -> None:
-    _check_output(args)
+    inputs.check_output(args)
     if args.write_layer:
         layers.check_new(args.write_layer)
-    frame, w = _layer(args), args.weights
-    options = _given(
-        symmetric=args.symmetric or None,
-        attach_islands=args.attach_islands or None,
-        tolerance=args.tolerance,
-        threshold=args.threshold,
-        k=args.k,
-    )
-    if is_built(w):
-        w = spec.parse(w or default_name(frame), **options)
-    elif options:
-        flag = "-k" if "k" in options else "--" + next(iter(options)).replace("_", "-")
-        raise ValueError(f"{flag} is for named weights, not a file.")
-
+    frame, w = inputs.frame_and_weights(args)
     field = find_field(frame, args.id or DEFAULT_FIELD)
     offer = "Add --write-layer NEW.shp to save a copy of the layer with one, numbered from 1."
     if field is None and args.id and not args.write_layer:
@@ -93,6 +76,17 @@ def weights(args: Namespace) -> None:
         frame[field] = range(1, len(frame) + 1)
         if not args.write_layer:
             warn(f"The rows are numbered from 1 as {field}, a column that the layer lacks. {offer}")
+    if args.write_layer and (short := layers.field_in(args.write_layer, field)) != field:
+        if find_field(frame.drop(columns=field), short) is not None:
+            raise ValueError(
+                f"A shapefile would cut {show(field)} to {show(short)}, which is taken. Choose a "
+                "shorter --id."
+            )
+        warn(
+            f"A shapefile's names have at most 10 characters, so the id is {show(short)} in both "
+            "files."
+        )
+        frame, field = frame.rename(columns={field: short}), short
     frame.sac.write_weights(
         w,
         args.output,
@@ -100,6 +94,7 @@ def weights(args: Namespace) -> None:
         joined_on=args.joined_on,
         transform=args.transform,
         format=args.format,
+        layout=args.output_layout,
     )
     print(f"Wrote {args.output}: {len(frame):,} units, identified by {field}")
     if args.write_layer:
@@ -111,33 +106,11 @@ def convert(args: Namespace) -> None:
     convert_weights(
         args.source, args.target, id_field=args.id_field,
         source_format=args.source_format, target_format=args.target_format,
+        layout=args.output_layout,
+        source_layout=args.layout, weight_column=args.weight_column, nan_policy=args.nan_policy,
+        encoding=args.encoding, separator=args.separator, decimal=args.decimal, sheet=args.sheet,
     )  # fmt: skip
     print(f"Wrote {args.target}")
-
-
-def _layer(args: Namespace) -> Any:
-    return layers.read(args.data, args.layer, args.xy, args.crs)
-
-
-def _options(args: Namespace) -> Options:
-    return Options(
-        id=args.id,
-        transform=args.transform,
-        islands=args.islands,
-        nan_policy=args.nan_policy,
-        family=args.family,
-        exposure=args.exposure,
-    )
-
-
-def _given(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
-
-
-def _check_output(args: Namespace) -> None:
-    layers.check_not_part_of(args.data, args.output)
-    if args.weights and same_file(args.weights, args.output):
-        raise ValueError(f"{args.output} is the source of the weights. Name another file.")
 
 
 def _record(result: Result) -> dict[str, Any]:

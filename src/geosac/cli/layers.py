@@ -2,69 +2,143 @@
 
 from __future__ import annotations
 
+import os
+import re
+import shutil
+import tempfile
 import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile, ZipFile, is_zipfile
 
+import pandas as pd
+
 from geosac import columns
 from geosac.files import atomic, same_file
 from geosac.messages import few, show, warn
+from geosac.tables.dialect import Dialect
 from geosac.weights.geometry import geometry_of
+from geosac.weights.join.keys import find_field
 
 _PARTS = {".shp": "the shapes", ".shx": "their index", ".dbf": "the attribute table"}
 _SIDECARS = (*_PARTS, ".prj", ".cpg")
+_READ_AS_URI = re.compile(r"[!;?#]")  # pyogrio would cut a path at these
+_FEATURE_IDS = ("fid", "objectid", "oid", "ogc_fid")
 
 
-def read(name: str, layer: str | None, xy: list[str] | None, crs: str | None) -> Any:
-    import geopandas
+def read(name: str, layer: str | None, dialect: Dialect, wanted: Collection[str] = ()) -> Any:
+    """A layer or a table. The numbers of its features, which are no column, become its index if
+    they are among the ``wanted`` fields."""
+    from geosac.tables import reader
 
     path = Path(name).expanduser()
-    frame = _open(path, layer)
-    if xy:
-        points = geopandas.points_from_xy(*(columns.numbers(columns.get(frame, c)) for c in xy))
-        frame = geopandas.GeoDataFrame(frame, geometry=points)
-    if crs:
-        try:
-            geometry_of(frame, "--crs needs")
-            frame = frame.set_crs(crs, allow_override=True)
-        except RuntimeError:
-            raise ValueError(f"{show(crs)} is not a CRS. Give a code, as EPSG:4326.") from None
-    if hasattr(frame, "crs") and frame.crs is None:
-        lacking = ".prj file" if path.suffix.lower() == ".shp" else "CRS"
-        warn(
-            f"{path.name} has no {lacking}, so its coordinates are taken as planar. If they are "
-            "longitude and latitude, add --crs EPSG:4326."
-        )
-    return frame
-
-
-def _open(path: Path, layer: str | None) -> Any:
-    import geopandas
-    import pyogrio
-
+    if path.parent.suffix.lower() in (".gdb", ".gpkg") and not path.exists():
+        path, layer = path.parent, layer or path.name  # as ArcGIS names a feature class
     if path.suffix.lower() == ".shp":
         _check_parts(path)
     elif not path.exists():
         raise FileNotFoundError(f"There is no file {path}.")
+    if path.suffix.lower()[1:] in reader.ENDINGS:
+        return _table(path, replace(dialect, sheet=layer or dialect.sheet))
     try:
-        if path.suffix.lower() in (".parquet", ".geoparquet"):
-            frame = geopandas.read_parquet(path)
-        elif path.suffix.lower() in (".feather", ".arrow"):
-            frame = geopandas.read_feather(path)
-        else:
-            source = _within_zip(path) if is_zipfile(path) else path
-            names = pyogrio.list_layers(source)[:, 0].tolist()
-            if layer not in names and (layer is not None or len(names) > 1):
-                raise ValueError(
-                    f"{path.name} has the layers {few(names, 12)}. Choose one with --layer."
-                )
-            is_csv = path.suffix.lower() == ".csv"
-            options = {"AUTODETECT_TYPE": "YES", "AUTODETECT_SIZE_LIMIT": "0"} if is_csv else {}
-            frame = geopandas.read_file(source, layer=layer, **options)
+        if path.suffix.lower() in (".parquet", ".geoparquet", ".feather", ".arrow"):
+            return _arrow(path)
+        with _plain_path(path) as plain:
+            return _by_gdal(plain, path.name, layer, wanted)
     except (RuntimeError, BadZipFile) as error:
         raise ValueError(f"{path.name} cannot be read as a layer: {error}") from None
+
+
+def located(frame: Any, name: str, xy: list[str] | None, crs: str | None) -> Any:
+    """With the geometry and the CRS that the options give it."""
+    import geopandas
+
+    if xy:
+        points = geopandas.points_from_xy(*(columns.numbers(columns.get(frame, c)) for c in xy))
+        attrs, frame = frame.attrs, geopandas.GeoDataFrame(frame, geometry=points)
+        frame.attrs = attrs
+    if crs:
+        try:
+            geometry_of(frame, "--crs needs")
+            frame.set_crs(crs, allow_override=True, inplace=True)
+        except RuntimeError:
+            raise ValueError(f"{show(crs)} is not a CRS. Give a code, as EPSG:4326.") from None
+    if hasattr(type(frame), "crs") and frame.crs is None:
+        lacking = ".prj file" if name.lower().endswith(".shp") else "CRS"
+        warn(
+            f"{Path(name).name} has no {lacking}, so its coordinates are taken as planar. If they "
+            "are longitude and latitude, add --crs EPSG:4326."
+        )
     return frame
+
+
+def _table(path: Path, dialect: Dialect) -> Any:
+    import geopandas
+    import shapely
+
+    from geosac.tables import data
+
+    table = data.read(path, dialect)
+    for name in table.columns[table.columns.str.lower().isin(["wkt", "geometry"])]:
+        if columns.is_text(table[name]):
+            shapes = shapely.from_wkt(table[name].to_numpy(dtype=object, na_value=None), "ignore")
+            if not shapely.is_missing(shapes).all():
+                prj = path.with_suffix(".prj")
+                crs = prj.read_text("latin-1") if prj.exists() else None
+                frame = geopandas.GeoDataFrame(table.drop(columns=name), geometry=shapes, crs=crs)
+                frame.attrs = table.attrs
+                return frame
+    return table
+
+
+def _arrow(path: Path) -> Any:
+    import geopandas
+
+    reader = "read_parquet" if "parquet" in path.suffix.lower() else "read_feather"
+    try:
+        return getattr(geopandas, reader)(path)
+    except ValueError:  # it may be a table with no geometry
+        return getattr(pd, reader)(path)
+
+
+def _by_gdal(path: Path, name: str, layer: str | None, wanted: Collection[str]) -> Any:
+    import geopandas
+    import pyogrio
+
+    source = _within_zip(path) if is_zipfile(path) else path
+    names = pyogrio.list_layers(source)[:, 0].tolist()
+    if layer is not None and layer not in names:
+        layer = next((each for each in names if each.lower() == layer.lower()), layer)
+    if layer not in names and (layer is not None or len(names) > 1):
+        raise ValueError(f"{name} has the layers {few(names, 12)}. Choose one with --layer.")
+    frame = geopandas.read_file(source, layer=layer, fid_as_index=True)
+    numbers, frame = frame.index, frame.reset_index(drop=True)
+    for field in (field for field in wanted if find_field(frame, field) is None):
+        own = pyogrio.read_info(source, layer=layer)["fid_column"].lower()
+        # A shapefile's FID counts from 0, so it is not the OBJECTID of the layer it came from.
+        if field.lower() == (own or "fid") or (own and field.lower() in _FEATURE_IDS):
+            return frame.set_axis(numbers.rename(field))
+    return frame
+
+
+@contextmanager
+def _plain_path(path: Path) -> Iterator[Path]:
+    """The path, or another to the same files that pyogrio will not take for a URI."""
+    if not _READ_AS_URI.search(str(path)):
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        stem = _READ_AS_URI.sub("_", path.stem)
+        for part in (part for part in path.parent.iterdir() if part.stem == path.stem):
+            link = Path(folder) / (stem + part.suffix)
+            try:
+                os.symlink(part.resolve(), link)
+            except OSError:  # Windows may not allow it
+                (shutil.copytree if part.is_dir() else shutil.copyfile)(part, link)
+        yield Path(folder) / (stem + path.suffix)
 
 
 def _within_zip(path: Path) -> Path | str:
@@ -100,12 +174,34 @@ def check_new(name: str) -> None:
 
 
 def write(frame: Any, name: str) -> None:
-    with atomic(name) as scratch, warnings.catch_warnings():
+    with (
+        atomic(name) as scratch,
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "'crs' was not provided")  # said when it was read
+        plain = (
+            Path(folder) / _READ_AS_URI.sub("_", scratch.name)
+            if _READ_AS_URI.search(str(scratch))
+            else scratch
+        )
         try:
-            frame.to_parquet(scratch) if scratch.suffix == ".parquet" else frame.to_file(scratch)
+            if scratch.suffix == ".parquet":
+                frame.to_parquet(plain)
+            elif scratch.suffix == ".csv":
+                frame.to_csv(plain, index=frame.index.name is not None)
+            else:
+                geometry_of(frame, f"{scratch.name} needs")
+                frame.to_file(plain)
         except RuntimeError as error:
             raise ValueError(f"{name} cannot be written: {error}") from None
+        for part in Path(folder).iterdir():
+            shutil.move(part, scratch.with_suffix(part.suffix))
+
+
+def field_in(name: str, field: str) -> str:
+    """What a column will be called in this file."""
+    return field.encode()[:10].decode(errors="ignore") if name.lower().endswith(".shp") else field
 
 
 def _part(shapefile: Path, ending: str) -> Path:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable
+from typing import Any
 
 from geosac._version import __version__
 from geosac.catalogue import TESTS
@@ -19,6 +20,7 @@ _WEIGHTS = (
     "queen, rook, boundary, knn:5, band:25000, inverse_distance:2, or a weights file "
     "(default: queen for polygons, knn:5 for points)"
 )
+_LAYOUTS = ("matrix", "links")
 _ENDINGS = ", ".join(f".{name}" for name in FORMATS)
 
 
@@ -89,28 +91,95 @@ def parser() -> argparse.ArgumentParser:
             commands.convert,
             "convert a weights file to another format",
             "queen.swm queen.txt",
+            "queen.swm matrix.csv --layout matrix",
             "W.mat Wnn_5.txt --id-field ID    # rows are numbered from 1",
         )
     )
     return top
 
 
-def _layer_and_weights(sub: argparse.ArgumentParser) -> None:
+def _layer(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
-        "data", metavar="DATA", help="a shapefile, or anything else that GeoPandas reads"
+        "data",
+        metavar="DATA",
+        help="a shapefile or other layer, or a .csv, .txt, .xlsx or .dta table",
     )
-    sub.add_argument("--layer", metavar="NAME", help="which layer, if DATA has several")
-    sub.add_argument(
+    group = sub.add_argument_group("the data")
+    group.add_argument("--layer", metavar="NAME", help="which layer, if DATA has several")
+    group.add_argument(
         "--xy", nargs=2, metavar=("X", "Y"), help="the coordinate columns of a table of points"
     )
-    sub.add_argument("--crs", help="the CRS, such as EPSG:4326, if DATA has none or a wrong one")
-    sub.add_argument("-w", "--weights", metavar="W", help=_WEIGHTS)
+    group.add_argument("--crs", help="the CRS, such as EPSG:4326, if DATA has none or a wrong one")
+    group.add_argument("--join", metavar="TABLE", help="add the columns of this table to DATA")
+    group.add_argument(
+        "--on",
+        metavar="COLUMN[=COLUMN]",
+        help="the key of that join: DATA's column, and TABLE's if it differs",
+    )
+    _dialect(sub)
+
+
+def _dialect(sub: argparse.ArgumentParser) -> None:
+    group = sub.add_argument_group("for a table whose file does not tell")
+    group.add_argument(
+        "--encoding", metavar="NAME", help="its code page, if not UTF or Windows-1252"
+    )
+    group.add_argument("--separator", metavar="MARK", help="',', ';', '|', tab or space")
+    group.add_argument("--decimal", metavar="MARK", help="its decimal mark, '.' or ','")
+    group.add_argument("--sheet", metavar="NAME", help="which sheet of a workbook")
+
+
+def _weights_table(group: Any, layout_flag: str) -> None:
+    group.add_argument(
+        layout_flag,
+        dest="layout",
+        choices=_LAYOUTS,
+        help="what a table of weights is, if it could be either",
+    )
+    group.add_argument(
+        "--value-column",
+        dest="weight_column",
+        metavar="COLUMN",
+        help="the column of weights, in a table of links that has several",
+    )
+
+
+def _output_layout(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
+        "--layout",
+        dest="output_layout",
+        choices=_LAYOUTS,
+        help="of the table to write (default: links for .csv, a labelled matrix for .xlsx and "
+        ".dta)",
+    )
+
+
+def _layer_and_weights(sub: argparse.ArgumentParser, layout_flag: str = "--layout") -> None:
+    _layer(sub)
+    group = sub.add_argument_group("the weights")
+    group.add_argument("-w", "--weights", metavar="W", help=_WEIGHTS)
+    group.add_argument(
         "--transform",
         choices=WORDS,
         help="; ".join(f"{key}: {words}" for key, words in WORDS.items())
         + " (default: r for named weights, o for a file)",
     )
+    group.add_argument(
+        "--threshold", type=float, metavar="DISTANCE", help="the cut-off of inverse_distance"
+    )
+    group.add_argument("-k", type=int, help="limit inverse_distance to the K nearest")
+    group.add_argument("--symmetric", action="store_true", help="add the reverse of every link")
+    group.add_argument(
+        "--attach-islands", action="store_true", help="link each island to the nearest unit"
+    )
+    group.add_argument(
+        "--tolerance",
+        type=float,
+        metavar="GAP",
+        help="the widest gap between polygons that touch, in the CRS's units (default: 1 cm)",
+    )
+    _weights_table(group, layout_flag)
+    sub.set_defaults(layout_argument=layout_flag[2:])
 
 
 def _key(sub: argparse.ArgumentParser, flag: str) -> None:
@@ -199,7 +268,7 @@ def _test(sub: argparse.ArgumentParser) -> None:
 
 
 def _weights(sub: argparse.ArgumentParser) -> None:
-    _layer_and_weights(sub)
+    _layer_and_weights(sub, "--source-layout")
     sub.add_argument(
         "-o", "--output", required=True, metavar="FILE", help=f"the file to write: {_ENDINGS}"
     )
@@ -217,20 +286,7 @@ def _weights(sub: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="if the layer has no id column, write a copy that has one to this new file",
     )
-    sub.add_argument(
-        "--threshold", type=float, metavar="DISTANCE", help="the cut-off of inverse_distance"
-    )
-    sub.add_argument("-k", type=int, help="limit inverse_distance to the K nearest")
-    sub.add_argument("--symmetric", action="store_true", help="add the reverse of every link")
-    sub.add_argument(
-        "--attach-islands", action="store_true", help="link each island to the nearest unit"
-    )
-    sub.add_argument(
-        "--tolerance",
-        type=float,
-        metavar="GAP",
-        help="the widest gap between polygons that touch, in the CRS's units (default: 1 cm)",
-    )
+    _output_layout(sub)
 
 
 def _convert(sub: argparse.ArgumentParser) -> None:
@@ -242,6 +298,15 @@ def _convert(sub: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="the id field to name in TARGET (default: SOURCE's, or ID)",
     )
+    _output_layout(sub)
+    _weights_table(sub, "--source-layout")
+    sub.add_argument(
+        "--nan-policy",
+        choices=("raise", "omit"),
+        default="raise",
+        help="omit drops links whose weight is NaN (default: %(default)s)",
+    )
+    _dialect(sub)
     for flag, side in (("--from", "source"), ("--to", "target")):
         sub.add_argument(
             flag,

@@ -133,12 +133,13 @@ def locate(wanted: pd.Index, among: pd.Index) -> Ints:
     found = among.get_indexer(wanted)
     if (found >= 0).all() or (wanted.dtype.kind in "iu" and among.dtype.kind in "iu"):
         return found
-    loose_wanted, loose_among = _loosely(wanted), _loosely(among)
+    loose_wanted, loose_among = loosely(wanted), loosely(among)
     if loose_wanted.is_unique and loose_among.is_unique:
         return loose_among.get_indexer(loose_wanted)
     return found
 
 
-def _loosely(ids: pd.Index) -> pd.Index:
+def loosely(ids: pd.Index) -> pd.Index:
+    """As text that is the same for one id held in any type."""
     keys = [i if (number := as_integer(i)) is None else number for i in ids.tolist()]
     return pd.Index([str(key).strip() for key in keys], dtype=object)

@@ -147,7 +147,7 @@ def report_islands(w: Matrix, labels: Names, options: Options, cut: bool) -> Non
         return
     found = f"{count(int(alone.sum()), 'island')}, with no neighbour: {few(labels[alone], 10)}."
     first = "drop the incomplete rows first and " * cut  # leaving rows out can make islands
-    attach = f", or {first}" + either("build the weights with ", "use geosac weights ")
+    attach = f", or {first}" + either("build the weights with ", "")
     way_out = option("islands", "drop") + attach + option("attach_islands", True) + "."
     if options.islands == "raise":
         keep = option("islands", "keep")

@@ -98,10 +98,10 @@ def _is_as_fitted(source: pd.DataFrame, model: Any, labels: pd.Index | None) -> 
     """A model holds its user's own table, which may since have been sorted in place."""
     if labels is None or not source.index.is_unique or not labels.isin(source.index).all():
         return False
-    outcome = getattr(model.data.orig_endog, "columns", [""])[0]
+    outcome = str(model.formula).partition("~")[0].strip()
     try:
         now = formula.resolve(source.loc[labels], f"I({outcome}) ~ 1", True).y
     except (ValueError, KeyError, TypeError):
         return False
-    then = np.asarray(model.data.orig_endog, dtype=float).reshape(len(labels), -1)[:, 0]
+    then = np.asarray(model.data.orig_endog, dtype=float).reshape(len(labels), -1).sum(axis=1)
     return bool(np.allclose(now, then, rtol=1e-9, atol=0))

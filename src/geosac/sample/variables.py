@@ -16,6 +16,7 @@ from geosac.sample import counts, formula, models
 from geosac.sample.design import Design
 from geosac.sample.options import Options
 from geosac.sample.rows import by_label, by_position
+from geosac.sample.terms import Terms
 
 
 def is_formula(frame: pd.DataFrame, y: Any) -> bool:
@@ -47,6 +48,8 @@ def _design(frame: pd.DataFrame, y: Any, x: Any, intercept: bool) -> Design:
     values = columns.measurements(outcome, Names(frame))
     gaps: dict[str, Any] = {show(outcome.name): ~np.isfinite(values)}
     regressors = _regressors(frame, x)
+    if widths := {r.name: r.nunique() for r in regressors if not columns.is_numeric(r)}:
+        columns.check_dummies(len(frame), sum(widths.values()), max(widths, key=widths.__getitem__))
     blocks = [_encode(regressor, Names(frame)) for regressor in regressors]
     for regressor, block in zip(regressors, blocks, strict=True):
         name = show(regressor.name)
@@ -61,12 +64,7 @@ def _design(frame: pd.DataFrame, y: Any, x: Any, intercept: bool) -> Design:
 def _outcome(frame: pd.DataFrame, y: Any, what: str = "y") -> pd.Series:
     if columns.has(frame, y):
         return columns.get(frame, y)
-    if (
-        what == "y"
-        and isinstance(y, str)
-        and re.search(r"[-+*/(]", y)
-        and formula.mentioned(frame, y)
-    ):
+    if what == "y" and isinstance(y, str) and re.search(r"[-+*/(]", y) and Terms.of(frame, y).names:
         way_out = f"To test an expression, make it a formula: {show(f'I({y}) ~ 1')}."
         raise UnknownColumn(f"There is no column {show(y)}. {way_out}")
     if np.isscalar(y):
@@ -108,7 +106,8 @@ def _encode(regressor: pd.Series, names: Names) -> Floats:
     if not (columns.is_text(regressor) or isinstance(regressor.dtype, pd.CategoricalDtype)):
         return columns.measurements(regressor, names)[:, None]
     codes, levels = pd.factorize(regressor)
-    columns.check_dummies(len(regressor), len(levels), regressor.name)
+    if columns.is_text(regressor):
+        columns.note_dummies(regressor)
     dummies = (codes[:, None] == np.arange(max(len(levels), 1))).astype(float)
     dummies[codes < 0] = np.nan
     return dummies

@@ -76,6 +76,9 @@ def find_field(frame: pd.DataFrame, field: str | None) -> Any:
     if field is None or field in names:
         return field
     matches = list(dict.fromkeys(n for n in names if n and str(n).lower() == field.lower()))
+    if not matches:  # a shapefile and a .dbf cut a name to ten characters
+        cut = [n for n in names if isinstance(n, str) and min(len(n), len(field)) == 10]
+        matches = list(dict.fromkeys(n for n in cut if n[:10].lower() == field[:10].lower()))
     if len(matches) > 1:
         raise ValueError(
             f"The id field {show(field)} may be {few(matches)}. Choose with " + option("id") + "."

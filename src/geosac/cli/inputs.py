@@ -1,0 +1,70 @@
+"""From a command's arguments to its frame, its weights and the options that tests share."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from geosac.advice import for_shell, option
+from geosac.cli import layers
+from geosac.cli.merging import merged
+from geosac.files import same_file
+from geosac.sample.options import Options
+from geosac.tables.dialect import Dialect
+from geosac.weights import spec
+from geosac.weights.build import default_name
+from geosac.weights.source import Source, is_built, load
+
+_BUILDING = ("symmetric", "attach_islands", "tolerance", "threshold", "k")
+
+
+def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
+    if bool(args.join) != bool(args.on):
+        raise ValueError("--join TABLE and --on COLUMN go together.")
+    dialect, w = _from(args, Dialect), getattr(args, "weights", None)
+    building = given(**{name: getattr(args, name, None) for name in _BUILDING})
+    if not is_built(w):
+        if building:
+            raise ValueError(
+                f"{for_shell(option(next(iter(building))))} is for named weights, not a file."
+            )
+        only_workbook = not any(str(n).lower().endswith(".xlsx") for n in (args.data, args.join))
+        w = load(
+            w,
+            args.transform,
+            replace(dialect, separator=None, sheet=dialect.sheet if only_workbook else None),
+        )
+    named = [getattr(args, name, None) for name in ("id", "joined_on")] + str(args.on).split("=")
+    named.append(w.links.id_field if isinstance(w, Source) else None)
+    own = replace(dialect, sheet=None) if str(args.join).lower().endswith(".xlsx") else dialect
+    frame = layers.read(
+        args.data, args.layer, own, [name for name in named if isinstance(name, str)]
+    )
+    if args.join:
+        frame = merged(frame, layers.read(args.join, None, dialect), args.on, Path(args.join).name)
+    frame = layers.located(frame, args.data, args.xy, args.crs)
+    return frame, spec.parse(w or default_name(frame), **building) if building else w
+
+
+def options(args: Namespace) -> Options:
+    return _from(args, Options)
+
+
+def _from(args: Namespace, kind: Any) -> Any:
+    return kind(**{f.name: getattr(args, f.name) for f in fields(kind) if f.name in args})
+
+
+def given(**values: Any) -> dict[str, Any]:
+    return {
+        name: value for name, value in values.items() if value is not None and value is not False
+    }
+
+
+def check_output(args: Namespace) -> None:
+    """Refuse an output that would replace any input."""
+    for source in filter(None, (args.data, args.join)):
+        layers.check_not_part_of(source, args.output)
+    if getattr(args, "weights", None) and same_file(args.weights, args.output):
+        raise ValueError(f"{args.output} is the source of the weights. Name another file.")

@@ -1,0 +1,67 @@
+"""``--join``: a table of values put onto a layer of shapes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geosac import columns
+from geosac.formats import ids
+from geosac.messages import count, few, unknown_column, warn
+from geosac.weights.join.keys import Key, find_field, values_of
+
+
+def merged(layer: Any, table: pd.DataFrame, on: str, name: str) -> Any:
+    """The layer, in its order, with the columns of the table, which is called ``name``."""
+    left, right = _keys(layer, table, on, name)
+    table = table[~values_of(table, right).isna()]
+    wanted, offered = values_of(layer, left), values_of(table, right)
+    repeated = offered[ids.loosely(offered).duplicated()].unique()
+    if len(repeated):
+        raise ValueError(
+            f"{name} repeats {count(len(repeated), 'key')} in {right}: {few(repeated)}. Keep one "
+            "row for each unit, such as one year's."
+        )
+    rows = np.where(wanted.isna(), -1, ids.loosely(offered).get_indexer(ids.loosely(wanted)))
+    if (rows < 0).all():
+        raise ValueError(
+            f"No key of {name} matches the layer. Its {right} has {few(offered, 3)}; the layer's "
+            f"{left} has {few(wanted, 3)}. Name other columns with --on."
+        )
+    for keys, problem in (
+        (wanted[rows < 0], f"of the layer's rows have no row in {name}, and so no values"),
+        (offered.delete(rows[rows >= 0]), f"of the rows of {name} match nothing in the layer"),
+        (
+            wanted[wanted.duplicated() & (rows >= 0)].unique(),
+            "of the layer's keys are repeated, and each of their rows gets the same values",
+        ),
+    ):
+        if len(keys):
+            warn(f"{len(keys):,} {problem}: {few(keys)}.")
+
+    shapes = [column for column, dtype in table.dtypes.items() if dtype.name == "geometry"]
+    spare = [*shapes, *[right.name] * (right.name in layer)]
+    values = pd.DataFrame(table).drop(columns=spare, errors="ignore").reset_index(drop=True)
+    values = values.reindex(rows).set_axis(layer.index)
+    both = [column for column in values if column in layer]
+    if differing := [c for c in both if values[c].tolist() != layer[c].tolist()]:
+        warn(f"The layer and {name} both have {few(differing)}. Those of {name} are used.")
+    result = layer.drop(columns=both).join(values)
+    unread = {k: v for k, v in layer.attrs.get(columns.UNREAD, {}).items() if k not in both}
+    result.attrs = {columns.UNREAD: unread | table.attrs.get(columns.UNREAD, {})}
+    return result
+
+
+def _keys(layer: pd.DataFrame, table: pd.DataFrame, on: str, name: str) -> tuple[Key, Key]:
+    first, second = on.split("=", 1) if "=" in on and not columns.has(layer, on) else (on, on)
+    if find_field(layer, first) is None and find_field(layer, second) is not None:
+        first, second = (second, first) if find_field(table, first) else (first, second)
+    keys = []
+    for frame, field, which in ((layer, first, "the layer"), (table, second, name)):
+        if (found := find_field(frame, field)) is None:
+            hint = f" That is in {which}; --on takes COLUMN, or LAYER_COLUMN=TABLE_COLUMN."
+            raise unknown_column(field, frame.columns, hint)
+        keys.append(Key("column", found))
+    return keys[0], keys[1]
