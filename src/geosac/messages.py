@@ -14,8 +14,9 @@ from itertools import islice
 from types import FrameType
 from typing import Any
 
-from geosac.advice import message_of
+from geosac.advice import message_of, option
 
+MOST_DRAWS = 20_000_000
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 _SILENT: ContextVar[bool] = ContextVar("silent", default=False)
@@ -131,6 +132,15 @@ def check_whole(argument: str, value: Any, least: int = 1) -> None:
         raise TypeError(f"{argument} must be a whole number, not {show(value)}.")
     if int(value) < least:
         raise ValueError(f"{argument} must be at least {least}, not {value}.")
+
+
+def check_draws(argument: str, value: Any) -> None:
+    check_whole(argument, value)
+    if value > MOST_DRAWS:
+        raise ValueError(
+            option(argument, int(value)) + f" is above the limit of {MOST_DRAWS:,} draws, which "
+            "already gives p-values down to 1e-7. Ask for fewer."
+        )
 
 
 def check_number(argument: str, value: Any, least: float = 0, below: float = float("inf")) -> None:

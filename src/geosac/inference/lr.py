@@ -7,13 +7,13 @@ import numpy as np
 from geosac.advice import call, option
 from geosac.arrays import Floats, Seed
 from geosac.inference import cautions
-from geosac.messages import check_choice, check_whole, warn
+from geosac.messages import check_choice, check_draws, warn
 from geosac.parallel import progress_bar
 from geosac.results.lr import LRResult
 from geosac.sample.core import Sample
 from geosac.stats import lr as lr_stats
 from geosac.stats.ols import project_out
-from geosac.stats.spectrum import MODELS, Spectrum
+from geosac.stats.spectrum import MODELS, Spectrum, check_factors
 
 _LR_CELLS = 10_000_000  # simulated values held at once
 
@@ -31,7 +31,8 @@ def lr(
 ) -> LRResult:
     check_choice("model", model, MODELS)
     check_choice("method", method, ("chi2", "simulated"))
-    check_whole("n_resamples", n_resamples)
+    check_draws("n_resamples", n_resamples)
+    check_factors(s.w)
     q, e, simulated = s.fit.basis, s.e[:, None], method == "simulated"
     likelihood = lr_stats.Likelihood(s.w, q, model, Spectrum.of(s.w), bounds)
     size, generator = max(1, _LR_CELLS // s.n), np.random.default_rng(rng)

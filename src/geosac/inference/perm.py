@@ -8,7 +8,7 @@ import pandas as pd
 from geosac.advice import option
 from geosac.arrays import Floats, Seed
 from geosac.inference import cautions
-from geosac.messages import check_choice, check_whole
+from geosac.messages import check_choice, check_draws
 from geosac.parallel import run_tasks
 from geosac.results.perm import PermResult
 from geosac.sample.core import Sample
@@ -27,7 +27,7 @@ def perm(
     n_jobs: int | None = -1,
     progress: bool = True,
 ) -> PermResult:
-    check_whole("n_resamples", n_resamples)
+    check_draws("n_resamples", n_resamples)
     check_choice("resample", resample, ("auto", *permutation.RESAMPLES))
     resample = usual_resample(s) if resample == "auto" else resample
     e, matrix = s.e, s.w

@@ -15,10 +15,10 @@ from geosac.arrays import Floats, Matrix
 from geosac.stats.moran import Moments, symmetric_part
 from geosac.stats.ols import project_out
 from geosac.stats.quadform import Form, Tail, eigenvalue_tail, tail
+from geosac.stats.spectrum import MOST_DENSE, check_factors
 from geosac.stats.tails import Tails
 
 ALWAYS_DENSE = 600
-NEVER_DENSE = 20_000
 
 
 def tails(
@@ -34,9 +34,10 @@ def tails(
 
     ``tick`` is called after each sparse factorisation.
     """
+    check_factors(w)
     n, u = len(q), symmetric_part(w)
     if dense is None:  # with many links a row, the sparse factors fill in
-        dense = n <= ALWAYS_DENSE or (n <= NEVER_DENSE and u.nnz > 0.02 * n * n)
+        dense = n <= ALWAYS_DENSE or (n <= MOST_DENSE and u.nnz > 0.02 * n * n)
     r = statistic / null.factor
     sign = 1 if statistic >= null.expected else -1
     if dense:

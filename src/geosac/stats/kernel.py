@@ -7,23 +7,15 @@ stays in the cache. Indices are unsigned, which spares numba its check for negat
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
 from numpy import uint64
 
 from geosac.arrays import Floats, Matrix
+from geosac.stats.compiling import compiled
 from geosac.stats.lanes import WIDTH, column, load, multiply_add, splat, store
 from geosac.stats.shuffle import Words
-
-
-def _compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(nogil=True, cache=True)(function)
-    except RuntimeError:  # there is no folder in which the compiled code can be kept
-        return numba.njit(nogil=True)(function)
 
 
 def permuted_sums(e: Floats, w: Matrix, q: Floats, seeds: Words, bandwidth: int) -> Floats:
@@ -48,14 +40,14 @@ def permuted_sums(e: Floats, w: Matrix, q: Floats, seeds: Words, bandwidth: int)
     return sums.transpose(1, 0, 2).reshape(3, -1)[:, :draws]
 
 
-@_compiled
+@compiled
 def _next_word(a: Any, b: Any, c: Any, counter: Any) -> Any:
     word = a + b + counter
     rotated = (c << uint64(24)) | (c >> uint64(40))
     return word, b ^ (b >> uint64(11)), c + (c << uint64(3)), rotated + word, counter + uint64(1)
 
 
-@_compiled
+@compiled
 def _shuffle(values: Any, a: Any, b: Any, c: Any, out: Any) -> None:
     one, half, low = uint64(1), uint64(32), uint64(0xFFFFFFFF)
     counter, word = one, one
@@ -76,7 +68,7 @@ def _shuffle(values: Any, a: Any, b: Any, c: Any, out: Any) -> None:
         out[place] = values[i]
 
 
-@_compiled
+@compiled
 def _run(
     e: Any, indptr: Any, indices: Any, weights: Any, q: Any, seeds: Any, bandwidth: Any,
     singles: Any, ring: Any, loadings: Any, sums: Any,

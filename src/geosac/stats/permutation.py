@@ -14,7 +14,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
 
 from geosac.arrays import Floats, Ints, Matrix, Seed, row_of_each_link
-from geosac.stats import glm, robust, shuffle
+from geosac.stats import compiling, glm, robust, shuffle
 from geosac.stats.ols import column_dots, project_out
 from geosac.stats.tails import Tails, simulated_tails
 
@@ -122,9 +122,11 @@ def _plain_sums(e: Floats, w: Matrix, q: Floats, seeds: shuffle.Words) -> Floats
 
 
 def _compiled_sums(bandwidth: int, e: Floats, w: Matrix, q: Floats, seeds: shuffle.Words) -> Floats:
-    from geosac.stats.kernel import permuted_sums
+    def twin() -> Floats:
+        parts = np.array_split(seeds, -(-len(seeds) // _plain_draws(len(e))))
+        return np.hstack([_plain_sums(e, w, q, part) for part in parts])
 
-    return permuted_sums(e, w, q, seeds, bandwidth)
+    return compiling.run("kernel", "permuted_sums", twin, e, w, q, seeds, bandwidth)
 
 
 def _normal_sums(e: Floats, w: Matrix, q: Floats, seeds: shuffle.Words) -> Floats:

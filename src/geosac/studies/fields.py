@@ -14,6 +14,7 @@ from geosac.stats.spectrum import Spectrum, factorise
 from geosac.weights.source import is_built, load
 
 PROCESSES = ("sar", "sma", "lag")
+_MOST_VALUES = 1_000_000_000
 _SPAN = 0.95  # how near to the ends of the admissible range a default sweep goes
 
 
@@ -62,6 +63,11 @@ def simulate(
     """
     check_whole("size", size)
     matrix, ids, _ = given_weights(w)
+    if matrix.shape[0] * size > _MOST_VALUES:
+        raise ValueError(
+            f"{size:,} fields of {matrix.shape[0]:,} units exceed the limit of {_MOST_VALUES:,} "
+            "values. Draw them in parts."
+        )
     field = Field(
         matrix, Spectrum.of(matrix), per_unit(mean, ids, "mean"), process, errors, variance
     )

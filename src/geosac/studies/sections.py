@@ -10,7 +10,7 @@ import numpy as np
 
 from geosac.arrays import Floats, Seed
 from geosac.catalogue import TESTS
-from geosac.messages import check_choice, check_number, check_whole, warnings_silenced
+from geosac.messages import check_choice, check_draws, check_number, warnings_silenced
 from geosac.parallel import run_tasks
 from geosac.results.power import PowerResult, power_table
 from geosac.sample import core
@@ -121,7 +121,7 @@ def power(
         )
     check_study(alpha, alternative, n_draws)
     check_number("drop", drop, below=1)
-    check_whole("n_resamples", n_resamples)
+    check_draws("n_resamples", n_resamples)
 
     matrix, units, label = given_weights(w)
     n = matrix.shape[0]
@@ -209,7 +209,7 @@ def power(
 def check_study(alpha: float, alternative: str, n_draws: int) -> None:
     check_number("alpha", alpha, least=1e-12, below=1)
     check_choice("alternative", alternative, ALTERNATIVES)
-    check_whole("n_draws", n_draws)
+    check_draws("n_draws", n_draws)
 
 
 def _rejections(

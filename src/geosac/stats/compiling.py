@@ -1,0 +1,52 @@
+"""Running a compiled kernel where that is possible, and its NumPy twin where it is not."""
+
+from __future__ import annotations
+
+import hashlib
+import importlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+_HELPERS = ("lanes.py", "compiling.py")
+_broken: set[str] = set()
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    """Numba watches only a function's own file, so the name that it is cached under carries a
+    digest of the helpers' files too."""
+    import numba
+
+    function.__qualname__ += f"_{_digest()}"
+    try:
+        return numba.njit(nogil=True, cache=True)(function)
+    except RuntimeError:  # there is no folder in which the compiled code can be kept
+        return numba.njit(nogil=True)(function)
+
+
+@cache
+def _digest() -> str:
+    sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in _HELPERS)
+    return hashlib.sha256(sources).hexdigest()[:8]
+
+
+def run(module: str, name: str, twin: Callable[[], Any], *arguments: Any) -> Any:
+    """Call a function of a kernel's module, or else the twin, which gives the same answer."""
+    if module not in _broken:
+        kernel = None
+        try:
+            import numba
+
+            if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+                kernel = importlib.import_module(f"geosac.stats.{module}")
+                return getattr(kernel, name)(*arguments)
+        except MemoryError:
+            raise
+        except Exception:  # a damaged cache raises whatever unpickling it does
+            for function in vars(kernel).values() if kernel else ():
+                with suppress(AttributeError, OSError):
+                    function._cache.flush()  # so that the next process compiles afresh
+        _broken.add(module)
+    return twin()

@@ -1,0 +1,80 @@
+"""Each limit refuses before the memory is used, and a kernel that cannot run has a twin."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from test_processes import output
+
+import geosac
+
+CAPPED = """
+    import resource, scipy.io
+    resource.setrlimit(resource.RLIMIT_DATA, (4 * 10**9,) * 2)
+    frame, w = ring(n := 20_000)
+    frame = frame.assign(c=range(n), a=np.arange(n) % 200, b=np.arange(n) // 100)
+    wide = sparse.diags_array([1.0] * 420, offsets=[*range(-210, 0), *range(1, 211)], shape=(n, n))
+    vast = sparse.csc_array(([1.0], ([0], [1])), shape=(30_000_000,) * 2)
+    scipy.io.savemat("s.mat", {"W": vast}, do_compression=True)
+    for call in CALLS:
+        try:
+            eval(call)
+            print("ran")
+        except (ValueError, MemoryError) as error:
+            print(type(error).__name__, error)
+"""
+LIMITS = {
+    "frame.sac.moran('y ~ C(c)', w)": "dummies, most of them for 'C(c)'",
+    "frame.sac.moran('y ~ C(c // 1)', w)": "dummies",
+    "frame.astype({'c': 'category'}).sac.moran('y ~ c', w)": "dummies",
+    "frame.astype({'c': 'category'}).sac.moran('y', w, x='c')": "dummies",
+    "frame.sac.moran('y ~ C(a):C(b)', w)": "dummies, most of them for 'C(a):C(b)'",
+    "frame.sac.moran('y', wide, method='exact')": "200 neighbours",
+    "frame.sac.lr('y', wide)": "200 neighbours",
+    "geosac.read_weights('s.mat')": "30,000,000 × 30,000,000",
+    "frame.sac.perm('y', w, n_resamples=10**9)": "20,000,000 draws",
+    "frame.sac.lr('y', w, method='simulated', n_resamples=10**9)": "20,000,000 draws",
+    "geosac.power(w, 0, n_draws=10**9)": "20,000,000 draws",
+    "geosac.simulate(w, 0, size=10**6)": "Draw them in parts",
+    "geosac.write_weights(w, 'w.dta')": "full matrix is limited",
+    "geosac.write_weights(ring(6000)[1], 'w.xlsx')": "too large for a workbook",
+}
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name == "nt", reason="caps the memory as POSIX does")
+def test_limits_under_a_cap_of_four_gigabytes():
+    lines = output(CAPPED.replace("CALLS", repr(list(LIMITS)))).splitlines()
+    for line, (call, message) in zip(lines, LIMITS.items(), strict=True):
+        assert line.startswith("ValueError"), call
+        assert message in line, call
+
+
+def test_a_sheet_with_too_many_cells(monkeypatch):
+    geosac.write_weights(geosac.lattice(10, 10), "w.xlsx")
+    monkeypatch.setattr("geosac.tables.stored.MOST_CELLS", 9000)
+    with pytest.raises(ValueError, match="over 9,000 cells"):
+        geosac.read_weights("w.xlsx")
+
+
+@pytest.mark.slow
+def test_the_twin_runs_with_numba_off_or_its_cache_damaged():
+    script = """
+        frame, w = ring(1500)
+        print(frame.sac.perm("y", w, rng=1).pvalue, geosac.stats.compiling._broken)
+    """
+    shutil.copytree(Path(geosac.__file__).parent, "geosac", ignore=shutil.ignore_patterns("*.nb?"))
+    own = os.environ | {"NUMBA_CACHE_DIR": "cache", "PYTHONPATH": "."}
+    pvalue, broken = output(script, env=own).split()
+    assert broken == "set()"
+    assert output(script, env=own | {"NUMBA_DISABLE_JIT": "1"}) == f"{pvalue} {{'kernel'}}"
+    (index,) = Path("cache").rglob("*_run*.nbi")
+    index.write_bytes(b"")
+    assert output(script, env=own) == f"{pvalue} {{'kernel'}}"
+
+    # The cache of the kernel goes by its helpers' text too.
+    with open("geosac/stats/lanes.py", "a") as file:
+        file.write("# edited\n")
+    assert output(script, env=own) == f"{pvalue} set()"
+    assert len(list(Path("cache").rglob("*_run*.nbi"))) == 2
