@@ -76,7 +76,7 @@ SAVERS = {
     "titled.txt": lambda t, p: Path(p).write_text(
         "Weights, 2019\n\n" + t.to_csv(index=False, sep="\t") + "\t\t\n", "utf-16"
     ),
-    "w.xlsx": lambda t, p: t.to_excel(p, index=False, startrow=1),
+    "w.xlsx": lambda t, p: t.to_excel(p, index=False, startrow=1, startcol=1),
 }
 
 
@@ -169,7 +169,10 @@ def test_faults_in_a_matrix():
         (table.assign(Total=table.sum(axis=1)), "last column holds totals"),
         (table.head(5), "must be square.*5 rows"),
         (table.rename(columns={1001: 77}), "Only down the side: '1001'.*top: '77'"),
-        (table.astype(object).replace(W.max(), "x"), r"line \d+, column \d+: 'x' is not a number"),
+        (
+            table.map(lambda value: "x" if value == W.max() else value),
+            r"line \d+, column \d+: 'x' is not a number",
+        ),
     ):
         bad.to_csv("w.csv")
         with pytest.raises(ValueError, match=message):

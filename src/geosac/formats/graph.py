@@ -77,7 +77,7 @@ def to_adjacency(links: Links) -> pd.Series:
     index = pd.MultiIndex(
         [ids, ids], [rows, cols], names=["focal", "neighbor"], verify_integrity=False
     )
-    return pd.Series(weights, index=index, name="weight")
+    return pd.Series(weights, index=index, name="weight", copy=False)
 
 
 def transformation(links: Links) -> str:

@@ -21,6 +21,8 @@ def read(path: Path, dialect: Dialect, kind: str) -> Links:
 
 
 def of_grid(grid: Grid, dialect: Dialect, numeric_ids: bool = False, is_dat: bool = False) -> Links:
+    grid = grid.without_empty_columns()
+
     def as_links() -> Links:
         return triplets.of_grid(grid, dialect, numeric_ids=numeric_ids)[1]
 

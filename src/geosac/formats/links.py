@@ -59,6 +59,12 @@ class Links:
         """Row, column and weight of each link, row by row, with a zero self-pair for an island."""
         w = self.matrix
         islands = np.flatnonzero(empty_rows(w))
+        if not len(islands):
+            return (
+                np.repeat(np.arange(w.shape[0], dtype=w.indices.dtype), np.diff(w.indptr)),
+                w.indices,
+                w.data,
+            )
         at = w.indptr[islands]
         return (
             np.insert(row_of_each_link(w), at, islands),

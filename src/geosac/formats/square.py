@@ -12,9 +12,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from scipy import sparse
 
 from geosac.advice import either, option
-from geosac.arrays import Floats, Ints, Matrix, from_pairs
+from geosac.arrays import Floats, Ints, Matrix
 from geosac.formats import headers, ids
 from geosac.formats.links import Links
 from geosac.messages import few, show
@@ -102,15 +103,16 @@ def _is_header(grid: Grid, width: int) -> bool:
     words = [[not (is_number(c) or is_missing(c)) for c in row[:width]] for row in (first, second)]
     if grid.numbers[0] == 0 or any(words[0][2:]) or sum(words[0]) > sum(words[1]):
         return True
-    if len(grid) == width + 1 and not first[0]:  # with a row too many, such as totals
-        return _are_labels(first[1:])
+    # An empty corner, unless it is that of an empty diagonal.
+    if not first[0] and width > 3 and second[1:2] != [""] and _are_labels(first[1:]):
+        return True
     if len(grid) == width + 1:
         return _are_labels(first)
     if len(grid) not in (width, width - 1) or not _are_labels(first[1 + width - len(grid) :]):
         return False
     side = grid[1:].column(width - len(grid)).tolist()
     if not first[0] and len(second) > 1 and (second[1] or len(grid) < width):
-        return True  # an empty corner, which is not that of an empty diagonal
+        return True
     # A symmetric matrix also has its first row down its side, but the rest is then of its kind.
     rest = [cell for row in range(1, min(len(grid), 20)) for cell in grid.row(row)[2:]]
     unlike = (
@@ -179,13 +181,23 @@ def _is_made_up(names: list[str]) -> bool:
     return _is_counted(names) and int(_COUNTED.sub(r"\2", names[0])) <= 1
 
 
-def _entries(frame: Frame, dialect: Dialect) -> tuple[Ints, Ints, Floats]:
+def _entries(frame: Frame, dialect: Dialect) -> tuple[Any, Any, Floats]:
     """Those that are not plainly zero, with NaN for any that is missing."""
-    body, places = frame.body, frame.body.positions(frame.columns)
-    zeros = pa.array(["0", "0.0", "0,0", "0.000000000000000000e+00"], pa.large_string())
-    usual = max(zeros.to_pylist(), key=body.row(0).count)
-    rows, cols = np.nonzero(mask(pc.not_equal(body.cells.text, usual))[places])
-    numerals = Numerals.of(body.cells.take(places[rows, cols]), fractions=True)
+    body, n = frame.body, len(frame.body)
+    usual = max(("0", "0.0", "0,0", "0.000000000000000000e+00"), key=body.row(0).count)
+    whole = bool(np.all(body.lengths > frame.columns[-1])) and body.separator is not None
+    if whole and body.row(0).count(usual) < n / 2:  # a full matrix is read where it lies
+        text = pa.chunked_array(
+            [body.cells.text.slice(at, n) for at in body.starts + frame.columns[0]]
+        )
+        cells, wanted = Cells(text), np.ones((n, n), dtype=bool)
+    else:
+        places = body.positions(frame.columns)
+        wanted = mask(pc.not_equal(body.cells.text, usual))[places]
+        cells = body.cells.take(places[wanted])
+    rows = np.repeat(np.arange(n, dtype=np.int32), wanted.sum(axis=1))
+    cols = np.broadcast_to(np.arange(n, dtype=np.int32), wanted.shape)[wanted]
+    numerals = Numerals.of(cells, fractions=True)
 
     def describe(entry: int) -> str:
         column = frame.columns[cols[entry]] + 1
@@ -216,6 +228,8 @@ def _order(side: list[str], top: list[str]) -> Ints | None:
 
 def _columns_as_rows(side: list[str], names: list[str] | None, rows: Ints, cols: Ints) -> Ints:
     order = _order(side, names) if names else None
+    if order is not None and np.all(np.diff(order) > 0):
+        return cols
     if names and _is_counted(names):
         # Made-up names are not ids, unless only as ids do they leave the diagonal empty.
         as_ids = order is not None and np.sum(order[cols] == rows) < np.sum(cols == rows)
@@ -238,16 +252,25 @@ def _columns_as_rows(side: list[str], names: list[str] | None, rows: Ints, cols:
 
 
 def _matrix(frame: Frame, units: pd.Index, rows: Ints, cols: Ints, values: Floats) -> Matrix:
-    finite = np.isfinite(values)
-    if (bad := np.flatnonzero(~finite & (rows != cols))).size:
+    gaps = np.flatnonzero(~np.isfinite(values))
+    if (bad := gaps[rows[gaps] != cols[gaps]]).size:
         row, col = rows[bad[0]], cols[bad[0]]
         raise ValueError(
             f"{frame.body.place(row)}: the pair {show(units[row])} → {show(units[col])} has no "
             f"finite weight, nor have {len(bad) - 1:,} more. If they are not linked, fill those "
             "cells with 0" + either(", as table.fillna(0) does.", ".")
         )
-    keep = finite & (values != 0)
-    return from_pairs(rows[keep], cols[keep], values[keep], len(units))
+    n, values = len(units), np.require(values, requirements="W")
+    values[gaps] = 0
+    entries = (
+        values,
+        cols,
+        np.searchsorted(rows, np.arange(n + 1, dtype=np.int32)).astype(np.int32),
+    )
+    matrix = sparse.csr_array(entries, shape=(n, n))
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+    return matrix
 
 
 def rows_of(links: Links) -> Iterator[Floats]:

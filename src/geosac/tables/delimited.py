@@ -9,12 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from geosac.arrays import Ints
 from geosac.tables.grid import Cells, Grid, mask
 from geosac.tables.numerals import is_number
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SPACES = " \t\xa0\u2009\u202f\u200b\u3000"
 _DECLARED = re.compile(r'\s*"?sep=(.)"?[^\S\n]*$', re.I | re.M)
+_BLOCK = 1 << 21
 _SAMPLE = 1 << 15  # characters from each end
 
 
@@ -57,24 +59,34 @@ def _split(text: str, mark: str) -> Grid:
         table, edge = str.maketrans(hidden), re.escape(" \t\n" + mark)
         field = rf'"(?<![^{edge}]")[^"]*+(?:""[^"]*+)*+"(?![^{edge}])'
         text = re.sub(field, lambda found: found[0].translate(table), text)
-    lines = pc.split_pattern(pa.array([text + "\n"], pa.large_string()), "\n").values
-    rows = (
-        pc.ascii_split_whitespace(pc.utf8_trim(lines, _SPACES))
-        if mark == " "
-        else pc.split_pattern(lines, mark)
-    )
-    cells, sizes, quoted = rows.values, np.diff(rows.offsets.to_numpy()).astype(np.intp), None
+    cells, sizes, quoted = *_cells(text, mark), None
     numbers = np.arange(1, len(sizes) + 1)
     if any(space in text for space in _SPACES if space != mark):
         cells = pc.utf8_trim(cells, _SPACES)
     if has_quotes:
         quoted = mask(pc.starts_with(cells, '"')) & mask(pc.ends_with(cells, '"'))
         inner = pc.replace_substring(
-            pc.utf8_slice_codeunits(cells.filter(quoted), 1, -1), '""', '"'
+            pc.utf8_slice_codeunits(cells.filter(pa.array(quoted)), 1, -1), '""', '"'
         )
         for char, stand_in in hidden.items():
             inner = pc.replace_substring(inner, stand_in, char)
         cells = pc.replace_with_mask(cells, pa.array(quoted), pc.utf8_trim(inner, _SPACES))
         if hidden["\n"] in text:
-            numbers[1:] += np.cumsum(pc.count_substring(lines, hidden["\n"]).to_numpy())[:-1]
+            numbers[1:] += np.cumsum([line.count(hidden["\n"]) for line in text.split("\n")])
     return Grid.of(Cells(cells, None, quoted), sizes, numbers, "line", mark)
+
+
+def _cells(text: str, mark: str) -> tuple[pa.Array, Ints]:
+    """All the cells and a spare one, and how many each line has. Blocks keep the copies small."""
+    blocks, start = [], 0
+    while start <= len(text):
+        stop = text.find("\n", start + _BLOCK) % (len(text) + 1)
+        block = [text[start:stop], ""] if stop == len(text) else [text[start:stop]]
+        lines, start = pc.split_pattern(pa.array(block, pa.large_string()), "\n").values, stop + 1
+        blocks.append(
+            pc.ascii_split_whitespace(pc.utf8_trim(lines, _SPACES))
+            if mark == " "
+            else pc.split_pattern(lines, mark)
+        )
+    sizes = np.concatenate([np.diff(rows.offsets.to_numpy()) for rows in blocks]).astype(np.intp)
+    return pa.concat_arrays([rows.values for rows in blocks]), sizes

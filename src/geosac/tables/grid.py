@@ -126,6 +126,21 @@ class Grid:
             found[columns >= self.lengths[:, None]] = len(self.cells) - 1
         return found
 
+    def without_empty_columns(self) -> Grid:
+        last = self.row(-1)
+        empty = [
+            j
+            for j, cell in enumerate(last[:50])
+            if not cell and self.column(j).distinct()[0] == [""]
+        ]
+        if not empty:
+            return self
+        kept = np.delete(np.arange(self.lengths.max()), empty)
+        cells = self.cells.take(np.append(self.positions(kept), len(self.cells) - 1))
+        return Grid.of(
+            cells, np.full(len(self), len(kept)), self.numbers, self.unit, self.separator
+        )
+
     @property
     def width(self) -> int:
         """That of most rows, without the columns at the right that all of those leave empty."""
@@ -135,7 +150,7 @@ class Grid:
 
 
 def mask(flags: Any) -> Mask:
-    return flags.to_numpy(zero_copy_only=False)
+    return np.asarray(flags, dtype=bool)
 
 
 def _as_text(value: Any) -> str:

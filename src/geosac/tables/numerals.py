@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,6 +62,7 @@ class Numerals:
         text = cells.text
         if (plain := _plain(cells)) is not None:
             return plain
+        text = text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text
         encoded = text.dictionary_encode()
         distinct, codes = encoded.dictionary, encoded.indices.to_numpy()
         values = {mark: _in_style(distinct, mark, fractions)[codes] for mark in _STYLES}
@@ -126,7 +128,7 @@ def _plain(cells: Cells) -> Numerals | None:
     """The quick way, for cells that are all numbers as programs write them and leave no doubt."""
     try:
         cells.text[:100].cast(pa.float64())  # a failure is slow to come from a long column
-        values = cells.text.cast(pa.float64()).to_numpy()
+        values = _floats(cells.text)
     except pa.ArrowInvalid:
         return None
     stored = cells.exact is not None and cells.exact.all()
@@ -143,13 +145,26 @@ def _plain(cells: Cells) -> Numerals | None:
     )
 
 
+def _floats(text: pa.Array) -> Floats:
+    if len(text) < 1_000_000:
+        return text.cast(pa.float64()).to_numpy()
+    values = np.empty(len(text))
+
+    def fill(start: int) -> None:
+        values[start : start + 250_000] = _floats(text[start : start + 250_000])
+
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        list(pool.map(fill, range(0, len(text), 250_000)))
+    return values
+
+
 def _in_style(text: pa.Array, mark: str, fractions: bool) -> Floats:
     values, valid = (
         np.full(len(text), np.nan),
         mask(pc.match_substring_regex(text, f"^(?:{_STYLES[mark]})$")),
     )
     numbers = pc.replace_substring_regex(
-        text.filter(valid), f"[{_GAPS}{'.' if mark == ',' else ','}]|^\\+", ""
+        text.filter(pa.array(valid)), f"[{_GAPS}{'.' if mark == ',' else ','}]|^\\+", ""
     )
     for written, plain in ((",", "."), ("−", "-"), ("d", "e"), ("D", "e")):
         numbers = pc.replace_substring(numbers, written, plain)

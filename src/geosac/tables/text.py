@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import mmap
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -20,15 +21,15 @@ _MARKS = (
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}")  # four accented letters in a row
 
 
-def decode(raw: bytes, legacy: str | None = None) -> str:
+def decode(raw: bytes | mmap.mmap, legacy: str | None = None) -> str:
     """By the byte-order mark if there is one; else UTF-16, UTF-8, or the legacy code page, which by
     default is Windows-1252."""
-    encodings = [encoding for mark, encoding in _MARKS if raw.startswith(mark)][:1]
+    encodings = [encoding for mark, encoding in _MARKS if raw[:4].startswith(mark)][:1]
     if not encodings and b"\0" in raw[:2]:
         encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
     for encoding in encodings or ["utf-8", legacy or "cp1252"]:
         try:
-            return raw.decode(encoding)
+            return str(raw, encoding)
         except UnicodeDecodeError as error:
             offset = error.start
     raise ValueError(
@@ -39,9 +40,12 @@ def decode(raw: bytes, legacy: str | None = None) -> str:
 
 def read(path: Path, legacy: str | None = None) -> str:
     """The file's text, with every line ended by a newline alone."""
-    raw = path.read_bytes()
-    text = decode(raw, legacy)
-    if legacy is None and len(text) == len(raw) and not text.isascii() and _NOT_WESTERN.search(raw):
+    if not path.stat().st_size:
+        raise ValueError("line 1: the file is empty.")
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as raw:
+        text = decode(raw, legacy)
+        odd = len(text) == len(raw) and not text.isascii() and bool(_NOT_WESTERN.search(raw))
+    if odd and legacy is None:
         warn(
             f"{path.name} was read as Windows-1252, but its text does not look Western European. "
             "If names come out garbled, give its " + option("encoding") + ", such as cp1251 or gbk."
