@@ -1,6 +1,6 @@
 """Time geosac beside esda, spreg, libpysal and, if R has it, spdep. Prints Markdown table rows.
 
-python benchmarks/speed.py [perm first moran joins robust exact queen files scale]
+python benchmarks/speed.py [perm first moran joins robust exact queen files matrix scale]
 """
 
 from __future__ import annotations
@@ -24,6 +24,7 @@ import esda
 import libpysal
 import maps
 import numpy as np
+import pandas as pd
 import spreg
 from libpysal.graph import Graph
 
@@ -185,6 +186,19 @@ def files() -> None:
                 row(f"read {10 * n:,} links, .{ending}", ours, "libpysal", theirs)
 
 
+def matrix() -> None:
+    frame = maps.points(3000)
+    with tempfile.TemporaryDirectory() as folder:
+        for kind, label in (("knn:5", "5-NN"), ("inverse_distance", "full")):
+            frame.sac.write_weights(kind, path := f"{folder}/w.csv", layout="matrix")
+            ours, theirs = race(
+                partial(geosac.read_weights, path),
+                partial(pd.read_csv, path, index_col=0),
+                rounds=3,
+            )
+            row(f"read a 3,000 × 3,000 CSV matrix, {label}", ours, "`pandas.read_csv`", theirs)
+
+
 def scale() -> None:
     print("\n| job, in a new process | time | peak memory |\n|---|---|---|")
     for label, job, n in (
@@ -200,7 +214,8 @@ def scale() -> None:
 
 if __name__ == "__main__":
     jobs = {
-        job.__name__: job for job in (perm, first, moran, joins, robust, exact, queen, files, scale)
+        job.__name__: job
+        for job in (perm, first, moran, joins, robust, exact, queen, files, matrix, scale)
     }
     packages = ("geosac", "esda", "spreg", "libpysal", "numpy", "scipy", "numba")
     print(f"{os.cpu_count()} cores;", ", ".join(f"{name} {version(name)}" for name in packages))
