@@ -110,6 +110,11 @@ def test_a_dask_cluster_gives_the_same_numbers():
     def tables():
         return [
             frame.sac.perm("y ~ a", rng=1).null_distribution,
+            frame.sac.local_moran("y", n_resamples=999_999, rng=1).to_frame(),
+            frame.sac.local_moran(
+                "y", frame.sac.weights("inverse_distance", k=40), rng=1
+            ).to_frame(),
+            frame.sac.correlogram("y", [0, 0.02, 0.04], rng=1).to_frame(),
             geosac.power(w, [0, 0.1, 0.2], tests=["moran", "gq_sp", "lr_sma"], rng=1).to_frame(),
             geosac.panel_power(None, 0.5, units=10, periods=3, n_draws=100, rng=1).to_frame(),
         ]

@@ -12,7 +12,9 @@ from typing import Any
 import pandas as pd
 
 from geosac.advice import call
+from geosac.inference.correlogram import correlogram
 from geosac.inference.gq import gq_sp
+from geosac.inference.local import hot_spots, local_moran
 from geosac.inference.lr import lr
 from geosac.inference.moran import moran, panel_moran
 from geosac.inference.nn import nn_regression
@@ -23,6 +25,7 @@ from geosac.sample.core import sample
 from geosac.sample.design import COUNTS, LEAST_SQUARES, WEIGHTED
 from geosac.sample.options import Options
 from geosac.sample.panel import panel
+from geosac.sample.rings import rings
 from geosac.stats import gq
 from geosac.stats.tails import ALTERNATIVES
 from geosac.studies import rules
@@ -125,6 +128,9 @@ CATALOGUE = {
         Test("lr_sar", lr, {"model": "sar"}, _NORMAL, rule=partial(rules.LRRule, model="sar")),
         Test("lr_sma", lr, {"model": "sma"}, _NORMAL, rule=partial(rules.LRRule, model="sma")),
         Test("nn_regression", nn_regression, holds_for=_NORMAL),
+        Test("local_moran", local_moran, listed=False),
+        Test("hot_spots", hot_spots, way_in=partial(sample, for_names="b"), listed=False),
+        Test("correlogram", correlogram, way_in=rings, listed=False),
         Test("panel_moran", panel_moran, way_in=panel, listed=False),
     )
 }

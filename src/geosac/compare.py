@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -12,19 +12,22 @@ import pandas as pd
 import shapely
 
 from geosac import columns
+from geosac.advice import message_of
 from geosac.arrays import Ints
 from geosac.catalogue import bind
-from geosac.messages import context, recording, show
+from geosac.messages import check_choice, recording, show
 from geosac.sample import variables
+from geosac.sample.design import Design
 from geosac.sample.options import Options
+from geosac.stats.adjust import adjusted
 from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
 from geosac.weights.geometry import geometry_of
 from geosac.weights.join.readings import Pairing
 from geosac.weights.source import Source, is_built, is_path, load
 
 _MOST_FOR_ALL_PAIRS = 2000
-_LEADING = ["variable", "weights", "power", "test", "statistic", "pvalue"]
-_TRAILING = ["n", "method", "alternative", "description", "caution"]
+_LEADING = ["variable", "weights", "power", "test", "statistic", "pvalue", "adjusted"]
+_TRAILING = ["n", "method", "alternative", "description", "caution", "problem"]
 
 
 def default_weights(frame: pd.DataFrame) -> list[str]:
@@ -49,59 +52,92 @@ def compare(
     tests: Any,
     by: Any,
     power: Any,
+    adjust: str | None,
     extras: dict[str, Any],
 ) -> pd.DataFrame:
+    check_choice("adjust", adjust, (None, "holm", "fdr", "bonferroni"))
     runners = bind(_listed(tests), extras)
     outcomes = [y] if columns.has(frame, y) or _is_numbers(y) else _listed(y)
-    designs = [variables.resolve(frame, each, options) for each in outcomes]
     weights = _named(default_weights(frame) if w is None else w)
     powers = [None] if power is None else np.atleast_1d(power).tolist()
-    if not (runners and designs and weights and powers):
+    if not (runners and outcomes and weights and powers):
         raise ValueError("There is nothing to compare: y, w, tests or power is an empty list.")
 
-    def run_all(rows: Ints, aligned: Aligned, name: Any) -> Iterator[dict[str, Any]]:
-        part = frame.iloc[rows]
-        exposure = options.exposure
-        if exposure is not None and not (np.isscalar(exposure) or isinstance(exposure, pd.Series)):
-            exposure = np.asarray(exposure)[rows]
-        own = [  # a term such as a spline or a median is worked out within the group
-            variables.resolve(part, each, replace(options, exposure=exposure))
-            if by is not None and variables.is_formula(frame, each)
-            else design
-            if by is None
-            else design.take(rows)
-            for each, design in zip(outcomes, designs, strict=True)
-        ]
-        for design, b, test in product(own, powers, runners):
-            raised = aligned if b is None else aligned.raised_to(b)
-            result = runners[test](part, design, raised, options)
-            labels = {"variable": design.name, "weights": name, "test": test}
-            labels |= {"description": result.weights} | ({} if b is None else {"power": b})
-            labels |= {"caution": str(result.caution)} if result.caution else {}
-            yield result._record() | labels
-
-    records = []
+    records, failures = [], []
     with recording():
         warn_if_id_is_unused(options.id, weights.values())
-        given = {
-            name: load(each, options.transform)
-            for name, each in weights.items()
-            if not is_built(each)
-        }
-        whole = {name: _on_whole(frame, each, options.id, by) for name, each in given.items()}
-        for (group, rows), name in product(_groups(frame, by), weights):
-            where = [f"{key} {show(value)}" for key, value in group.items()]
-            with context(", ".join([*where, f"weights {show(name)}"])):
-                if name not in given:
-                    aligned = align(frame.iloc[rows], weights[name], omit=options.omit)
-                elif (once := whole[name]) is not None:
-                    aligned = once.take(rows)
-                else:
-                    aligned = joined(
-                        Pairing(frame.iloc[rows], given[name], whole=frame), options.id
-                    )
-                records += [(group, record) for record in run_all(rows, aligned, name)]
-    return _table(records)
+        sources = {name: _Weights(frame, each, options, by) for name, each in weights.items()}
+        for group, rows in _groups(frame, by):
+            part = frame if by is None else frame.iloc[rows]
+            designs = [
+                _attempt(_design, frame, each, options, None if by is None else rows)
+                for each in outcomes
+            ]
+            for name, source in sources.items():
+                aligned = _attempt(source.on, rows)
+                for (each, design), b, test in product(
+                    zip(outcomes, designs, strict=True), powers, runners
+                ):
+                    raised = aligned if b is None else _attempt(Aligned.raised_to, aligned, b)
+                    result = _attempt(runners[test], part, design, raised, options)
+                    variable = getattr(design, "name", each if isinstance(each, str) else "y")
+                    labels = {"variable": variable, "weights": name, "test": test}
+                    labels |= {} if b is None else {"power": b}
+                    records.append((group, _record(result) | labels))
+                    if isinstance(result, ValueError):
+                        where = [f"{key} {show(value)}" for key, value in group.items()]
+                        failures.append(
+                            ", ".join([*where, f"weights {show(name)}: "]) + message_of(result)
+                        )
+    if len(failures) == len(records):
+        raise ValueError(failures[0])
+    return _table(records, adjust)
+
+
+def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Its value, or the ValueError that it raises or that is among its arguments."""
+    try:
+        return next((a for a in arguments if isinstance(a, ValueError)), None) or function(
+            *arguments
+        )
+    except ValueError as error:
+        return error
+
+
+def _design(frame: pd.DataFrame, y: Any, options: Options, rows: Ints | None) -> Design:
+    if rows is None:
+        return variables.resolve(frame, y, options)
+    exposure = options.exposure
+    named = variables.is_formula(frame, y) or (columns.has(frame, y) and options.x is None)
+    if not named:
+        return variables.resolve(frame, y, options).take(rows)
+    if exposure is not None and not (np.isscalar(exposure) or isinstance(exposure, pd.Series)):
+        exposure = np.asarray(exposure)[rows]
+    # A term such as a spline or a median is worked out within the group.
+    return variables.resolve(frame.iloc[rows], y, replace(options, exposure=exposure))
+
+
+def _record(result: Any) -> dict[str, Any]:
+    if isinstance(result, ValueError):
+        return {"problem": str(result)}
+    caution = {"caution": str(result.caution)} if result.caution else {}
+    return result._record() | {"description": result.weights} | caution
+
+
+class _Weights:
+    """Weights handed in are joined once and cut to each group; named ones are built within it."""
+
+    def __init__(self, frame: pd.DataFrame, w: Any, options: Options, by: Any) -> None:
+        self.frame, self.options = frame, options
+        self.w = w if is_built(w) else load(w, options.transform)
+        self.whole = None if is_built(w) else _on_whole(frame, self.w, options.id, by)
+
+    def on(self, rows: Ints) -> Aligned:
+        if self.whole:
+            return self.whole.take(rows)
+        if is_built(self.w):
+            return align(self.frame.iloc[rows], self.w, omit=self.options.omit)
+        return joined(Pairing(self.frame.iloc[rows], self.w, whole=self.frame), self.options.id)
 
 
 def _on_whole(frame: pd.DataFrame, source: Source, id: Any, by: Any) -> Aligned | None:
@@ -146,8 +182,14 @@ def _groups(frame: pd.DataFrame, by: Any) -> Iterator[tuple[dict[Any, Any], Ints
         yield dict(zip(names, values, strict=True)), part.index.to_numpy()
 
 
-def _table(records: list[tuple[dict[Any, Any], dict[str, Any]]]) -> pd.DataFrame:
+def _table(
+    records: list[tuple[dict[Any, Any], dict[str, Any]]], adjust: str | None
+) -> pd.DataFrame:
     groups, results = (pd.DataFrame(list(part)) for part in zip(*records, strict=True))
+    if adjust:
+        results["adjusted"] = adjusted(results["pvalue"].to_numpy(dtype=float), adjust)
+    if "problem" in results:
+        results["n"] = results["n"].astype("Int64")
     middle = [name for name in results if name not in _LEADING + _TRAILING]
     results = results[[name for name in _LEADING + middle + _TRAILING if name in results]]
     groups = groups.rename(columns=lambda name: f"by_{name}" if name in results else name)

@@ -134,12 +134,11 @@ def check_whole(argument: str, value: Any, least: int = 1) -> None:
         raise ValueError(f"{argument} must be at least {least}, not {value}.")
 
 
-def check_draws(argument: str, value: Any) -> None:
+def check_draws(argument: str, value: Any, most: int = MOST_DRAWS) -> None:
     check_whole(argument, value)
-    if value > MOST_DRAWS:
+    if value > most:
         raise ValueError(
-            option(argument, int(value)) + f" is above the limit of {MOST_DRAWS:,} draws, which "
-            "already gives p-values down to 1e-7. Ask for fewer."
+            option(argument, int(value)) + f" is above the limit of {most:,} draws. Ask for fewer."
         )
 
 

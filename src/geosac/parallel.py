@@ -20,7 +20,11 @@ def progress_bar(what: str, shown: bool, total: int | None = None) -> tqdm:
 
 
 def run_tasks(
-    tasks: Sequence[Callable[[], T]], n_jobs: int | None, what: str, shown: bool
+    tasks: Sequence[Callable[[], T]],
+    n_jobs: int | None,
+    what: str,
+    shown: bool,
+    tick: Callable[[], object] = lambda: None,
 ) -> list[T]:
     """Call each task, on threads or on the active joblib backend, and return results in order.
 
@@ -42,4 +46,5 @@ def run_tasks(
         for outcome in outcomes:
             results.append(outcome)
             bar.update()
+            tick()
     return results

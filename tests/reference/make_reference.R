@@ -99,6 +99,11 @@ tight <- glm.control(1e-14, 200)
 sids_nb <- poly2nb(sids)
 deaths <- SID74 ~ NWR74 + offset(log(BIR74))
 
+crime_fit <- lm(crime, columbus)
+ring <- function(nb) {
+  moments(lm.morantest(crime_fit, nb2listw(nb, zero.policy = TRUE), zero.policy = TRUE))
+}
+
 write_json(list(
   versions = sapply(c("spdep", "spatialreg"), function(p) format(packageVersion(p)), simplify = FALSE),
   cases = list(
@@ -118,6 +123,16 @@ write_json(list(
     negative_binomial = pearson(MASS::glm.nb(deaths, sids, control = glm.control(1e-12, 200)), sids_nb),
     probit = pearson(glm(SID74 > 4 ~ NWR74, binomial("probit"), sids, control = tight), sids_nb),
     gamma = pearson(glm(BIR74 ~ NWR74, Gamma("log"), sids, control = tight), sids_nb)
+  ),
+  local = list(
+    statistic = unname(localmoran(residuals(crime_fit), nb2listw(nearest(xy, 4)))[, 1]),
+    p_exact_greater = sapply(localmoran.exact(crime_fit, nb = rook, style = "W", alternative = "greater"),
+                             function(test) test$p.value[[1]]),
+    gi_star = as.vector(localG(columbus$HOVAL, nb2listw(include.self(nearest(xy, 4)), style = "B")))
+  ),
+  rings = list(
+    order = lapply(nblag(queen, 3), ring),
+    distance = lapply(1:3, function(j) ring(dnearneigh(xy, c(0, 0.7, 1.4)[j], c(0.7, 1.4, 2.1)[j])))
   ),
   islands = moments(moran.test(columbus$CRIME, nb2listw(narrow, zero.policy = TRUE),
                                zero.policy = TRUE, adjust.n = FALSE)),

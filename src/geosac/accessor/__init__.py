@@ -4,13 +4,16 @@ import pandas as pd
 
 from geosac.accessor.moran import MoranMethods
 from geosac.accessor.pictures import PictureMethods
+from geosac.accessor.places import PlaceMethods
 from geosac.accessor.regression import RegressionMethods
 from geosac.accessor.tables import TableMethods
 from geosac.accessor.weights import WeightsMethods
 
 
 @pd.api.extensions.register_dataframe_accessor("sac")
-class SacAccessor(MoranMethods, RegressionMethods, TableMethods, WeightsMethods, PictureMethods):
+class SacAccessor(
+    MoranMethods, PlaceMethods, RegressionMethods, TableMethods, WeightsMethods, PictureMethods
+):
     """Tests for spatial autocorrelation, their weights and their pictures.
 
     Examples

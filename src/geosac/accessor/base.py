@@ -48,6 +48,8 @@ nan_policy : {"raise", "omit"}, default "raise"
     "omit" leaves out rows with missing values or geometry, and cuts the weights to match.""",
     "rng": """rng : int or numpy.random.Generator, optional
     The seed. Give one to get the same p-value again.""",
+    "n_jobs": """n_jobs : int, default -1
+    The number of joblib workers; -1 is all cores. The draws do not depend on it.""",
     "progress": """progress : bool, default True
     Whether a run of more than two seconds shows a progress bar.""",
     "ax": """ax : matplotlib.axes.Axes, optional

@@ -103,8 +103,7 @@ class MoranMethods(Methods):
             and fits it again. "auto" is "permutation", but with a family, an exposure or a model
             of counts it is "sign", or "model" if the mean count is below 1.
         $rng
-        n_jobs : int, default -1
-            The number of joblib workers; -1 is all cores. The draws do not depend on it.
+        $n_jobs
         $progress
 
         Returns

@@ -21,6 +21,7 @@ class TableMethods(Methods):
         tests: str | Sequence[str] = ("moran",),
         by: Any = None,
         power: float | Sequence[float] | None = None,
+        adjust: str | None = None,
         x: Any = None,
         intercept: bool = True,
         family: str | None = None,
@@ -47,6 +48,8 @@ class TableMethods(Methods):
             Test each group apart. Named weights are built within it; others are cut to it.
         power : float or list of float, optional
             Jones and Foster's sweep: raise the weights to each power before transforming them.
+        adjust : {None, "holm", "fdr", "bonferroni"}
+            Adds the column ``adjusted``: the p-values, allowing for all the tests in the table.
         $options
         **test_options
             Such as ``n_resamples`` or ``rng``. Each goes to the tests that take it.
@@ -55,7 +58,8 @@ class TableMethods(Methods):
         -------
         pandas.DataFrame
             A row for each combination, with ``variable``, ``weights``, ``test``, ``statistic``,
-            ``pvalue`` and each test's own figures. The p-values are not adjusted for their number.
+            ``pvalue`` and each test's own figures. One that cannot be tested has its reason under
+            ``problem``; if none can, that is an error.
 
         Examples
         --------
@@ -67,4 +71,4 @@ class TableMethods(Methods):
         """
         options = options_of(locals())
         extras = test_options | {"alternative": alternative}
-        return compare.compare(self._frame, y, w, options, tests, by, power, extras)
+        return compare.compare(self._frame, y, w, options, tests, by, power, adjust, extras)

@@ -8,7 +8,7 @@ from typing import Any
 
 from geosac._version import __version__
 from geosac.catalogue import TESTS
-from geosac.cli import commands, demo
+from geosac.cli import commands, demo, local
 from geosac.formats.catalogue import FORMATS
 from geosac.stats.glm import FAMILIES
 from geosac.stats.permutation import RESAMPLES
@@ -74,6 +74,15 @@ def parser() -> argparse.ArgumentParser:
     _shared_by_tests(sub, seed="0")
     sub.add_argument(
         "-o", "--output", required=True, metavar="FILE", help="the .html file to write"
+    )
+    _local(
+        command(
+            "local",
+            local.run,
+            "write a copy of the layer with each unit's cluster or hot spot",
+            'districts.shp "deaths ~ income" -o clusters.shp --seed 1',
+            "districts.shp rate --hot-spots -o spots.gpkg",
+        )
     )
     _weights(
         command(
@@ -202,7 +211,7 @@ def _key(sub: argparse.ArgumentParser, flag: str) -> None:
         )
 
 
-def _shared_by_tests(sub: argparse.ArgumentParser, seed: str) -> None:
+def _shared_by_tests(sub: argparse.ArgumentParser, seed: str, draws: str = "9999") -> None:
     _layer_and_weights(sub)
     sub.add_argument("y", metavar="Y", help='a column, or a formula in quotes such as "y ~ a + b"')
     sub.add_argument(
@@ -236,7 +245,7 @@ def _shared_by_tests(sub: argparse.ArgumentParser, seed: str) -> None:
         help="omit leaves out rows with missing values (default: %(default)s)",
     )
     sub.add_argument(
-        "--resamples", type=int, metavar="N", help="the number of permutations (default: 9999)"
+        "--resamples", type=int, metavar="N", help=f"the number of permutations (default: {draws})"
     )
     sub.add_argument(
         "--seed", type=int, metavar="N", help=f"the seed of the permutations (default: {seed})"
@@ -265,6 +274,22 @@ def _test(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
         "--json", action="store_true", help="print a JSON object; for several tests, a list of them"
     )
+
+
+def _local(sub: argparse.ArgumentParser) -> None:
+    _shared_by_tests(sub, seed="a new one each time", draws="enough to find one unit alone")
+    sub.add_argument(
+        "-o", "--output", required=True, metavar="LAYER", help="the new layer to write"
+    )
+    sub.add_argument("--hot-spots", action="store_true", help="ArcMap's Gi*, not local Moran")
+    sub.add_argument("--method", choices=("permutation", "exact"), help="default: permutation")
+    sub.add_argument(
+        "--adjust",
+        choices=("fdr", "bonferroni", "none"),
+        default="fdr",
+        help="how to allow for the number of tests (default: %(default)s)",
+    )
+    sub.add_argument("--alpha", type=float, help="the level (default: 0.05)")
 
 
 def _weights(sub: argparse.ArgumentParser) -> None:

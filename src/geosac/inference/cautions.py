@@ -33,7 +33,7 @@ def for_equal_variances(s: Sample, pvalue: float, alternative: str) -> dict[str,
 def for_few_counts(s: Sample) -> dict[str, Any]:
     """A result's fields, for any test that does not draw from the model."""
     design, better = s.regression.design, call("perm", resample="model")
-    if s.has_few_counts:
+    if s.regression.has_few_counts:
         return {
             "caution": "The mean count is below 1, where this p-value is rough: use " + better + "."
         }

@@ -13,7 +13,7 @@ from geosac.parallel import run_tasks
 from geosac.results.perm import PermResult
 from geosac.sample.core import Sample
 from geosac.sample.design import LEAST_SQUARES
-from geosac.sample.regression import of_arrays
+from geosac.sample.regression import Regression, of_arrays
 from geosac.stats import glm, permutation
 
 
@@ -29,10 +29,12 @@ def perm(
 ) -> PermResult:
     check_draws("n_resamples", n_resamples)
     check_choice("resample", resample, ("auto", *permutation.RESAMPLES))
-    resample = usual_resample(s) if resample == "auto" else resample
+    resample = usual_resample(s.regression) if resample == "auto" else resample
     e, matrix = s.e, s.w
     if resample == "model":
-        tasks = permutation.model_tasks(*drawable(s), matrix, s.fit.scale, n_resamples, rng)
+        tasks = permutation.model_tasks(
+            *drawable(s.regression), matrix, s.fit.scale, n_resamples, rng
+        )
     else:
         e, matrix, q = permutation.localise(e, matrix, s.fit.basis)
         compiled = permutation.worth_compiling(matrix, n_resamples)
@@ -57,14 +59,16 @@ def perm(
     )
 
 
-def usual_resample(s: Sample) -> str:
+def usual_resample(regression: Regression) -> str:
     """The one that holds its level for these residuals."""
-    return "permutation" if s.kind == LEAST_SQUARES else "model" if s.has_few_counts else "sign"
+    if regression.design.kind == LEAST_SQUARES:
+        return "permutation"
+    return "model" if regression.has_few_counts else "sign"
 
 
-def drawable(s: Sample) -> tuple[glm.Model, Floats]:
+def drawable(regression: Regression) -> tuple[glm.Model, Floats]:
     """The fitted model, and a basis of its regressors."""
-    model, design = s.regression.model, s.regression.design
+    model, design = regression.model, regression.design
     if model is None or not model.can_draw:
         raise ValueError(
             option("resample", "model") + " draws from a Poisson, negative binomial or binomial "

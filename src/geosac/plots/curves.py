@@ -114,6 +114,25 @@ def by_period(
     return ax
 
 
+def correlogram(columns: Sequence[Any], name: str, title: str, ax: Axes | None) -> Axes:
+    """For each ring: where it is drawn, I, its expectation, the envelope, and whether I is
+    outside."""
+    ax = style.axes(ax)
+    x, values, expected, low, high, outside = columns
+    ax.plot(x, values, "o-", color=style.BLUE, markerfacecolor="white", label="Moran's I")
+    ax.plot(x[outside], values[outside], "o", color=style.BLUE, label="significant")
+    ax.plot(x, expected, color=style.GREY, ls="--", linewidth=1, label="expected")
+    seen = np.concatenate([values, expected, low, high])
+    least, most = (f(seen[np.isfinite(seen)]) for f in (np.min, np.max))
+    band = np.maximum(low, least), np.minimum(high, most)
+    ax.fill_between(x, *band, color=style.PALE, alpha=0.6, linewidth=0, label="95% envelope")
+    if np.all(x % 1 == 0):
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    style.legend(ax)
+    style.label(ax, title, name, "Moran's I")
+    return ax
+
+
 def power_curves(
     curves: Mapping[str, tuple[Floats, Floats, Floats]], alpha: float, title: str, ax: Axes | None
 ) -> Axes:

@@ -20,6 +20,13 @@ _CLASSES = (
     "above 2.5",
 )  # fmt: skip
 _NO_DATA = "#9e9e9e"
+# GeoDa's colours for clusters, and ArcMap's for hot spots.
+_CLUSTERS = {
+    "High-High": "#ff0000", "Low-Low": "#0000ff", "High-Low": "#ff9696", "Low-High": "#9696ff",
+    "Hot spot 99%": "#d62f27", "Hot spot 95%": "#ed7551", "Hot spot 90%": "#fab984",
+    "Cold spot 90%": "#c0ccbe", "Cold spot 95%": "#849eba", "Cold spot 99%": "#4575b5",
+    "Not significant": "#f0f0f0", "Not tested": "#464646",
+}  # fmt: skip
 
 
 def residual_map(
@@ -36,6 +43,23 @@ def residual_map(
     entries += [(_NO_DATA, "no data")] * bool(missing.any())
     handles = [Patch(facecolor=c, edgecolor=style.GREY, linewidth=0.6, label=t) for c, t in entries]
     _legend_beside(ax, handles, f"Standard deviations\n(1 s.d. = {spread:.3g})")
+    style.label(ax, title)
+    return ax
+
+
+def cluster_map(geometry: Any, classes: Any, title: str, ax: Axes | None) -> Axes:
+    """``classes`` is categorical. Every class keeps its colour and its place in the legend."""
+    ax = style.axes(ax, figure_size(geometry))
+    names, codes = [*classes.cat.categories, "Not tested"], classes.cat.codes.to_numpy()
+    palette = np.array([_CLUSTERS[name] for name in names])
+    order = np.argsort(codes != names.index("Not significant"), kind="stable")
+    _draw(ax, geometry.iloc[order], palette[codes][order])
+    counts = np.bincount(codes % len(names), minlength=len(names))
+    handles = [
+        Patch(facecolor=colour, edgecolor=style.GREY, linewidth=0.6, label=f"{name} ({number:,})")
+        for name, colour, number in zip(names, palette, counts, strict=True)
+    ]
+    _legend_beside(ax, handles if counts[-1] else handles[:-1])
     style.label(ax, title)
     return ax
 

@@ -29,12 +29,11 @@ def format_p(p: float, bound: bool = False) -> str:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Result(ABC):
-    """The outcome of a test.
+class Described(ABC):
+    """What every test gives.
 
     Attributes
     ----------
-    statistic, pvalue : float
     alternative, method : str
     n : int
         The rows used.
@@ -46,8 +45,6 @@ class Result(ABC):
         Why the p-value may be wrong for these data, if it may. It ends the ``reading``.
     """
 
-    statistic: float
-    pvalue: float
     alternative: str
     method: str
     n: int
@@ -61,21 +58,6 @@ class Result(ABC):
         """The finding, in one sentence, and any caution."""
         return self._finding() + " " + self.caution if self.caution else self._finding()
 
-    def _finding(self) -> str:
-        p = f"p {self._p()}"
-        if self.pvalue > LEVEL:
-            kind = {"greater": "positive ", "less": "negative "}.get(self.alternative, "")
-            return f"No evidence of {kind}spatial autocorrelation at the 5% level ({p})."
-        if self.alternative == "greater" or (self.alternative == "two-sided" and self._positive()):
-            return (
-                f"Positive spatial autocorrelation: neighbours are more alike than by chance ({p})."
-            )
-        return f"Negative spatial autocorrelation: neighbours differ more than by chance ({p})."
-
-    def to_frame(self) -> pd.DataFrame:
-        """The result as a table of one row."""
-        return pd.DataFrame([self._record()], index=[self._name()])
-
     @abstractmethod
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the result on ``ax``, or on a new figure, and return the Axes."""
@@ -86,7 +68,7 @@ class Result(ABC):
         lines = [
             self._title(),
             *(f"  {name:<{width}}  {value}" for name, value in rows),
-            self._finding(),
+            *textwrap.wrap(self._finding(), 100),
             *textwrap.wrap(self.caution, 96),
         ]
         notes = (textwrap.fill(f"Note: {note}", 96, subsequent_indent="  ") for note in self.notes)
@@ -110,11 +92,52 @@ class Result(ABC):
         return [
             ("tested", self.variable),
             ("weights", self.weights),
-            ("alternative", _ALTERNATIVES[self.alternative]),
+            ("alternative", self._side()),
             ("n", f"{self.n:,}"),
             *self._figures(),
-            ("p-value", self._p().removeprefix("= ")),
         ]
+
+    def _side(self) -> str:
+        return _ALTERNATIVES[self.alternative]
+
+    def _caption(self) -> str:
+        return f"{self._title()}\n{self.variable}\n{self.weights}"
+
+    @abstractmethod
+    def _finding(self) -> str: ...
+
+    @abstractmethod
+    def _title(self) -> str: ...
+
+    @abstractmethod
+    def _figures(self) -> list[tuple[str, str]]:
+        """The printed lines that are this test's own."""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Result(Described):
+    """The outcome of one test of a whole map: a ``statistic`` and its ``pvalue``."""
+
+    statistic: float
+    pvalue: float
+
+    def to_frame(self) -> pd.DataFrame:
+        """The result as a table of one row."""
+        return pd.DataFrame([self._record()], index=[self._name()])
+
+    def _finding(self) -> str:
+        p = f"p {self._p()}"
+        if self.pvalue > LEVEL:
+            kind = {"greater": "positive ", "less": "negative "}.get(self.alternative, "")
+            return f"No evidence of {kind}spatial autocorrelation at the 5% level ({p})."
+        if self.alternative == "greater" or (self.alternative == "two-sided" and self._positive()):
+            return (
+                f"Positive spatial autocorrelation: neighbours are more alike than by chance ({p})."
+            )
+        return f"Negative spatial autocorrelation: neighbours differ more than by chance ({p})."
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [*super()._rows(), ("p-value", self._p().removeprefix("= "))]
 
     def _record(self) -> dict[str, Any]:
         shared = ("alternative", "method", "n", "variable", "weights")
@@ -124,19 +147,9 @@ class Result(ABC):
     def _p(self) -> str:
         return format_p(self.pvalue)
 
-    def _caption(self) -> str:
-        return f"{self._title()}\n{self.variable}\n{self.weights}"
-
     @abstractmethod
     def _name(self) -> str:
         """The test's short name."""
-
-    @abstractmethod
-    def _title(self) -> str: ...
-
-    @abstractmethod
-    def _figures(self) -> list[tuple[str, str]]:
-        """The printed lines that are this test's own."""
 
     @abstractmethod
     def _extras(self) -> dict[str, Any]:

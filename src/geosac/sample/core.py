@@ -44,6 +44,7 @@ class Sample:
     subject: str
     weights: str
     intercept: bool = True
+    frame: pd.DataFrame | None = None
 
     @property
     def fit(self) -> ols.Fit:
@@ -64,11 +65,6 @@ class Sample:
     @property
     def kind(self) -> str:
         return self.regression.design.kind
-
-    @property
-    def has_few_counts(self) -> bool:
-        model = self.regression.model
-        return model is not None and model.can_draw and model.counts.mean() < 1
 
     @cached_property
     def robust(self) -> Robust | None:
@@ -103,7 +99,7 @@ def sample(frame: pd.DataFrame, y: Any, w: Any, options: Options, for_names: str
     matrix, rows = settle(aligned, keep, Names(frame), options, letter)
     report_islands(matrix, Names(frame)[rows], options, cut=len(rows) < len(frame))
     made = assemble(regress(design, rows, Names(frame)), matrix, rows, aligned.describe(letter))
-    return replace(made, intercept=bool(options.intercept))
+    return replace(made, intercept=bool(options.intercept), frame=frame)
 
 
 def residuals(frame: pd.DataFrame, y: Any, options: Options) -> tuple[pd.Series, str, float]:

@@ -32,6 +32,10 @@ class Regression:
         return self.design.kind == LEAST_SQUARES and self.fit.effects.shape[1] > 0
 
     @property
+    def has_few_counts(self) -> bool:
+        return self.model is not None and self.model.can_draw and self.model.counts.mean() < 1
+
+    @property
     def subject(self) -> str:
         design = self.design
         if design.kind == COUNTS:

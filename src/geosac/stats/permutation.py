@@ -46,7 +46,7 @@ def localise(e: Floats, w: Matrix, q: Floats) -> tuple[Floats, Matrix, Floats]:
     foresees where each row ends.
     """
     n = len(e)
-    order = np.arange(n) if n <= _BEYOND_CACHE else _by_nearness(w)
+    order = by_nearness(w)
     lengths = np.diff(w.indptr)[order]
     order = order[np.argsort(np.arange(n) // 512 * (lengths.max() + 1) + lengths, kind="stable")]
     place = np.empty(n, dtype=np.int32)
@@ -96,9 +96,11 @@ def evaluate(e: Floats, w: Matrix, drawn: Floats) -> tuple[Floats, Floats, Tails
     return observed, null, simulated_tails(observed, null, tolerance)
 
 
-def _by_nearness(w: Matrix) -> Ints:
+def by_nearness(w: Matrix) -> Ints:
     """An order in which linked units are close. One search is several times faster than reverse
     Cuthill–McKee and serves as well, if it reaches every unit."""
+    if w.shape[0] <= _BEYOND_CACHE:
+        return np.arange(w.shape[0])
     reached = breadth_first_order(w, 0, return_predecessors=False)
     return reached if len(reached) == w.shape[0] else reverse_cuthill_mckee(w)
 

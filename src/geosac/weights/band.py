@@ -21,7 +21,7 @@ def check_link_count(links: int, way_out: str, about: str = "") -> None:
     if links > MOST_LINKS:
         raise ValueError(
             f"These weights would have {about}{links:,} links, above the limit of "
-            f"{MOST_LINKS:,}. {way_out}"
+            f"{MOST_LINKS:,}. " + way_out
         )
 
 
@@ -36,18 +36,23 @@ def smallest_threshold(places: Places) -> float:
 
 def pairs(places: Places, threshold: float | None) -> tuple[Ints, Ints]:
     """Each pair no further apart than the threshold, both ways; with None, every pair."""
+    way_out = "Cut them off with a threshold, or with k." if threshold is None else _WAY_OUT
+    i, j = pairs_once(places, np.inf if threshold is None else threshold, way_out)
+    return np.concatenate([i, j]), np.concatenate([j, i])
+
+
+def pairs_once(places: Places, threshold: float, way_out: str) -> tuple[Ints, Ints]:
     points, n = places.points, len(places.points)
-    radius = np.inf if threshold is None else places.chord_of(threshold) + places.rounding
+    radius = places.chord_of(threshold) + places.rounding
     if radius >= np.linalg.norm(np.ptp(points, axis=0)):
-        check_link_count(n * (n - 1), "Cut them off with a threshold, or with k.")
-        rows, cols = np.nonzero(~np.eye(n, dtype=bool))
-        return rows, cols
+        check_link_count(n * (n - 1), way_out)
+        return np.triu_indices(n, 1)
     tree = KDTree(points)
     if n * (n - 1) > MOST_LINKS:
         some = points[np.random.default_rng(0).integers(n, size=_SAMPLE)]
         estimate = n * (tree.query_ball_point(some, radius, return_length=True).mean() - 1)
-        if estimate > 20 * MOST_LINKS:  # even counting them would be slow
-            check_link_count(int(float(f"{estimate:.2g}")), _WAY_OUT, "about ")
-        check_link_count(int(tree.count_neighbors(tree, radius)) - n, _WAY_OUT)
+        if estimate > 3 * MOST_LINKS:  # even counting them would be slow
+            check_link_count(int(float(f"{estimate:.2g}")), way_out, "about ")
+        check_link_count(int(tree.count_neighbors(tree, radius)) - n, way_out)
     i, j = tree.query_pairs(radius, output_type="ndarray").T
-    return np.concatenate([i, j]), np.concatenate([j, i])
+    return i, j

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,9 @@ class Places:
         return np.sqrt(sum((axis[i] - axis[j]) ** 2 for axis in self.points.T))
 
     def distances(self, i: Ints, j: Ints) -> Floats:
-        chords = self.chords(i, j)
+        return self.distance_of(self.chords(i, j))
+
+    def distance_of(self, chords: Any) -> Any:
         if not self.spherical:
             return chords
         return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chords / (2 * EARTH_RADIUS), 1))

@@ -1,0 +1,178 @@
+"""The accessor's answers to where a pattern is, and how far it reaches."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from geosac.accessor.base import Methods, documented
+from geosac.arrays import Seed
+from geosac.results.correlogram import CorrelogramResult
+from geosac.results.local import HotSpotResult, LocalResult
+
+
+class PlaceMethods(Methods):
+    @documented
+    def local_moran(
+        self,
+        y: Any = "resid",
+        w: Any = None,
+        *,
+        x: Any = None,
+        intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
+        id: Any = None,
+        transform: str | None = None,
+        alternative: str = "two-sided",
+        islands: str = "keep",
+        nan_policy: str = "raise",
+        method: str = "permutation",
+        adjust: str | None = "fdr",
+        alpha: float = 0.05,
+        n_resamples: int | None = None,
+        rng: Seed = None,
+        n_jobs: int | None = -1,
+        progress: bool = True,
+    ) -> LocalResult:
+        """Local Moran: the units that lie in clusters, and those unlike their neighbours.
+
+        Parameters
+        ----------
+        $shared
+        method : {"permutation", "exact"}, default "permutation"
+            Conditional permutation, or the exact p-value under normal errors. With heavy tails or
+            skewed errors the exact one finds many false clusters.
+        adjust : {"fdr", "bonferroni", None}, default "fdr"
+            How to allow for the number of tests. "fdr" controls the false discovery rate.
+        alpha : float, default 0.05
+        n_resamples : int, optional
+            Default: enough for a unit to be found alone, which is 40 to 100 times n.
+        $rng
+        $n_jobs
+        $progress
+
+        Returns
+        -------
+        LocalResult
+            ``to_frame()`` has ``statistic``, ``pvalue``, ``adjusted`` and ``cluster`` on the
+            frame's index. ``plot()`` is the cluster map.
+
+        Notes
+        -----
+        I_i = n e_i (We)_i / e'e, as in spdep. The p-values assume no autocorrelation anywhere, so
+        where there is a pattern they show where it is strongest.
+
+        Examples
+        --------
+        >>> gdf = geosac.datasets.load("columbus")
+        >>> result = gdf.sac.local_moran("CRIME", rng=1)
+        >>> gdf.join(result.to_frame()).loc[15, "cluster"]
+        'High-High'
+        """
+        return self._run("local_moran", locals())
+
+    @documented
+    def hot_spots(
+        self,
+        y: Any = "resid",
+        w: Any = None,
+        *,
+        x: Any = None,
+        intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
+        id: Any = None,
+        transform: str | None = None,
+        alternative: str = "two-sided",
+        islands: str = "keep",
+        nan_policy: str = "raise",
+        adjust: str | None = "fdr",
+    ) -> HotSpotResult:
+        """Getis and Ord's Gi*, which is ArcMap's Hot Spot Analysis.
+
+        Parameters
+        ----------
+        $shared
+        adjust : {"fdr", "bonferroni", None}, default "fdr"
+            None gives ArcMap's classes without its FDR correction.
+
+        Returns
+        -------
+        HotSpotResult
+            As for `local_moran`. ``statistic`` is the z-score, and ``cluster`` the class at 90, 95
+            or 99% confidence; ``confidence`` is ArcMap's Gi_Bin.
+
+        Notes
+        -----
+        Here weights built from a name are binary. A unit joins its own neighbourhood, with the
+        weight of its strongest link. "greater" tests for hot spots alone, and "less" for cold.
+
+        Examples
+        --------
+        >>> gdf = geosac.datasets.load("columbus")
+        >>> gdf.sac.hot_spots("CRIME").statistic.head(2).round(3).tolist()
+        [-1.433, -1.34]
+        """
+        return self._run("hot_spots", locals())
+
+    @documented
+    def correlogram(
+        self,
+        y: Any = "resid",
+        bins: Any = 10,
+        *,
+        kind: str = "distance",
+        w: Any = None,
+        x: Any = None,
+        intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
+        id: Any = None,
+        alternative: str = "two-sided",
+        islands: str = "keep",
+        nan_policy: str = "raise",
+        n_resamples: int = 999,
+        resample: str = "auto",
+        rng: Seed = None,
+        n_jobs: int | None = -1,
+        progress: bool = True,
+    ) -> CorrelogramResult:
+        """Moran's I ring by ring: how far the pattern reaches.
+
+        Parameters
+        ----------
+        $y
+        bins : int or list of float, default 10
+            The number of rings, or their edges: in the CRS's units, in metres if it is geographic,
+            or in steps. A number of rings by distance shares the nearer half of all pairs about
+            equally; on a large map, the nearest ten million links.
+        kind : {"distance", "order"}, default "distance"
+            Rings by the distance between centroids, or by the fewest steps through `w`.
+        w : weights, optional
+            For "order", as in `moran`.
+        $x
+        $counts
+        $id
+        $alternative
+        $policies
+        n_resamples : int, default 999
+        resample : str, default "auto"
+            As in `perm`. The same draws serve all rings.
+        $rng
+        $n_jobs
+        $progress
+
+        Returns
+        -------
+        CorrelogramResult
+            ``pvalue`` is one test of the whole curve, and ``reach`` is how far, in ``units``, the
+            positive rings go. ``to_frame()`` has ``lower``, ``upper``, ``links``, ``statistic``,
+            ``expected``, ``z``, ``pvalue`` and ``adjusted``.
+
+        Examples
+        --------
+        >>> gdf = geosac.datasets.load("columbus")
+        >>> gdf.sac.correlogram("CRIME", 4, kind="order", rng=1).reading
+        'Positive spatial autocorrelation reaches about 1 step (p = 0.001 for the whole curve).'
+        """
+        return self._run("correlogram", locals())

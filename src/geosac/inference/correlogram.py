@@ -1,0 +1,104 @@
+"""How far the pattern reaches: Moran's I ring by ring, with one test of the whole curve."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from geosac.advice import option
+from geosac.arrays import Seed
+from geosac.inference.perm import drawable, usual_resample
+from geosac.messages import MOST_DRAWS, check_choice, check_draws
+from geosac.parallel import run_tasks
+from geosac.results.base import LEVEL
+from geosac.results.correlogram import CorrelogramResult
+from geosac.sample.rings import Rings
+from geosac.stats import moran, permutation, shuffle
+from geosac.stats.tails import simulated_tails
+
+
+def correlogram(
+    rings: Rings,
+    *,
+    alternative: str = "two-sided",
+    n_resamples: int = 999,
+    resample: str = "auto",
+    rng: Seed = None,
+    n_jobs: int | None = -1,
+    progress: bool = True,
+) -> CorrelogramResult:
+    check_draws("n_resamples", n_resamples, MOST_DRAWS // len(rings.weights))
+    check_choice("resample", resample, ("auto", *permutation.RESAMPLES))
+    regression, fit = rings.regression, rings.regression.fit
+    resample = usual_resample(regression) if resample == "auto" else resample
+    nulls = {
+        j: moran.moments(w, fit.effects, fit.slopes) for j, w in enumerate(rings.weights) if w.nnz
+    }
+    nulls = {j: null for j, null in nulls.items() if not null.degenerate}
+    if not nulls:
+        raise ValueError(
+            "No ring tells near from far. Give other " + option("bins") + f", in {rings.units}."
+        )
+
+    # One seed gives every ring the same draws.
+    seed = np.random.SeedSequence(shuffle.streams(rng, 1)[0].tolist())
+    order = permutation.by_nearness(rings.weights[min(nulls)])
+    e, q, tasks = fit.residuals[order], fit.basis[order], []
+    for w in (rings.weights[j] for j in nulls):
+        if resample == "model":
+            tasks += permutation.model_tasks(*drawable(regression), w, fit.scale, n_resamples, seed)
+        else:
+            compiled = permutation.worth_compiling(w, n_resamples, len(nulls))
+            tasks += permutation.tasks(
+                e, w[order][:, order], q, n_resamples, seed, resample, compiled
+            )
+    cross, squares, _ = np.hstack(run_tasks(tasks, n_jobs, "Correlogram", progress)).reshape(
+        3, len(nulls), -1
+    )
+
+    factor, expected, sd = np.array(
+        [(m.factor, m.expected, m.variance**0.5) for m in nulls.values()]
+    ).T
+    statistic = np.array([moran.statistic(fit.residuals, rings.weights[j]) for j in nulls])
+    fitted = 1e-20 * (e @ e) >= squares.T  # such a draw has no statistic, and counts as a tie
+    drawn = np.where(fitted, statistic, factor * cross.T / np.where(fitted, 1, squares.T))
+    z, side = (
+        (statistic - expected) / sd,
+        {"greater": np.positive, "less": np.negative}.get(alternative, np.abs),
+    )
+    scores = side((drawn - expected) / sd)
+    largest = scores.max(axis=1)  # Westfall and Young
+    allowed = int(LEVEL * (n_resamples + 1) + 1e-9)
+    critical = np.sort(largest)[-allowed] if allowed else np.inf
+
+    own = {
+        "statistic": statistic,
+        "expected": expected,
+        "z": z,
+        "pvalue": simulated_tails(side(z), scores, 1e-9).greater,
+        "adjusted": simulated_tails(side(z), largest[:, None], 1e-9).greater,
+    }
+    table = pd.DataFrame(
+        {
+            "lower": rings.edges[:-1],
+            "upper": rings.edges[1:],
+            "links": [w.nnz for w in rings.weights],
+        }
+    )
+    table = table.join(pd.DataFrame(own, list(nulls)))
+    low = expected - critical * sd if alternative != "greater" else -np.inf
+    high = expected + critical * sd if alternative != "less" else np.inf
+    return CorrelogramResult(
+        statistic=float(side(z).max()),
+        pvalue=float(own["adjusted"].min()),
+        alternative=alternative,
+        method=resample,
+        n=len(e),
+        variable=regression.subject,
+        weights=rings.label,
+        kind=rings.kind,
+        units=rings.units,
+        n_resamples=int(n_resamples),
+        envelope=pd.DataFrame({"low": low, "high": high}, list(nulls)).reindex(table.index),
+        _table=table,
+    )

@@ -1,0 +1,160 @@
+"""Where the pattern is: local Moran, and hot spots."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geosac.advice import option
+from geosac.arrays import Floats, Seed, empty_rows, with_data
+from geosac.messages import MOST_DRAWS, check_choice, check_draws, check_number, note, warn
+from geosac.parallel import progress_bar, run_tasks
+from geosac.results.local import CLUSTERS, SPOTS, HotSpotResult, LocalResult
+from geosac.sample.core import Sample
+from geosac.sample.design import COUNTS
+from geosac.stats import conditional, local, shuffle
+from geosac.stats.adjust import adjusted
+from geosac.stats.tails import Tails, normal_tails
+from geosac.weights.geometry import has_geometry
+
+ADJUSTMENTS = ("fdr", "bonferroni", None)
+_FEWEST_DRAWS, _AMPLE_DRAWS = 10_000, 10_000_000  # by default, counting the observed value
+_MOST_DRAWN, _MOST_LOOPED = 3e8, 1e10  # units drawn, and products made, by default
+
+
+def local_moran(
+    s: Sample,
+    *,
+    alternative: str = "two-sided",
+    method: str = "permutation",
+    adjust: str | None = "fdr",
+    alpha: float = 0.05,
+    n_resamples: int | None = None,
+    rng: Seed = None,
+    n_jobs: int | None = -1,
+    progress: bool = True,
+) -> LocalResult:
+    check_choice("method", method, ("permutation", "exact"))
+    check_choice("adjust", adjust, ADJUSTMENTS)
+    check_number("alpha", alpha, least=1e-12, below=1)
+    statistic, alone, draws = local.statistic(s.e, s.w), empty_rows(s.w), None
+    # What a p-value must reach, in one tail, to be found with no other.
+    needed = alpha / (2 if alternative == "two-sided" else 1) / (np.sum(~alone) if adjust else 1)
+    if method == "exact":
+        if s.kind == COUNTS:
+            raise ValueError(
+                option("method", "exact")
+                + " needs normal errors, and does not hold for counts. Use "
+                + option("method", "permutation")
+                + "."
+            )
+        tails = local.exact_tails(statistic, s.w, s.fit.basis)
+    else:
+        if n_resamples is not None:
+            check_draws("n_resamples", n_resamples)
+        draws = n_resamples or _default_draws(s, needed)
+        tails = _permuted(s, draws, rng, n_jobs, progress)
+    pvalues = np.where(alone, np.nan, tails.pvalue(alternative))
+    corrected = adjusted(pvalues, adjust)
+    high, among_high, found = s.e > 0, s.w @ s.e > 0, corrected <= alpha
+    if draws is not None:
+        _check_resolution(draws, needed, adjust, bool(found.any()))
+    codes = np.select([alone, ~found, high == among_high], [-1, 4, 1 - high], 3 - high)
+    return LocalResult(
+        **_fields(
+            s, alternative, np.where(alone, np.nan, statistic), pvalues, corrected, codes, CLUSTERS
+        ),
+        method=method,
+        adjust=adjust,
+        alpha=float(alpha),
+        n_resamples=None if draws is None else int(draws),
+    )
+
+
+def _permuted(s: Sample, draws: int, rng: Seed, n_jobs: int | None, progress: bool) -> Tails:
+    with progress_bar("Local Moran", progress) as bar:
+        run = partial(run_tasks, n_jobs=n_jobs, what="", shown=False, tick=bar.update)
+        high, low = conditional.lag_tails(s.e, s.w, draws, shuffle.streams(rng, 1)[0], run)
+    flat = np.abs(s.e) <= 1e-12 * np.abs(s.e).max()  # then I is 0 in every draw
+    return Tails(*np.where(flat, 1.0, np.where(s.e > 0, [high, low], [low, high])))
+
+
+def _default_draws(s: Sample, needed: float) -> int:
+    """Enough for one unit to be found alone, as far as that can be had in seconds."""
+    wanted, sizes = 2 / needed, np.diff(s.w.indptr)
+    most = max(_AMPLE_DRAWS, 1 / needed)
+    if (looped := ~conditional.has_equal_weights(s.w)).any():
+        # Only extreme units go on to the last draw, and the more there are the fewer they need.
+        squares = with_data(s.w, s.w.data**2).sum(axis=1)
+        extreme = looped & ((s.w @ s.e) ** 2 > 16 * np.mean(s.e**2) * squares)
+        most = min(most, _MOST_LOOPED / max(sizes[extreme].sum(), 1))
+    wanted = max(min(wanted, most, _MOST_DRAWN / (sizes.max() + 1)), _FEWEST_DRAWS)
+    step = 10 ** int(math.log10(wanted))
+    return math.ceil(wanted / step) * step - 1
+
+
+def _check_resolution(draws: int, needed: float, adjust: str | None, any_found: bool) -> None:
+    together = math.ceil(1 / (draws + 1) / needed - 1e-9)
+    if together <= 1:
+        return
+    outcome = "no unit can be found"
+    if adjust == "fdr":
+        outcome += f" unless {together:,} reach the least p-value together"
+    enough = math.ceil(1 / needed)
+    more = option("n_resamples", enough) if enough <= MOST_DRAWS else option("method", "exact")
+    (note if any_found else warn)(
+        f"With {draws:,} draws {outcome}. For one to be found alone, use " + more + "."
+    )
+
+
+def hot_spots(
+    s: Sample, *, alternative: str = "two-sided", adjust: str | None = "fdr"
+) -> HotSpotResult:
+    check_choice("adjust", adjust, ADJUSTMENTS)
+    z = local.gi_star(s.e, s.w)
+    pvalues = normal_tails(z).pvalue(alternative)
+    corrected = adjusted(pvalues, adjust)
+    level = sum(corrected <= alpha for alpha in (0.10, 0.05, 0.01)) * np.where(z > 0, 1, -1)
+    return HotSpotResult(
+        **_fields(
+            s, alternative, z, pvalues, corrected, np.where(np.isnan(z), -1, 3 - level), SPOTS
+        ),
+        method="normal",
+        adjust=adjust,
+        alpha=0.05,
+        n_resamples=None,
+    )
+
+
+def _fields(
+    s: Sample,
+    alternative: str,
+    statistic: Floats,
+    pvalues: Floats,
+    corrected: Floats,
+    codes: Any,
+    classes: tuple[str, ...],
+) -> dict[str, Any]:
+    """With the sample's values put back on all the rows of its frame."""
+    frame: Any = s.frame
+
+    def spread(values: Any, gap: Any = np.nan) -> Any:
+        whole = np.full(len(frame), gap)
+        whole[s.rows] = values
+        return whole
+
+    columns = {
+        "statistic": spread(statistic),
+        "pvalue": spread(pvalues),
+        "adjusted": spread(corrected),
+    }
+    columns["cluster"] = pd.Categorical.from_codes(spread(codes, -1), classes)
+    return s.about(alternative) | {
+        "residuals": pd.Series(spread(s.e * s.fit.scale), frame.index, name="resid"),
+        "_table": pd.DataFrame(columns, frame.index),
+        "_geometry": frame.geometry.copy() if has_geometry(frame) else None,
+    }

@@ -1,0 +1,115 @@
+"""The result of a correlogram."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from geosac.messages import count
+from geosac.results.base import LEVEL, Result, format_p
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class CorrelogramResult(Result):
+    """Moran's I by ring. ``statistic`` is the largest z, and ``pvalue`` tests the whole curve.
+
+    With no autocorrelation, 95% of curves lie wholly within the ``envelope``.
+    """
+
+    kind: str
+    units: str
+    n_resamples: int
+    envelope: pd.DataFrame
+    _table: pd.DataFrame
+
+    @property
+    def reach(self) -> float:
+        """Where the first rings, which are all significantly positive, end; 0 if there are none."""
+        rings = self._table.dropna()
+        positive = np.cumprod((rings["adjusted"] <= LEVEL) & (rings["z"] > 0)).astype(bool)
+        return float(rings["upper"][positive].to_numpy().max(initial=0))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each ring. ``adjusted`` allows for their number."""
+        return self._table.copy()
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The curve, with its envelope."""
+        from geosac.plots import curves
+
+        table, (scale, units) = self._table, self._scale()
+        by_steps = self.kind == "order"
+        upper = table["upper"].where(np.isfinite(table["upper"]), table["lower"] * 1.2)
+        x = upper if by_steps else (table["lower"] + upper) / 2 / scale
+        name = "Steps apart" if by_steps else f"Distance ({units})"
+        title = f"Correlogram, p {self._p()}\n{self.variable}"
+        columns = (
+            x,
+            table["statistic"],
+            table["expected"],
+            self.envelope["low"],
+            self.envelope["high"],
+            table["adjusted"] <= LEVEL,
+        )
+        return curves.correlogram([column.to_numpy() for column in columns], name, title, ax)
+
+    def _scale(self) -> tuple[float, str]:
+        far = self.units == "m" and self._table["upper"].max() >= 5000
+        return (1000, "km") if far else (1, self.units)
+
+    def _span(self, value: float) -> str:
+        scale, units = self._scale()
+        return (
+            count(int(value), "step")
+            if self.kind == "order" and value < np.inf
+            else f"{value / scale:,.6g} {units}"
+        )
+
+    def _finding(self) -> str:
+        p, rings = f"p {self._p()} for the whole curve", self._table.dropna()
+        if self.pvalue > LEVEL:
+            return f"No evidence of spatial autocorrelation in any ring at the 5% level ({p})."
+        if self.reach == rings["upper"].max():
+            return (
+                f"Positive spatial autocorrelation reaches at least {self._span(self.reach)}, the "
+                f"end of the last ring ({p})."
+            )
+        if self.reach:
+            return f"Positive spatial autocorrelation reaches about {self._span(self.reach)} ({p})."
+        first = rings[rings["adjusted"] <= LEVEL].iloc[0]
+        return (
+            f"{'Positive' if first['z'] > 0 else 'Negative'} spatial autocorrelation first shows "
+            f"in the ring that ends at {self._span(first['upper'])} ({p})."
+        )
+
+    def _name(self) -> str:
+        return "correlogram"
+
+    def _title(self) -> str:
+        return f"Correlogram ({self.n_resamples:,} draws)"
+
+    def _figures(self) -> list[tuple[str, str]]:
+        return [
+            (
+                f"to {self._span(ring.upper)}",
+                "no test"
+                if np.isnan(ring.z)
+                else (
+                    f"I = {ring.statistic:.4f}, z = {ring.z:.2f}, adjusted p "
+                    f"{format_p(ring.adjusted)}"
+                ),
+            )
+            for ring in self._table.itertuples()
+        ]
+
+    def _extras(self) -> dict[str, Any]:
+        return {"reach": self.reach, "units": self.units}
+
+    def _positive(self) -> bool:
+        return self.reach > 0

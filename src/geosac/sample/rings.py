@@ -1,0 +1,92 @@
+"""A frame becomes one regression, and rings of weights around each of its units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geosac.advice import option
+from geosac.arrays import Floats, Matrix
+from geosac.messages import check_choice, count, few, note
+from geosac.names import Names
+from geosac.sample import core
+from geosac.sample.design import Design
+from geosac.sample.options import Options
+from geosac.sample.regression import Regression, check_rows, regress
+from geosac.weights import rings as ring_weights
+from geosac.weights import transform
+from geosac.weights.align import align, warn_if_id_is_unused
+from geosac.weights.geometry import Layer, geometry_of, unplaced
+from geosac.weights.places import Places
+
+_UNITS = {"metre": "m", "kilometre": "km", "foot": "ft", "US survey foot": "US ft"}
+
+
+@dataclass(frozen=True)
+class Rings:
+    """Row-standardised ``weights`` for each pair of ``edges``, which are in ``units``."""
+
+    regression: Regression
+    weights: list[Matrix]
+    edges: Floats
+    kind: str
+    units: str
+    label: str
+
+
+def rings(
+    frame: pd.DataFrame,
+    design: Design,
+    w: Any,
+    options: Options,
+    *,
+    bins: Any = 10,
+    kind: str = "distance",
+) -> Rings:
+    check_choice("kind", kind, ("distance", "order"))
+    names = Names(frame)
+    keep = design.complete(names, options.omit)
+    check_rows(int(keep.sum()), int(design.intercept))
+    if kind == "order":
+        aligned = align(frame, w, id=options.id, omit=options.omit, transform="b")
+        matrix, rows = core.settle(aligned, keep, names, options, "b")
+        if options.islands == "raise":
+            core.report_islands(matrix, names[rows], options, cut=len(rows) < len(frame))
+        edges, weights = ring_weights.by_order(matrix, bins)
+        units, label = "steps", f"rings by steps through {aligned.label}"
+    elif w is not None:
+        raise ValueError(
+            "Rings by distance need no weights. To count steps through w, pass "
+            + option("kind", "order")
+            + "."
+        )
+    else:
+        warn_if_id_is_unused(options.id, [w])
+        geometry = geometry_of(frame, "Rings by distance need")
+        if (lost := keep & unplaced(geometry)).any():
+            if not options.omit:
+                raise ValueError(
+                    f"Missing or empty geometry in rows {few(names[lost])}. Drop those rows, or "
+                    "pass " + option("nan_policy", "omit") + "."
+                )
+            note(f"Left out {count(int(lost.sum()), 'row')} with no location: {few(names[lost])}.")
+        rows = np.flatnonzero(keep & ~lost)
+        check_rows(len(rows), int(design.intercept))
+        places = Places.of(Layer.of(geometry.iloc[rows], names[rows]))
+        edges, weights = ring_weights.by_distance(places, bins)
+        axes = getattr(geometry.crs, "axis_info", None)
+        units = (
+            "m"
+            if places.spherical
+            else _UNITS.get(axes[0].unit_name, axes[0].unit_name)
+            if axes
+            else "map units"
+        )
+        label = f"rings by {'great-circle ' * places.spherical}distance, in {units}"
+    weights = [transform.apply(ring.astype(float), "r") for ring in weights]
+    return Rings(
+        regress(design, rows, names), weights, edges, kind, units, label + ", row-standardised"
+    )

@@ -1,0 +1,102 @@
+"""Rings of pairs, by distance or by steps through weights, each a binary matrix."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from geosac.advice import option
+from geosac.arrays import Floats, Matrix, from_pairs
+from geosac.messages import check_whole, count, note
+from geosac.weights import band
+from geosac.weights.places import Places
+
+_MOST_RINGS = 1000
+_USUAL_LINKS = 10_000_000  # that rings have in all, unless their edges are given
+_WAY_OUT = "Give " + option("bins") + " edges that end sooner."
+
+
+def edges_of(bins: Any) -> Floats | None:
+    """The edges, checked; or None if ``bins`` is a number of rings."""
+    if np.ndim(bins) == 0:
+        check_whole("bins", bins)
+    edges = np.asarray(bins, dtype=float) if np.ndim(bins) else None
+    if edges is not None and (
+        edges.ndim > 1 or len(edges) < 2 or not edges[0] >= 0 or not np.all(np.diff(edges) > 0)
+    ):
+        raise ValueError(
+            "bins must be a number of rings, or two or more edges that rise from 0 or more."
+        )
+    if (bins if edges is None else len(edges)) > _MOST_RINGS:
+        raise ValueError(f"A correlogram is limited to {_MOST_RINGS:,} rings.")
+    return edges
+
+
+def by_distance(places: Places, bins: Any) -> tuple[Floats, list[Matrix]]:
+    """Ring j has the pairs with edges[j] < distance ≤ edges[j + 1]."""
+    n, edges = len(places.points), edges_of(bins)
+    reach = _usual_reach(places, bins) if edges is None else edges[-1]
+    i, j = band.pairs_once(places, reach, _WAY_OUT)
+    distances = places.distances(i, j) - places.rounding
+    if together := int(np.sum(distances <= 0)):
+        note(f"{count(together, 'pair')} of rows at one location are in no ring.")
+    if edges is None:
+        if together == len(distances):
+            raise ValueError("The rows are all at one location, so there are no distances.")
+        apart = distances[distances > 0]
+        cuts = np.quantile(apart, np.arange(1, bins) / bins, method="inverted_cdf")
+        edges = np.unique(np.minimum([0, *map(_rounded_up, cuts), reach], reach))
+    ring = (np.searchsorted(edges, distances) - 1).astype(np.int16)
+    halves = (from_pairs(i[ring == r], j[ring == r], 1, n) for r in range(len(edges) - 1))
+    return edges, [half + half.T for half in halves]
+
+
+def _usual_reach(places: Places, bins: int) -> float:
+    """The distance that holds the nearer half of all pairs, or on a large map fewer."""
+    n, tree = len(places.points), KDTree(places.points)
+    wanted = min((n - 1) / 2, max(_USUAL_LINKS / n, 2 * bins), band.MOST_LINKS / n / 2)
+    some = KDTree(places.points[places.precedence()[:: 1 + n // 2000]])
+    itself = some.count_neighbors(tree, places.rounding)
+    span = np.linalg.norm(np.ptp(places.points, axis=0))
+    low, high = 0.0, span * 2.0**-30
+    while high < span and some.count_neighbors(tree, high) - itself < wanted * some.n:
+        low, high = high, 2 * high
+    radii = np.linspace(low, high, 33)[1:]
+    enough = np.searchsorted(some.count_neighbors(tree, radii) - itself, wanted * some.n)
+    return _rounded_up(places.distance_of(radii[min(enough, len(radii) - 1)]))
+
+
+def _rounded_up(value: float) -> float:
+    """To three digits."""
+    digits = 2 - int(np.floor(np.log10(value))) if value > 0 else 0
+    return float(round(np.ceil(value * 10.0**digits) / 10.0**digits, digits))
+
+
+def by_order(w: Matrix, bins: Any) -> tuple[Floats, list[Matrix]]:
+    """Ring j has the pairs that are more than edges[j] steps apart, and at most edges[j + 1]."""
+    n, edges = w.shape[0], edges_of(bins)
+    steps = int(bins if edges is None else min(edges[-1], n))
+    some = np.random.default_rng(0).permutation(n)[:100]
+    estimate = sum(ring.nnz for ring in _steps(w, some, steps)) * n / len(some)
+    band.check_link_count(
+        int(float(f"{estimate:.2g}")), "Ask for fewer " + option("bins") + ".", "about "
+    )
+    orders, nothing = _steps(w, np.arange(n), steps), sparse.csr_array((n, n))
+    edges = np.arange(len(orders) + 1.0) if edges is None else edges
+    spans = (orders[int(low) : int(min(high, n))] for low, high in pairwise(edges))
+    return edges, [sum(span, nothing) for span in spans]
+
+
+def _steps(w: Matrix, starts: Any, most: int) -> list[Matrix]:
+    """The units that are first reached in 1, 2, … steps from each start."""
+    links = w > 0
+    found: list[Matrix] = []
+    ring = reached = sparse.eye_array(w.shape[0], dtype=bool, format="csr")[starts]
+    while len(found) < most and (ring := (ring @ links) > reached).nnz:
+        found.append(ring)
+        reached = reached + ring
+    return found
