@@ -248,3 +248,8 @@ def test_pictures_the_report_and_the_command_line(frame, capsys):
     found = json.loads(capsys.readouterr().out)
     assert found["z"] == pytest.approx(frame.sac.moran(frame.SID74 // 15, **POISSON).z)
     assert found["reading"].endswith("use -t perm --resample model.")
+
+
+def test_counts_given_as_rates(frame):
+    with pytest.warns(SpatialWarning, match="family='poisson'"):
+        frame.sac.moran("SID74", exposure="BIR74")

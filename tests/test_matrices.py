@@ -110,6 +110,7 @@ def test_matrices_with_no_header(separator):
     both = np.block([[0, CODES], [CODES[:, None], W]])
     for values, header, id in (
         (W, "", None),
+        (W, "# queen weights", None),
         (W, "9", None),  # as Stata's spmat writes
         (np.c_[CODES, W], "9", "code"),
         (np.c_[CODES, W], "", "code"),
@@ -224,6 +225,11 @@ LISTS = {
     "pairs": (listing("a", "b"), ONES),
     "pairs and index": (listing().reset_index(names=""), ONES),
     "other pairs and index": (listing("a", "b").reset_index(names=""), ONES),
+    "pairs with row names": (
+        listing("row", "col").set_axis(CODES[FROM]).reset_index(names=""),
+        ONES,
+    ),
+    "pairs with a counter": (listing("a", "b").reset_index(names="id"), ONES),
     "links": (listing("a", "b", flow=VALUES), W),
     "more columns": (listing(year=2019, weight=VALUES, note="x"), W),
     "one column of numbers": (
@@ -246,6 +252,18 @@ def test_pairs_with_no_header():
     for labels, id in ((CODES, "code"), (np.array(NAMES), "name")):
         pd.DataFrame([labels[FROM], labels[TO]]).T.to_csv("w.csv", index=False, header=False)
         np.testing.assert_array_equal(found("w.csv", id), ONES)
+
+
+def test_numbered_rows_with_no_header():
+    for table, expected in ((listing(), ONES), (listing(w=VALUES), W)):
+        table.to_csv("w.txt", sep=" ", header=False)
+        np.testing.assert_array_equal(found("w.txt", "code"), expected)
+
+
+def test_weights_of_three_decimals():
+    for mark in ",.":
+        Path("w.csv").write_text("from;to;weight\n1;2;1,414\n2;1;1,000\n3;3;0\n".replace(",", mark))
+        assert links(geosac.read_weights("w.csv")) == {(1, 2): 1.414, (2, 1): 1}
 
 
 def test_other_headers_above_links():

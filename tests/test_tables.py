@@ -77,6 +77,8 @@ SAVED = {
     "title.csv": "Table 1, deaths by district\nIn 2019,,,,,\n,,,,,\n" + text(),
     "empty_rows.csv": text().replace("\n", "\n,,,,,\n\n"),
     "footer.csv": text() + "\nSource: a survey\n",
+    "footer_with_commas.csv": text() + "Source: CSO, Dublin\n",
+    "wide_title.csv": "a,b,c,d,e,f\n\n" + text(),
     "totals.csv": text() + "Total,,,,9,9\n",
     "line_in_a_cell.csv": text(TABLE.assign(name='a "b"\nc')),
     "write_table.txt": TABLE.to_csv(sep=" ", index_label=False, quoting=2),
@@ -198,6 +200,17 @@ def test_a_table_joined_to_a_layer(z, shapes):
     shapes.rename(columns={"CODE": "ID"}).astype({"ID": float}).to_excel("t.xlsx", index=False)
     for more in ("t.csv --on id=CODE", "t.csv --on code=ID", "t.xlsx --on id"):
         assert z("shapes.gpkg", f"--join {more}") == CLEAN
+
+
+def test_two_tables_joined(z, shapes):
+    shapes[["CODE", "y"]].to_csv("a.csv", index=False)
+    shapes[["CODE", "inc"]].rename(columns={"CODE": "K"}).to_csv("b.csv", index=False)
+    assert z("shapes.gpkg", "--join a.csv --on id=CODE --join b.csv --on id=K") == CLEAN
+
+
+def test_thousands_points_beside_decimal_points_are_in_doubt(run):
+    Path("t.csv").write_text(text(grouped("."), sep=";"), "utf-8")
+    assert "may be 2.2 or 2200" in run(f"test t.csv inc {XY}", 1).err
 
 
 def test_keys_that_do_not_pair_off(run, shapes):

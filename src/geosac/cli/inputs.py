@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from dataclasses import fields, replace
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,9 @@ _BUILDING = ("symmetric", "attach_islands", "tolerance", "threshold", "k")
 
 
 def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
-    if bool(args.join) != bool(args.on):
-        raise ValueError("--join TABLE and --on COLUMN go together.")
+    tables, keys = args.join or [], args.on or []
+    if len(keys) not in ({1, len(tables)} if tables else {0}):
+        raise ValueError("--join TABLE and --on COLUMN go together: one --on for all, or one each.")
     dialect, w = _from(args, Dialect), getattr(args, "weights", None)
     building = given(**{name: getattr(args, name, None) for name in _BUILDING})
     if not is_built(w):
@@ -30,20 +32,24 @@ def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
             raise ValueError(
                 f"{for_shell(option(next(iter(building))))} is for named weights, not a file."
             )
-        only_workbook = not any(str(n).lower().endswith(".xlsx") for n in (args.data, args.join))
+        only_workbook = not any(str(n).lower().endswith(".xlsx") for n in (args.data, *tables))
         w = load(
             w,
             args.transform,
             replace(dialect, separator=None, sheet=dialect.sheet if only_workbook else None),
         )
-    named = [getattr(args, name, None) for name in ("id", "joined_on")] + str(args.on).split("=")
+    named = [getattr(args, name, None) for name in ("id", "joined_on")] + "=".join(keys).split("=")
     named.append(w.links.id_field if isinstance(w, Source) else None)
-    own = replace(dialect, sheet=None) if str(args.join).lower().endswith(".xlsx") else dialect
+    own = (
+        replace(dialect, sheet=None)
+        if any(n.lower().endswith(".xlsx") for n in tables)
+        else dialect
+    )
     frame = layers.read(
         args.data, args.layer, own, [name for name in named if isinstance(name, str)]
     )
-    if args.join:
-        frame = merged(frame, layers.read(args.join, None, dialect), args.on, Path(args.join).name)
+    for table, key in zip(tables, cycle(keys)):
+        frame = merged(frame, layers.read(table, None, dialect), key, Path(table).name)
     frame = layers.located(frame, args.data, args.xy, args.crs)
     return frame, spec.parse(w or default_name(frame), **building) if building else w
 
@@ -64,7 +70,7 @@ def given(**values: Any) -> dict[str, Any]:
 
 def check_output(args: Namespace) -> None:
     """Refuse an output that would replace any input."""
-    for source in filter(None, (args.data, args.join)):
+    for source in (args.data, *(args.join or ())):
         layers.check_not_part_of(source, args.output)
     if getattr(args, "weights", None) and same_file(args.weights, args.output):
         raise ValueError(f"{args.output} is the source of the weights. Name another file.")

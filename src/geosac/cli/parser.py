@@ -119,9 +119,15 @@ def _layer(sub: argparse.ArgumentParser) -> None:
         "--xy", nargs=2, metavar=("X", "Y"), help="the coordinate columns of a table of points"
     )
     group.add_argument("--crs", help="the CRS, such as EPSG:4326, if DATA has none or a wrong one")
-    group.add_argument("--join", metavar="TABLE", help="add the columns of this table to DATA")
+    group.add_argument(
+        "--join",
+        action="append",
+        metavar="TABLE",
+        help="add the columns of this table to DATA; may be repeated",
+    )
     group.add_argument(
         "--on",
+        action="append",
         metavar="COLUMN[=COLUMN]",
         help="the key of that join: DATA's column, and TABLE's if it differs",
     )

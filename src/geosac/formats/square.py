@@ -206,7 +206,16 @@ def _entries(frame: Frame, dialect: Dialect) -> tuple[Any, Any, Floats]:
     if (words := numerals.words).any():
         raise ValueError(f"{describe(int(words.argmax()))} is not a number.")
     shown = {mark for mark in ".," if mark in usual}
-    return rows, cols, numerals.settle(shown, dialect.decimal, body.separator, describe)
+    return (
+        rows,
+        cols,
+        numerals.settle(
+            shown,
+            dialect.decimal or (None if shown else numerals.usual_mark()),
+            body.separator,
+            describe,
+        ),
+    )
 
 
 def _order(side: list[str], top: list[str]) -> Ints | None:

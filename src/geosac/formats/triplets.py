@@ -26,9 +26,11 @@ def is_declared(grid: Grid) -> bool:
     """Whether a header says that the rows are links: column names, or ArcGIS's id field."""
     if grid.width > 40:
         return False
-    header = _layout(grid, counted=False)[0]
+    header, body = _layout(grid, counted=False)
+    if len(body) and _is_numbered(body):
+        return True
     one_word = len(header) == 1 and not is_number(header[0]) and " " not in header[0]
-    return headers.names_links(header) or (
+    return (headers.names_links(header) and len(header) >= grid.width - 1) or (
         grid.width == 3 and (one_word or headers.is_geoda(header))
     )
 
@@ -46,6 +48,8 @@ def of_grid(
     if any(map(TOTAL.fullmatch, body.row(-1)[:2])):
         raise ValueError(f"{body.place(-1)} holds totals, not a link. Delete it.")
     names = _names(header, body)
+    if not headers.names_links(names) and not headers.is_ours(header) and _is_numbered(body):
+        names = ["", *(names or ["", "from", "to", "weight"][: body.width])[1:]]
     width = len(names) or (2 if np.all(body.lengths == 2) else 3)
     columns = _columns(names, body, dialect) if names else [0, 1, 2][:width]
     if (wrong := (body.lengths > width) | (body.lengths <= max(columns))).any():
@@ -112,6 +116,23 @@ def _layout(grid: Grid, counted: bool) -> tuple[list[str], Grid]:
     return header, grid[start:]
 
 
+def _is_numbered(body: Grid) -> bool:
+    """Whether the first column only counts the rows, and the next two hold the ids."""
+    if len(body) < 6:  # it could be a small matrix with its ids
+        return False
+    first = body.row(0)[0]
+    if (
+        body.width not in (3, 4)
+        or first not in ("0", "1")
+        or body.row(-1)[0] != str(len(body) - 1 + int(first))
+    ):
+        return False
+    rows, starts, ends = (set(body.column(j).distinct()[0]) for j in range(3))
+    return len(rows) == len(body) > 1.2 * len(starts | ends) and len(starts & ends) > max(
+        1, 0.7 * len(starts | ends)
+    )
+
+
 def _names(header: list[str], body: Grid) -> list[str]:
     """The names of the columns, if the header gives them."""
     if len(header) < 2 or headers.is_geoda(header, True):
@@ -143,15 +164,11 @@ def _columns(names: list[str], body: Grid, dialect: Dialect) -> list[int]:
     rest = [j for j in range(len(names)) if j not in (focal, neighbour, weight)]
     needed = [focal, neighbour].count(None)
     for j in [j for j in rest if headers.is_filler(names[j])]:
-        # Of three columns, one is dropped only if it does no more than number the rows.
-        if len(rest) > needed and (
-            len(names) > 3
-            or (
-                j == 0
-                and len(body.column(0).distinct()[0]) == len(body)
-                and (not names[0] or not needed)
-            )
-        ):
+        # Of three columns, only the first is dropped, and only if it may be row names.
+        first = j == 0 and (
+            not needed or (not names[0] and len(body.column(0).distinct()[0]) == len(body))
+        )
+        if len(rest) > needed and (len(names) > 3 or first):
             rest.remove(j)
     if needed:
         known = [j for j in (focal, neighbour) if j is not None]
@@ -202,7 +219,9 @@ def _weights(body: Grid, column: int, dialect: Dialect) -> Floats:
 
     bad = numerals.words | numerals.missing
     if not bad.any():
-        values = numerals.settle((), dialect.decimal, body.separator, describe)
+        values = numerals.settle(
+            (), dialect.decimal or numerals.usual_mark(), body.separator, describe
+        )
         bad = ~np.isfinite(values)
     if bad.any():
         raise ValueError(f"{describe(int(bad.argmax()))} is not a finite number.")

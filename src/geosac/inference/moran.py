@@ -113,8 +113,11 @@ def panel_moran(
         moran_stats.statistic(e, block) if e @ e > least else np.nan
         for e, block in zip(parts, data.blocks, strict=True)
     ]
+    fields = _moran_fields(data.sample, method, alternative, progress=False)
+    if data.sample.regression.has_few_counts:  # the test that would be advised has no panel form
+        fields["caution"] = "The mean count is below 1, where this p-value is rough."
     return PanelResult(
-        **_moran_fields(data.sample, method, alternative, progress=False),
+        **fields,
         effects=data.effects,
         n_units=data.units,
         by_period=pd.DataFrame({"n": sizes, "statistic": each}, index=data.periods),

@@ -11,7 +11,7 @@ import numpy as np
 
 from geosac.advice import option
 from geosac.arrays import Floats, Ints, Mask
-from geosac.messages import few, note, show
+from geosac.messages import few, note, show, warn
 from geosac.names import Names
 from geosac.sample.design import Design
 from geosac.stats import glm, ols
@@ -35,6 +35,11 @@ def with_family(
         "Nothing is at risk there: drop those rows.",
     )
     if family is None:
+        if _look_like_counts(y[used], size[used]):
+            warn(
+                f"The outcome is whole numbers that grow with {name}, but is tested as a rate. If "
+                "it is a count, pass " + option("family", "poisson") + "."
+            )
         return replace(design, gaps=gaps, weights=size, name=f"{design.name}, weighted by {name}")
 
     outcome = f"The outcome of {show(design.name)}"
@@ -71,6 +76,12 @@ def with_family(
     return replace(
         design, gaps=gaps, name=about, model=glm.Model(model, *parts, np.full(len(y), np.nan))
     )
+
+
+def _look_like_counts(y: Floats, size: Floats) -> bool:
+    if len(y) < 3 or y.min() < 0 or _is_fractional(y).any() or not np.ptp(y) * np.ptp(size):
+        return False
+    return bool(np.corrcoef(y, size)[0, 1] > 0.5)
 
 
 def _is_fractional(values: Floats) -> Mask:

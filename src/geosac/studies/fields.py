@@ -145,6 +145,8 @@ def given_weights(w: Any) -> tuple[Matrix, pd.Index | int, str]:
 
 def per_unit(values: Any, units: pd.Index | int, name: str) -> Floats:
     """A table with a row for each unit: pandas objects by label, the rest by position."""
+    if isinstance(values, str):
+        raise TypeError(f"There is no frame here: give {name} as gdf[{show(values)}].")
     n = units if isinstance(units, int) else len(units)
     if isinstance(values, pd.Series | pd.DataFrame) and not isinstance(units, int):
         if not values.index.is_unique or not units.isin(values.index).all():

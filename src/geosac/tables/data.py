@@ -23,6 +23,7 @@ from geosac.tables.numerals import Numerals, is_missing, is_number
 TOTAL = re.compile(
     r"(grand |column |row )?(totals?|sum|summe|gesamt|insgesamt|totale|totaal|合计|合計):?", re.I
 )
+_REMARK = re.compile(r"[#*] |(source|note|quelle)s?\s?:", re.I)
 _TITLE_ROWS = 50
 
 
@@ -114,7 +115,8 @@ def _header_row(grid: Grid, width: int) -> int:
         return not any(map(is_number, row))
 
     while top + 2 < len(rows) and is_words(rows[top + 1]):
-        unlike = filled[top + 1] > filled[top] or rows[top][0].startswith("#")
+        apart = grid.numbers[top + 1] > grid.numbers[top] + 1
+        unlike = filled[top + 1] > filled[top] or apart or rows[top][0].startswith("#")
         if not unlike or all(map(is_words, rows[top + 2 :])):
             break
         top += 1
@@ -128,9 +130,7 @@ def _without_footer(body: Grid, width: int, file: str) -> Grid:
         remark = len(row) == 1 < width and not is_number(row[0])
         if any(map(TOTAL.fullmatch, row[:3])):
             warn(f"{file}: {body.place(-1)} holds totals, and was left out.")
-        elif remark and (
-            apart or body.sizes[-1] < width or re.match(r"#|\*|(source|note)s?\b", row[0], re.I)
-        ):
+        elif _REMARK.match(row[0]) or (remark and (apart or body.sizes[-1] < width)):
             note(f"{file}: {body.place(-1)}, {show(row[0])}, was taken for a remark.")
         else:
             break

@@ -83,6 +83,13 @@ class Numerals:
     def marks(self) -> set[str]:
         return {mark for mark in _STYLES if self.only(mark).any()}
 
+    def usual_mark(self) -> str | None:
+        """For weights, whose scale does not matter: the mark that all but the zeros have."""
+        point, comma = self.values["."], self.values[","]
+        if self.marks or np.any((point == comma) & (point > 1)):
+            return None
+        return "," if np.any(point > comma) else "."
+
     def settle(
         self,
         elsewhere: Collection[str],
@@ -101,14 +108,15 @@ class Numerals:
             )
         if marks or not len(doubtful := np.flatnonzero((point != comma) & ~np.isnan(point))):
             return self.values[next(iter(marks), ".")]
-        if said or len(elsewhere) == 1:
-            return self.values[said or next(iter(elsewhere))]
+        if said:
+            return self.values[said]
         # Programs write 1.500 for 1.5 only if they give every number three decimals.
         cells = self.cells.text.take(doubtful)
+        written = "," if mask(pc.match_substring(cells, ",")).any() else "."
         padded = np.any(point == comma) and mask(pc.ends_with(cells, "0")).any()
-        if separator != ";" and not (
-            elsewhere or padded or mask(pc.match_substring(cells, ",")).any()
-        ):
+        if len(elsewhere) == 1 and not (padded and written in elsewhere):
+            return self.values[next(iter(elsewhere))]
+        if separator != ";" and written == "." and not (elsewhere or padded):
             return point
         first = doubtful[0]
         raise ValueError(
