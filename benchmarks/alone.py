@@ -6,6 +6,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import esda
@@ -26,6 +27,13 @@ def prepare(job: str, n: int) -> Callable[[], object]:
             frame.sac.perm("y", w, n_resamples=999, progress=False)
 
         return whole
+    if job == "correlogram":
+        return partial(maps.points(n).sac.correlogram, maps.FORMULA, progress=False)
+    if job.startswith("local"):
+        frame = maps.points(n)
+        w = frame.sac.weights("inverse_distance" if job == "local_unequal" else "knn", k=5)
+        method = "exact" if job == "local_exact" else "permutation"
+        return partial(frame.sac.local_moran, maps.FORMULA, w, method=method, progress=False)
     frame = maps.polygons(n)
     w = frame.sac.weights("knn:5" if job == "lr_knn" else "queen")
     if job == "first_esda":

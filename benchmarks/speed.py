@@ -1,6 +1,6 @@
 """Time geosac beside esda, spreg, libpysal and, if R has it, spdep. Prints Markdown table rows.
 
-python benchmarks/speed.py [perm first moran joins robust exact queen files matrix scale]
+python benchmarks/speed.py [perm first moran joins robust local exact queen files matrix scale]
 """
 
 from __future__ import annotations
@@ -25,6 +25,7 @@ import libpysal
 import maps
 import numpy as np
 import pandas as pd
+import pygeoda
 import spreg
 from libpysal.graph import Graph
 
@@ -146,6 +147,40 @@ def robust() -> None:
     row("robust Moran, 1,000,000", ours, "our ordinary test", ordinary)
 
 
+def local() -> None:
+    frame, graph, _ = weights(100_000)
+    y, theirs = frame.y.tolist(), pygeoda.queen_weights(pygeoda.open(frame))
+    options = {"n_resamples": 9999, "adjust": None, "progress": False}
+    ours, peer = race(
+        partial(frame.sac.local_moran, "y", graph, **options),
+        partial(
+            pygeoda.local_moran,
+            theirs,
+            y,
+            permutations=9999,
+            permutation_method="lookup-table",
+            cpu_threads=2,
+        ),
+        rounds=2,
+    )
+    row("`local_moran`, 100,000 × 9,999, queen", ours, "pygeoda's lookup table", peer)
+    unequal = frame.sac.weights("inverse_distance", k=6)
+    legacy = libpysal.weights.WSP(unequal.sparse).to_W()
+    ours, peer = race(
+        partial(frame.sac.local_moran, "y", unequal, **options),
+        partial(
+            esda.Moran_Local,
+            frame.y.to_numpy(),
+            legacy,
+            permutations=9999,
+            keep_simulations=False,
+            n_jobs=2,
+        ),
+        rounds=1,
+    )
+    row("the same, inverse distance to 6", ours, "esda, two jobs", peer)
+
+
 def exact() -> None:
     frame, graph, _ = weights(3000)
     u = (graph.sparse + graph.sparse.T).toarray()
@@ -204,6 +239,10 @@ def scale() -> None:
     for label, job, n in (
         ("100,000 points: 5-NN, Moran, 999 permutations", "points", 100_000),
         ("1,000,000 points: the same", "points", 1_000_000),
+        ("`local_moran`, 1,000,000 points, 5-NN, default draws", "local", 1_000_000),
+        ("the same, inverse distance to 5", "local_unequal", 1_000_000),
+        ("the same, 5-NN, exact", "local_exact", 1_000_000),
+        ("`correlogram`, 100,000 points", "correlogram", 100_000),
         ("exact Moran, 100,000", "exact", 100_000),
         ("`lr`, SAR, queen, 10,000", "lr", 10_000),
         ("`lr`, SMA, 5-NN, 10,000", "lr_knn", 10_000),
@@ -215,7 +254,7 @@ def scale() -> None:
 if __name__ == "__main__":
     jobs = {
         job.__name__: job
-        for job in (perm, first, moran, joins, robust, exact, queen, files, matrix, scale)
+        for job in (perm, first, moran, joins, robust, local, exact, queen, files, matrix, scale)
     }
     packages = ("geosac", "esda", "spreg", "libpysal", "numpy", "scipy", "numba")
     print(f"{os.cpu_count()} cores;", ", ".join(f"{name} {version(name)}" for name in packages))
