@@ -46,7 +46,7 @@ def test_is_residual_moran_on_block_diagonal_weights(panel, effects, gaps):
         result = run(frame.sample(frac=1, random_state=1), w, effects=effects)
         assert moments(result) == pytest.approx(expected)
     e = (annihilator(x) @ frame.y.to_numpy())[frame.t == 2002]
-    assert result.by_period.loc[2002].tolist() == pytest.approx(
+    assert result.by_period.loc[2002, ["n", "statistic"]].tolist() == pytest.approx(
         [len(e), e @ blocks[1] @ e / (e @ e)]
     )
 
@@ -110,3 +110,21 @@ def test_unit_dummies_are_never_dense():
     tracemalloc.stop()
     assert abs(result.z) < 4
     assert peak < len(frame) * 4900 * 8 / 20
+
+
+def test_each_periods_test_is_exact_with_time_effects_alone(panel):
+    table = run(panel, "rook", y="y", effects="time").by_period
+    for period, rows in panel.groupby("t"):
+        alone = rows.sac.moran("y", "rook", method="normal")
+        assert table.loc[period].tolist() == pytest.approx([20, *moments(alone), alone.pvalue])
+    assert "95% by chance" in [t.get_text() for t in run(panel).plot().get_legend().get_texts()]
+
+
+@pytest.mark.parametrize("method", ["normal", "robust"])
+def test_each_periods_z_is_standard(panel, method):
+    rng, table, w = np.random.default_rng(1), panel[["u", "t", "a"]], by_unit(panel)
+    z = [
+        run(table, w, y=y, x="a", effects="unit", method=method).by_period.z
+        for y in rng.normal(size=(120, 60))
+    ]
+    assert (np.mean(z), np.std(z)) == pytest.approx((0, 1), abs=0.15)

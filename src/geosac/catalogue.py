@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from geosac.advice import call
+from geosac.inference.classics import geary, general_g, join_counts
 from geosac.inference.correlogram import correlogram
 from geosac.inference.gq import gq_sp
 from geosac.inference.local import hot_spots, local_moran
@@ -19,10 +20,11 @@ from geosac.inference.lr import lr
 from geosac.inference.moran import moran, panel_moran
 from geosac.inference.nn import nn_regression
 from geosac.inference.perm import perm
+from geosac.inference.scores import lm_tests
 from geosac.messages import check_choice, few, recording
-from geosac.sample import variables
+from geosac.sample import categories, variables
 from geosac.sample.core import sample
-from geosac.sample.design import COUNTS, LEAST_SQUARES, WEIGHTED
+from geosac.sample.design import COUNTS, LEAST_SQUARES, WEIGHTED, Design
 from geosac.sample.options import Options
 from geosac.sample.panel import panel
 from geosac.sample.rings import rings
@@ -42,12 +44,16 @@ class Test:
         test's options, but for those that are ``fixed``.
     holds_for
         The kinds of residual on which its p-value is right.
+    resolve
+        From a frame, ``y`` and the shared options to a design.
     way_in
         From a frame, a design, weights and the shared options to that sample.
     check_size
         Refuses too many rows before any weights are built.
     listed
         Whether it gives one p-value for one cross-section, and so fits a row of a table.
+    simulated
+        Whether it takes the fields that ``power`` draws.
     rule, exact_power
         How ``power`` applies it to many draws at once, and whether it can do without drawing.
         With no rule it runs the test on each draw.
@@ -59,9 +65,11 @@ class Test:
     compute: Callable[..., Any]
     fixed: Mapping[str, Any] = field(default_factory=dict)
     holds_for: tuple[str, ...] = (LEAST_SQUARES, WEIGHTED, COUNTS)
+    resolve: Callable[..., Design] = variables.resolve
     way_in: Callable[..., Any] = sample
     check_size: Callable[[int], None] | None = None
     listed: bool = True
+    simulated: bool = True
     rule: Callable[[rules.Setting], rules.Rule] | None = None
     exact_power: bool = False
 
@@ -85,7 +93,7 @@ class Test:
             self.check_size(len(frame))
         early = {key: own.pop(key) for key in _keywords(self.way_in) & set(own)}
         with recording() as notes:
-            design = variables.resolve(frame, y, options)
+            design = self.resolve(frame, y, options)
             self.check_kind(design.kind)
             data = self.way_in(frame, design, w, options, **early)
             result = self.compute(data, **self.fixed, **own)
@@ -128,6 +136,24 @@ CATALOGUE = {
         Test("lr_sar", lr, {"model": "sar"}, _NORMAL, rule=partial(rules.LRRule, model="sar")),
         Test("lr_sma", lr, {"model": "sma"}, _NORMAL, rule=partial(rules.LRRule, model="sma")),
         Test("nn_regression", nn_regression, holds_for=_NORMAL),
+        Test("geary", geary, holds_for=_NORMAL),
+        Test(
+            "general_g",
+            general_g,
+            holds_for=(LEAST_SQUARES,),
+            way_in=partial(sample, for_names="b"),
+            simulated=False,
+        ),
+        Test(
+            "join_counts",
+            join_counts,
+            resolve=categories.resolve,
+            way_in=partial(sample, for_all="b"),
+            simulated=False,
+        ),
+        Test("lm_tests", lm_tests, holds_for=(LEAST_SQUARES,)),
+        Test("lm_error", lm_tests, {"score": "error"}, (LEAST_SQUARES,)),
+        Test("lm_lag", lm_tests, {"score": "lag"}, (LEAST_SQUARES,)),
         Test("local_moran", local_moran, listed=False),
         Test("hot_spots", hot_spots, way_in=partial(sample, for_names="b"), listed=False),
         Test("correlogram", correlogram, way_in=rings, listed=False),

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from geosac.advice import either
+from geosac.advice import call, either
 from geosac.arrays import Floats
 from geosac.messages import few, note, show, unknown_column, warn
 from geosac.names import Names
@@ -104,6 +104,18 @@ def not_numbers(column: pd.Series, way_out: str = "") -> ValueError:
         + either(f"Convert it with pd.to_numeric{first}", "Store it as numbers")
         + f"{way_out}."
     )
+
+
+def check_outcome(column: pd.Series) -> None:
+    """Point categories to the test that takes them."""
+    is_category = isinstance(column.dtype, pd.CategoricalDtype)
+    if is_category or (is_text(column) and not holds_numbers_as_text(column)):
+        raise ValueError(
+            f"Column {show(column.name)} holds {'categories' if is_category else 'text'}, such as "
+            f"{few(column.dropna().iloc[:1])}, not numbers. To test categories, use "
+            + call("join_counts")
+            + "."
+        )
 
 
 def note_dummies(column: pd.Series) -> None:

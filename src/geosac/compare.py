@@ -14,7 +14,7 @@ import shapely
 from geosac import columns
 from geosac.advice import message_of
 from geosac.arrays import Ints
-from geosac.catalogue import bind
+from geosac.catalogue import TESTS, bind
 from geosac.messages import check_choice, recording, show
 from geosac.sample import variables
 from geosac.sample.design import Design
@@ -69,15 +69,16 @@ def compare(
         sources = {name: _Weights(frame, each, options, by) for name, each in weights.items()}
         for group, rows in _groups(frame, by):
             part = frame if by is None else frame.iloc[rows]
-            designs = [
-                _attempt(_design, frame, each, options, None if by is None else rows)
-                for each in outcomes
-            ]
+            within = None if by is None else rows
+            designs = {
+                (i, way): _attempt(_design, way, frame, each, options, within)
+                for i, each in enumerate(outcomes)
+                for way in {TESTS[test].resolve for test in runners}
+            }
             for name, source in sources.items():
                 aligned = _attempt(source.on, rows)
-                for (each, design), b, test in product(
-                    zip(outcomes, designs, strict=True), powers, runners
-                ):
+                for (i, each), b, test in product(enumerate(outcomes), powers, runners):
+                    design = designs[i, TESTS[test].resolve]
                     raised = aligned if b is None else _attempt(Aligned.raised_to, aligned, b)
                     result = _attempt(runners[test], part, design, raised, options)
                     variable = getattr(design, "name", each if isinstance(each, str) else "y")
@@ -104,17 +105,19 @@ def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
         return error
 
 
-def _design(frame: pd.DataFrame, y: Any, options: Options, rows: Ints | None) -> Design:
+def _design(
+    resolve: Callable[..., Design], frame: pd.DataFrame, y: Any, options: Options, rows: Ints | None
+) -> Design:
     if rows is None:
-        return variables.resolve(frame, y, options)
+        return resolve(frame, y, options)
     exposure = options.exposure
     named = variables.is_formula(frame, y) or (columns.has(frame, y) and options.x is None)
     if not named:
-        return variables.resolve(frame, y, options).take(rows)
+        return resolve(frame, y, options).take(rows)
     if exposure is not None and not (np.isscalar(exposure) or isinstance(exposure, pd.Series)):
         exposure = np.asarray(exposure)[rows]
     # A term such as a spline or a median is worked out within the group.
-    return variables.resolve(frame.iloc[rows], y, replace(options, exposure=exposure))
+    return resolve(frame.iloc[rows], y, replace(options, exposure=exposure))
 
 
 def _record(result: Any) -> dict[str, Any]:

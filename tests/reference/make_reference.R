@@ -104,6 +104,14 @@ ring <- function(nb) {
   moments(lm.morantest(crime_fit, nb2listw(nb, zero.policy = TRUE), zero.policy = TRUE))
 }
 
+scores <- function(listw) {
+  tests <- lm.LMtests(crime_fit, listw, test = c("LMerr", "LMlag", "RLMerr", "RLMlag", "SARMA"))
+  unname(sapply(tests, function(test) test$statistic[[1]]))
+}
+knn_binary <- nb2listw(nearest(xy, 4), style = "B")
+thirds <- cut(columbus$HOVAL, c(0, 27, 40, 100), c("a", "b", "c"))
+joins <- joincount.multi(thirds, nb2listw(queen, style = "B"))
+
 write_json(list(
   versions = sapply(c("spdep", "spatialreg"), function(p) format(packageVersion(p)), simplify = FALSE),
   cases = list(
@@ -134,6 +142,11 @@ write_json(list(
     order = lapply(nblag(queen, 3), ring),
     distance = lapply(1:3, function(j) ring(dnearneigh(xy, c(0, 0.7, 1.4)[j], c(0.7, 1.4, 2.1)[j])))
   ),
+  scores = list(knn = scores(nb2listw(nearest(xy, 4))), binary = scores(nb2listw(rook, style = "B"))),
+  geary = moments(geary.test(columbus$HOVAL, nb2listw(nearest(xy, 4)))),
+  geary_normal = moments(geary.test(columbus$HOVAL, nb2listw(queen), randomisation = FALSE)),
+  general_g = moments(globalG.test(columbus$HOVAL, knn_binary)),
+  joins = lapply(split(unclass(joins), rownames(joins)), unname),
   islands = moments(moran.test(columbus$CRIME, nb2listw(narrow, zero.policy = TRUE),
                                zero.policy = TRUE, adjust.n = FALSE)),
   omitted = moments(moran.test(replace(columbus$CRIME, c(3, 20), NA), nb2listw(queen),

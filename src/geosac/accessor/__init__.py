@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from geosac.accessor.classics import ClassicMethods
 from geosac.accessor.moran import MoranMethods
 from geosac.accessor.pictures import PictureMethods
 from geosac.accessor.places import PlaceMethods
@@ -12,7 +13,13 @@ from geosac.accessor.weights import WeightsMethods
 
 @pd.api.extensions.register_dataframe_accessor("sac")
 class SacAccessor(
-    MoranMethods, PlaceMethods, RegressionMethods, TableMethods, WeightsMethods, PictureMethods
+    MoranMethods,
+    PlaceMethods,
+    ClassicMethods,
+    RegressionMethods,
+    TableMethods,
+    WeightsMethods,
+    PictureMethods,
 ):
     """Tests for spatial autocorrelation, their weights and their pictures.
 

@@ -11,6 +11,7 @@ from geosac.arrays import Seed
 from geosac.results.gq import GQResult
 from geosac.results.lr import LRResult
 from geosac.results.nn import NNResult
+from geosac.results.scores import ScoresResult
 from geosac.sample import core
 
 
@@ -192,3 +193,45 @@ class RegressionMethods(Methods):
         48
         """
         return self._run("nn_regression", locals())
+
+    @documented
+    def lm_tests(
+        self,
+        y: Any = "resid",
+        w: Any = None,
+        *,
+        x: Any = None,
+        intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
+        id: Any = None,
+        transform: str | None = None,
+        alternative: str = "two-sided",
+        islands: str = "keep",
+        nan_policy: str = "raise",
+    ) -> ScoresResult:
+        """Rao's score (Lagrange multiplier) tests: which spatial model to fit next.
+
+        Parameters
+        ----------
+        $shared
+
+        Returns
+        -------
+        ScoresResult
+            ``suggestion`` is "none", "error", "lag" or "both". ``to_frame()`` has the rows
+            ``error``, ``lag``, ``robust_error``, ``robust_lag``, ``sarma``, ``wx``, ``robust_wx``
+            and ``durbin``, and the columns ``statistic``, ``df`` and ``pvalue``.
+
+        Notes
+        -----
+        They hold for unweighted least squares, and need the formula or the model: stored residuals
+        have lost the fitted values. `alternative` applies to the first four rows.
+
+        Examples
+        --------
+        >>> gdf = geosac.datasets.load("columbus")
+        >>> gdf.sac.lm_tests("CRIME ~ INC + HOVAL", "knn:4").suggestion
+        'lag'
+        """
+        return self._run("lm_tests", locals())

@@ -43,7 +43,8 @@ class TableMethods(Methods):
             Each as in `moran`; a dict's keys name them. Default: three that differ substantially.
         tests : str or list of str, default ("moran",)
             Of "moran", "moran_exact", "moran_robust", "perm", "perm_sign", "perm_model", "gq_sp",
-            "lr_sar", "lr_sma" and "nn_regression".
+            "lr_sar", "lr_sma", "nn_regression", "geary", "general_g", "join_counts", "lm_tests",
+            "lm_error" and "lm_lag".
         by : str or list of str, optional
             Test each group apart. Named weights are built within it; others are cut to it.
         power : float or list of float, optional

@@ -15,7 +15,9 @@ from geosac.formats.api import convert_weights
 from geosac.formats.transfer import DEFAULT_FIELD
 from geosac.messages import recording, show, suggest, warn
 from geosac.results.base import Result
+from geosac.results.classics import JoinCountsResult
 from geosac.results.perm import PermResult
+from geosac.results.scores import ScoresResult
 from geosac.weights.join.keys import find_field
 
 
@@ -120,10 +122,17 @@ def _record(result: Result) -> dict[str, Any]:
         "reading": result.reading,
         "notes": result.notes,
     }
-    if isinstance(result, PermResult):
+    if isinstance(result, PermResult | ScoresResult):
         record["statistics"] = result.to_frame().to_dict("index")
-    # JSON has no infinity, which a ratio or a t-value can be.
-    return {
-        key: None if isinstance(value, float) and math.isinf(value) else value
-        for key, value in record.items()
-    }
+    if isinstance(result, JoinCountsResult):
+        record["pairs"] = result.to_frame().astype({"first": str, "second": str}).to_dict("records")
+    return _finite(record)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, which a ratio or a t-value can be, and no NaN."""
+    if isinstance(value, dict):
+        return {key: _finite(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return [_finite(part) for part in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -270,7 +270,8 @@ def _test(sub: argparse.ArgumentParser) -> None:
     )
     sub.add_argument(
         "--method",
-        help="for moran: auto, randomization, normal, exact or robust; for lr: chi2 or simulated",
+        help="for moran: auto, randomization, normal, exact or robust; for lr: chi2 or simulated; "
+        "for geary, general_g and join_counts: also permutation",
     )
     sub.add_argument(
         "--resample",

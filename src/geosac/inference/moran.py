@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from geosac.advice import call, either, option
 from geosac.inference import cautions
@@ -16,7 +17,7 @@ from geosac.sample.core import Sample, Untestable
 from geosac.sample.design import COUNTS, LEAST_SQUARES
 from geosac.sample.panel import Panel
 from geosac.sample.regression import check_rows
-from geosac.stats import exact
+from geosac.stats import exact, robust
 from geosac.stats import moran as moran_stats
 from geosac.stats.tails import normal_tails
 
@@ -80,10 +81,9 @@ def _moran_fields(s: Sample, method: str, alternative: str, progress: bool) -> d
         if is_bound:
             note("The p-value is an upper bound: the exact one is smaller than can be computed.")
     pvalue = float(tails.pvalue(alternative))
-    robust = method == "robust"
     caution = (
         cautions.for_few_counts(s)
-        if robust
+        if method == "robust"
         else cautions.for_equal_variances(s, pvalue, alternative)
     )
     return (
@@ -106,13 +106,6 @@ def panel_moran(
 ) -> PanelResult:
     check_choice("method", method, ("auto", "normal", "robust"))
     method = _usual_method(data.sample) if method == "auto" else method
-    sizes = [block.shape[0] for block in data.blocks]
-    parts = np.split(data.sample.e, np.cumsum(sizes)[:-1])
-    least = 1e-24 * np.sum(data.sample.e**2)  # a period whose residuals vanish has no I
-    each = [
-        moran_stats.statistic(e, block) if e @ e > least else np.nan
-        for e, block in zip(parts, data.blocks, strict=True)
-    ]
     fields = _moran_fields(data.sample, method, alternative, progress=False)
     if data.sample.regression.has_few_counts:  # the test that would be advised has no panel form
         fields["caution"] = "The mean count is below 1, where this p-value is rough."
@@ -120,5 +113,34 @@ def panel_moran(
         **fields,
         effects=data.effects,
         n_units=data.units,
-        by_period=pd.DataFrame({"n": sizes, "statistic": each}, index=data.periods),
+        by_period=_by_period(data, method, alternative),
     )
+
+
+def _by_period(data: Panel, method: str, alternative: str) -> pd.DataFrame:
+    s, records, start = data.sample, [], 0
+    for block in data.blocks:
+        rows = slice(start, start := start + block.shape[0])
+        e, statistic, mean, variance = s.e[rows], np.nan, np.nan, np.nan
+        if e @ e > 1e-24 * np.sum(s.e**2):  # a period whose residuals vanish has no I
+            statistic = moran_stats.statistic(e, block)
+            if method == "robust":
+                alone = sparse.diags_array(
+                    1.0 * ((np.arange(s.n) >= rows.start) & (np.arange(s.n) < rows.stop))
+                )
+                null, scale = (
+                    robust.moments(s.fit, alone @ s.moments.u),
+                    len(e) / block.data.sum() / (e @ e),
+                )
+                mean, variance = (
+                    scale * null.mean,
+                    scale**2 * null.variance if null.variance > 0 else np.nan,
+                )
+            else:
+                mean, variance = moran_stats.part_moments(
+                    block, s.fit.effects[rows], s.fit.slopes[rows]
+                )
+        records.append((len(e), statistic, mean, variance))
+    table = pd.DataFrame(records, data.periods, ["n", "statistic", "expected", "variance"])
+    table["z"] = (table["statistic"] - table["expected"]) / np.sqrt(table["variance"])
+    return table.assign(pvalue=normal_tails(table["z"].to_numpy()).pvalue(alternative))

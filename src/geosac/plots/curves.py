@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -95,7 +96,12 @@ def profile(
 
 
 def by_period(
-    periods: Sequence[Any], values: Floats, overall: float, title: str, ax: Axes | None
+    periods: Sequence[Any],
+    values: Floats,
+    band: Floats,
+    overall: float,
+    title: str,
+    ax: Axes | None,
 ) -> Axes:
     """Moran's I in each period, and over all of them."""
     ax = style.axes(ax)
@@ -108,6 +114,8 @@ def by_period(
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     ax.axhline(0, color=style.PALE, linewidth=0.8)
     ax.plot(x, values, "o-", color=style.BLUE, markersize=4, label="each period")
+    if np.isfinite(band).any():
+        ax.fill_between(x, *band, color=style.PALE, alpha=0.6, linewidth=0, label="95% by chance")
     ax.axhline(overall, color=style.RED, ls="--", label=f"all periods: {style.signed(overall)}")
     style.legend(ax)
     style.label(ax, title, "Period", "Moran's I")
@@ -131,6 +139,45 @@ def correlogram(columns: Sequence[Any], name: str, title: str, ax: Axes | None) 
     style.legend(ax)
     style.label(ax, title, name, "Moran's I")
     return ax
+
+
+def scores(
+    names: list[str], values: Floats, critical: Floats, rejected: Any, title: str, ax: Axes | None
+) -> Axes:
+    """A bar for each χ² statistic, and a mark at its critical value."""
+    ax, y = _bars(names, values, rejected, ("rejects", "does not"), ax)
+    ax.plot(critical, y, "|", color=style.RED, markersize=13, mew=2, label="5% point")
+    style.legend(ax)
+    style.label(ax, title, "χ² statistic")
+    return ax
+
+
+def joins(names: list[str], z: Floats, like: Any, title: str, ax: Axes | None) -> Axes:
+    """A bar for the z-score of each pair of categories."""
+    ax, _ = _bars(names, z, like, ("like joins", "unlike joins"), ax)
+    for limit, name in ((-1.96, "5% limits"), (1.96, None)):
+        ax.axvline(limit, color=style.RED, ls=":", linewidth=1, label=name)
+    style.legend(ax)
+    style.label(ax, title, "z-score: fewer or more than by chance")
+    return ax
+
+
+def _bars(
+    names: list[str], values: Floats, dark: Any, kinds: tuple[str, str], ax: Axes | None
+) -> tuple[Axes, Any]:
+    ax, y = style.axes(ax), -np.arange(len(names))
+    for chosen, colour, kind in zip((dark, ~dark), (style.BLUE, style.PALE), kinds, strict=True):
+        if chosen.any():
+            ax.barh(y[chosen], values[chosen], 0.65, color=colour, label=kind)
+    ax.set_yticks(
+        y,
+        [
+            textwrap.shorten(name, 26, placeholder="…") if " " in name[:24] else name[:26]
+            for name in names
+        ],
+        parse_math=False,
+    )
+    return ax, y
 
 
 def power_curves(

@@ -17,7 +17,14 @@ _LEVELS = (0.01, 0.05, 0.10)
 _REACH = 4.6
 
 
-def bell_curve(z: float, alternative: str, note: str, title: str, ax: Axes | None) -> Axes:
+def bell_curve(
+    z: float,
+    alternative: str,
+    note: str,
+    title: str,
+    ax: Axes | None,
+    sides: tuple[str, str] = ("dispersed", "clustered"),
+) -> Axes:
     """The standard normal curve with its significance bands, as in ArcMap's report."""
     ax = style.axes(ax)
     cuts = stats.norm.isf(np.array(_LEVELS) / (2 if alternative == "two-sided" else 1))
@@ -37,8 +44,8 @@ def bell_curve(z: float, alternative: str, note: str, title: str, ax: Axes | Non
 
     style.reach(ax, -_REACH, _REACH, z, most=0.25)
     style.mark_observed(ax, z, f"z = {style.signed(z, '.2f')}\n{note}")
-    words = [f"dispersed, p < {p:.2f}" for p in _LEVELS]
-    words += ["", *(f"clustered, p < {p:.2f}" for p in _LEVELS[::-1])]
+    words = [f"{sides[0]}, p < {p:.2f}" for p in _LEVELS]
+    words += ["", *(f"{sides[1]}, p < {p:.2f}" for p in _LEVELS[::-1])]
     handles = [Patch(color=style.DIVERGING[band], label=words[band]) for band in tested[::-1]]
     style.legend(ax, handles=handles, loc="upper left" if z > 0 else "upper right")
     style.label(ax, title, "z-score")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
@@ -78,7 +79,8 @@ class MoranResult(Result):
 class PanelResult(MoranResult):
     """Moran's I over all periods.
 
-    ``by_period`` has the ``n`` and the ``statistic`` of each period, from the panel's residuals.
+    ``by_period`` has each period's ``n``, ``statistic``, ``expected``, ``variance``, ``z`` and
+    ``pvalue``, from the panel's residuals.
     """
 
     effects: str | None
@@ -86,11 +88,13 @@ class PanelResult(MoranResult):
     by_period: pd.DataFrame
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Moran's I period by period."""
+        """Moran's I period by period, with the band that holds 95% of a period's by chance."""
         from geosac.plots import curves
 
-        values = self.by_period["statistic"].to_numpy()
-        return curves.by_period(self.by_period.index, values, self.statistic, self._caption(), ax)
+        table = self.by_period.reindex(columns=["statistic", "expected", "variance"])
+        values, expected, variance = table.to_numpy().T  # an old pickle has only the first
+        band = expected + np.array([[-1.96], [1.96]]) * np.sqrt(variance)
+        return curves.by_period(table.index, values, band, self.statistic, self._caption(), ax)
 
     def _name(self) -> str:
         return "panel_moran"

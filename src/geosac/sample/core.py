@@ -89,8 +89,17 @@ class Sample:
         }
 
 
-def sample(frame: pd.DataFrame, y: Any, w: Any, options: Options, for_names: str = "r") -> Sample:
-    """``for_names`` is the default transform of weights built from a name."""
+def sample(
+    frame: pd.DataFrame,
+    y: Any,
+    w: Any,
+    options: Options,
+    for_names: str = "r",
+    for_all: str | None = None,
+) -> Sample:
+    """``for_names`` is the default transform of weights built from a name, and ``for_all`` that of
+    any."""
+    options = replace(options, transform=options.transform or for_all)
     design = variables.resolve(frame, y, options)
     keep = design.complete(Names(frame), options.omit)
     check_rows(int(keep.sum()), int(design.intercept))

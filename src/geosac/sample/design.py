@@ -23,7 +23,7 @@ class Design:
 
     With ``weights`` it is fitted by weighted least squares; ``whitened`` says that y and x have
     been weighted already. With a ``model`` it is a generalised linear one, as of counts. ``fits``
-    keeps such a fit for the next test.
+    keeps such a fit for the next test. With ``levels``, y holds places among those categories.
     """
 
     y: Floats
@@ -34,6 +34,7 @@ class Design:
     weights: Floats | None = None
     whitened: bool = False
     model: glm.Model | None = None
+    levels: list[Any] | None = None
     fits: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property

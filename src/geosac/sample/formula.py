@@ -52,6 +52,8 @@ def _prepared(column: pd.Series, text: Terms, names: Names) -> pd.Series:
         raise columns.not_numbers(column, f", or write C({column.name}) if they are codes")
     is_outcome = text.code.partition("~")[0].strip() == text.stand_in(column.name)
     is_category = isinstance(column.dtype, pd.CategoricalDtype)
+    if is_outcome:
+        columns.check_outcome(column)
     if is_outcome or not (columns.is_text(column) or is_category or as_category):
         raise columns.not_numbers(column)
     if columns.is_text(column) and not as_category:

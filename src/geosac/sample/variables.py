@@ -33,7 +33,7 @@ def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
         raise ValueError("A fitted model has its own family and exposure: leave them out.")
     values, name = None, ""
     if options.exposure is not None:
-        exposure = _outcome(frame, options.exposure, "exposure")
+        exposure = outcome(frame, options.exposure, "exposure")
         values, name = columns.measurements(exposure, Names(frame)), str(exposure.name)
     return counts.with_family(design, options.family, values, name, Names(frame))
 
@@ -44,9 +44,10 @@ def _design(frame: pd.DataFrame, y: Any, x: Any, intercept: bool) -> Design:
             raise ValueError("A formula or a fitted model has its own regressors: leave x out.")
         return (formula.resolve if isinstance(y, str) else models.resolve)(frame, y, intercept)
 
-    outcome = _outcome(frame, y)
-    values = columns.measurements(outcome, Names(frame))
-    gaps: dict[str, Any] = {show(outcome.name): ~np.isfinite(values)}
+    column = outcome(frame, y)
+    columns.check_outcome(column)
+    values = columns.measurements(column, Names(frame))
+    gaps: dict[str, Any] = {show(column.name): ~np.isfinite(values)}
     regressors = _regressors(frame, x)
     if widths := {r.name: r.nunique() for r in regressors if not columns.is_numeric(r)}:
         columns.check_dummies(len(frame), sum(widths.values()), max(widths, key=widths.__getitem__))
@@ -54,14 +55,14 @@ def _design(frame: pd.DataFrame, y: Any, x: Any, intercept: bool) -> Design:
     for regressor, block in zip(regressors, blocks, strict=True):
         name = show(regressor.name)
         gaps[name] = gaps.get(name, False) | ~np.isfinite(block).all(axis=1)
-    name = str(outcome.name)
+    name = str(column.name)
     if regressors:
         name += " ~ " + " + ".join(str(regressor.name) for regressor in regressors)
     matrix = np.hstack([np.empty((len(frame), 0)), *blocks])
     return Design(values, matrix, bool(intercept), name, gaps)
 
 
-def _outcome(frame: pd.DataFrame, y: Any, what: str = "y") -> pd.Series:
+def outcome(frame: pd.DataFrame, y: Any, what: str = "y") -> pd.Series:
     if columns.has(frame, y):
         return columns.get(frame, y)
     if what == "y" and isinstance(y, str) and re.search(r"[-+*/(]", y) and Terms.of(frame, y).names:

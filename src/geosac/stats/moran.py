@@ -61,16 +61,45 @@ def statistic(e: Floats, w: Matrix) -> Any:
 
 def moments(w: Matrix, *blocks: Any) -> Moments:
     """The moments for regressors whose basis Q is the blocks, dense or sparse, side by side."""
-    n, u = w.shape[0], symmetric_part(w)
+    return ratio_moments(symmetric_part(w), float(w.shape[0] / w.data.sum()), *blocks)
+
+
+def ratio_moments(u: Matrix, factor: float, *blocks: Any) -> Moments:
+    """The same for factor · e'Ue / e'e, with any symmetric U."""
+    df = u.shape[0] - sum(block.shape[1] for block in blocks)
+    return Moments(factor, df, _squares(u), *traces(u, *blocks), u)
+
+
+def traces(u: Matrix, *blocks: Any) -> tuple[float, float]:
+    """tr(MU) and tr(MUMU) for M = I − QQ', whether or not Q is orthonormal."""
     # A lone sparse column, the constant, is multiplied faster as a dense one.
     blocks = tuple(b.toarray() if sparse.issparse(b) and b.shape[1] < 2 else b for b in blocks)
     lagged = [u @ block for block in blocks]
     a = [[block.T @ lag for lag in lagged] for block in blocks]
-    u2 = _squares(u)
-    t1 = -sum(a[i][i].diagonal().sum() for i in range(len(blocks)))
-    t2 = u2 - 2 * sum(map(_squares, lagged)) + sum(_squares(part) for row in a for part in row)
-    df = n - sum(block.shape[1] for block in blocks)
-    return Moments(float(n / w.data.sum()), df, u2, float(t1), t2, u)
+    t1 = u.trace() - sum(a[i][i].diagonal().sum() for i in range(len(blocks)))
+    t2 = (
+        _squares(u)
+        - 2 * sum(map(_squares, lagged))
+        + sum(_squares(part) for row in a for part in row)
+    )
+    return float(t1), t2
+
+
+def part_moments(w: Matrix, *blocks: Any) -> tuple[float, float]:
+    """The mean and the variance of I among some of a regression's residuals, given Q's rows there.
+
+    Their covariance is a block of M. This is exact if that block is a multiple of a projection, and
+    otherwise matches it to one by its first two traces.
+    """
+    identity, u = sparse.eye_array(w.shape[0], format="csr"), symmetric_part(w)
+    m1, m2 = traces(identity, *blocks)
+    if m1 < 1e-9:
+        return np.nan, np.nan
+    mean, factor = traces(u, *blocks)[0] / m1, w.shape[0] / w.data.sum()
+    spread = traces(u - mean * identity, *blocks)[1]
+    return factor * mean, factor**2 * 2 * spread / (m1**2 + 2 * m2) if spread > 1e-11 * _squares(
+        u
+    ) else np.nan
 
 
 def randomization_variance(e: Floats, w: Matrix, null: Moments) -> float:

@@ -117,7 +117,11 @@ def power(
         check_choice(
             f"A test for method={method!r}",
             name,
-            [key for key, test in TESTS.items() if test.exact_power or method != "exact"],
+            [
+                key
+                for key, test in TESTS.items()
+                if (test.exact_power if method == "exact" else test.simulated)
+            ],
         )
     check_study(alpha, alternative, n_draws)
     check_number("drop", drop, below=1)
@@ -226,9 +230,13 @@ def _rejections(
     if counts:
         y = counts.draw(y, rng)
     e = ols.project_out(q, y / counts.population[:, None] if counts else y)
+    constant = int(q.shape[1] > 0 and np.ptp(q[:, 0]) == 0)
     varies, fits = np.any(e != 0, axis=0), []
     if None in tests.values():
-        fits = [counts.regress(each, q) if counts else of_arrays(each, q, False) for each in y.T]
+        fits = [
+            counts.regress(each, q) if counts else of_arrays(each, q[:, constant:], bool(constant))
+            for each in y.T
+        ]
     options = {"alternative": setting.alternative, "n_resamples": setting.n_resamples, "rng": rng}
     options |= {"n_jobs": 1, "progress": False, "drop": setting.drop, "bounds": setting.bounds}
     with warnings_silenced():

@@ -1,0 +1,227 @@
+"""Geary's C, General G and join counts."""
+
+from __future__ import annotations
+
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from geosac.advice import call, option
+from geosac.arrays import Floats, Ints, Matrix, Seed, row_of_each_link
+from geosac.inference import cautions
+from geosac.messages import check_choice, check_draws, few
+from geosac.names import Names
+from geosac.parallel import run_tasks
+from geosac.results.classics import GearyResult, GeneralGResult, JoinCountsResult
+from geosac.sample.core import Sample, Untestable
+from geosac.sample.regression import check_rows
+from geosac.stats import crossproducts, moran, permutation, shuffle
+from geosac.stats.tails import Tails, normal_tails, simulated_tails
+
+_TASK_LINKS = 20_000_000  # that one task of join counts visits
+
+
+def geary(
+    s: Sample,
+    *,
+    alternative: str = "two-sided",
+    method: str = "auto",
+    n_resamples: int = 9999,
+    rng: Seed = None,
+    n_jobs: int | None = -1,
+    progress: bool = True,
+) -> GearyResult:
+    check_choice("method", method, ("auto", "randomization", "normal", "permutation"))
+    if method == "randomization" and not s.plain:
+        raise ValueError(
+            "The randomization variance holds for a plain variable only. With regressors use "
+            + option("method", "normal")
+            + "."
+        )
+    e, n, form = s.e, s.n, crossproducts.laplacian(s.moments.u)
+    scale = (n - 1) / (2 * s.w.data.sum())
+    if s.plain and method != "normal":
+        check_rows(n, 1, spare=3)
+        mean, variance = crossproducts.moments(s.moments.u, crossproducts.squared_differences(e))
+        expected, variance = scale * mean / (e @ e), scale**2 * variance / (e @ e) ** 2
+    else:
+        null = moran.ratio_moments(form, scale, s.fit.effects, s.fit.slopes)
+        expected, variance = null.expected, 0 if null.degenerate else null.variance
+    statistic, draws = scale * (e @ (form @ e)) / (e @ e), None
+    if method == "permutation":
+        cross, squares, _ = _permuted(e, form, s.fit.basis, n_resamples, rng, n_jobs, progress)
+        fitted = squares <= 1e-20 * (e @ e)  # such a draw has no statistic, and counts as a tie
+        draws = np.where(fitted, statistic, scale * cross / np.where(fitted, 1, squares))
+    method = method if method != "auto" else "randomization" if s.plain else "normal"
+    fields = _fields(s, alternative, method, statistic, expected, variance, draws, sign=-1)
+    return GearyResult(**fields, **cautions.for_equal_variances(s, fields["pvalue"], alternative))
+
+
+def general_g(
+    s: Sample,
+    *,
+    alternative: str = "two-sided",
+    method: str = "auto",
+    n_resamples: int = 9999,
+    rng: Seed = None,
+    n_jobs: int | None = -1,
+    progress: bool = True,
+) -> GeneralGResult:
+    check_choice("method", method, ("auto", "randomization", "permutation"))
+    x, other = s.regression.design.y, " Use " + call("moran") + " or " + call("geary") + "."
+    if not s.plain:
+        raise ValueError("General G holds for a plain variable, not for residuals." + other)
+    if x.min() < 0:
+        rows = (
+            ""
+            if s.frame is None
+            else f", unlike those of rows {few(Names(s.frame)[s.rows[x < 0]])}"
+        )
+        raise ValueError(f"General G needs values that are not negative{rows}." + other)
+    if np.count_nonzero(x) < 2:
+        raise Untestable("General G needs two values or more above zero.")
+    check_rows(s.n, 1, spare=3)
+    x = x / x.max()
+    products = crossproducts.products(x)
+    mean, variance = crossproducts.moments(s.moments.u, products)
+    draws, total = None, products.total
+    if method == "permutation":
+        draws = _permuted(x, s.w, np.empty((s.n, 0)), n_resamples, rng, n_jobs, progress)[0] / total
+    method = "randomization" if method == "auto" else method
+    figures = x @ (s.w @ x) / total, mean / total, variance / total**2
+    return GeneralGResult(**_fields(s, alternative, method, *figures, draws, sign=1))
+
+
+def _permuted(
+    values: Floats,
+    form: Matrix,
+    q: Floats,
+    draws: int,
+    rng: Seed,
+    n_jobs: int | None,
+    progress: bool,
+) -> Floats:
+    check_draws("n_resamples", draws)
+    values, form, q = permutation.localise(values, form, q)
+    compiled = permutation.worth_compiling(form, draws)
+    tasks = permutation.tasks(values, form, q, draws, rng, "permutation", compiled)
+    return np.hstack(run_tasks(tasks, n_jobs, "Resampling", progress))
+
+
+def _fields(
+    s: Sample,
+    alternative: str,
+    method: str,
+    statistic: float,
+    expected: float,
+    variance: float,
+    draws: Floats | None,
+    sign: int,
+) -> dict[str, Any]:
+    """``sign`` is that of the statistic's change as the values cluster."""
+    if not variance > (1e-13 * expected) ** 2:
+        raise Untestable(
+            "Every arrangement of these values gives the same statistic on these weights, so there "
+            "is nothing to test."
+        )
+    z = float(sign * (statistic - expected) / np.sqrt(variance))
+    tails = (
+        normal_tails(z)
+        if draws is None
+        else simulated_tails(sign * statistic, sign * draws, 1e-12 * expected)
+    )
+    return s.about(alternative) | {
+        "statistic": float(statistic),
+        "pvalue": float(tails.pvalue(alternative)),
+        "method": method,
+        "expected": float(expected),
+        "variance": float(variance),
+        "z": z,
+        "null_distribution": draws,
+    }
+
+
+def join_counts(
+    s: Sample,
+    *,
+    alternative: str = "two-sided",
+    method: str = "auto",
+    n_resamples: int = 9999,
+    rng: Seed = None,
+    n_jobs: int | None = -1,
+    progress: bool = True,
+) -> JoinCountsResult:
+    check_choice("method", method, ("auto", "randomization", "permutation"))
+    check_rows(s.n, 1, spare=3)
+    design, u = s.regression.design, s.moments.u
+    present, codes, sizes = np.unique(
+        design.y.astype(np.intp), return_inverse=True, return_counts=True
+    )
+    levels, k = pd.Index(design.levels)[present], len(present)
+    first, second = np.triu_indices(k)
+    once = sparse.csr_array(sparse.triu(u))
+    tally = partial(_tally, row_of_each_link(once), once.indices, once.data, k)
+    counts, like = tally(codes), first == second
+    mean, variance = crossproducts.moments(
+        u, crossproducts.joins(sizes.astype(float), first, second)
+    )
+    z = (counts - mean / 2) / np.sqrt(np.where(variance > 1e-20 * mean**2, variance, np.nan) / 4)
+    tails, draws = normal_tails(z), None
+    if method == "permutation":
+        check_draws("n_resamples", n_resamples)
+        size = max(1, min(_TASK_LINKS // once.nnz, 2_000_000 // max(len(counts), s.n)))
+        starts = range(0, n_resamples, size)
+        jobs = zip(starts, shuffle.streams(rng, len(starts)), strict=True)
+        tasks = [
+            partial(_drawn_joins, tally, codes, counts, like, min(size, n_resamples - at), seed)
+            for at, seed in jobs
+        ]
+        hits, unlike = zip(*run_tasks(tasks, n_jobs, "Resampling", progress), strict=True)
+        tails, draws = (
+            Tails(*(1 + np.sum(hits, axis=0)) / (1 + n_resamples)),
+            np.concatenate(unlike),
+        )
+    # Positive autocorrelation makes more like joins, and fewer unlike ones.
+    pvalues = np.where(like, tails.pvalue(alternative), Tails(*tails[::-1]).pvalue(alternative))
+    table = {
+        "first": levels[first],
+        "second": levels[second],
+        "count": counts,
+        "expected": mean / 2,
+    }
+    table |= {"z": z, "pvalue": np.where(np.isnan(z), np.nan, pvalues)}
+    all_mean, all_variance = crossproducts.moments(
+        u, crossproducts.unlike_joins(sizes.astype(float))
+    )
+    method = "randomization" if method == "auto" else method
+    figures = counts[~like].sum(), all_mean / 2, all_variance / 4
+    return JoinCountsResult(
+        **_fields(s, alternative, method, *figures, draws, sign=-1), _table=pd.DataFrame(table)
+    )
+
+
+def _tally(i: Ints, j: Ints, weights: Floats, k: int, codes: Ints) -> Floats:
+    """The joins of each pair of categories, in the order of the upper triangle."""
+    table = np.bincount(codes[i] * k + codes[j], weights, k * k).reshape(k, k)
+    return (table + np.triu(table.T, 1))[_upper(k)]
+
+
+@cache
+def _upper(k: int) -> Any:
+    return np.triu_indices(k)
+
+
+def _drawn_joins(
+    tally: Any, codes: Ints, counts: Floats, like: Any, draws: int, seed: Any
+) -> tuple[Any, Floats]:
+    """How often each count is matched from above and from below; and each draw's unlike joins."""
+    rng = np.random.default_rng(seed)
+    drawn = np.array([tally(rng.permutation(codes)) for _ in range(draws)])
+    tolerance = 1e-12 * counts.sum()
+    hits = np.array(
+        [np.sum(drawn >= counts - tolerance, axis=0), np.sum(drawn <= counts + tolerance, axis=0)]
+    )
+    return hits, drawn[:, ~like].sum(axis=1)

@@ -1,0 +1,140 @@
+"""The results of Geary's C, General G and join counts."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from geosac.arrays import Floats
+from geosac.results.base import LEVEL, Result, format_p
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_METHODS = {"normal": "z-test, normal errors", "randomization": "z-test, randomisation"}
+_MOST_PRINTED = 15  # pairs of categories
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ClassicResult(Result):
+    """A statistic with its ``expected`` value, ``variance`` and ``z``, which is positive for
+    clustering. ``null_distribution`` has the draws of a permutation test."""
+
+    expected: float
+    variance: float
+    z: float
+    null_distribution: Floats | None
+
+    _NAMES: ClassVar[tuple[str, str, str]]  # in a table, in a title, and beside its value
+    _SIDES: ClassVar[tuple[str, str]] = "dispersed", "clustered"
+
+    @property
+    def n_resamples(self) -> int | None:
+        return None if self.null_distribution is None else len(self.null_distribution)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The bell curve with the z-score marked, or the histogram of the draws."""
+        from geosac.plots import nulls, style
+
+        if self.null_distribution is not None:
+            return nulls.histogram(
+                self.null_distribution,
+                self.statistic,
+                self._NAMES[1],
+                f"p {self._p()}",
+                self._caption(),
+                ax,
+            )
+        note = f"{self._NAMES[2]} = {style.signed(self.statistic)}\np {self._p()}"
+        return nulls.bell_curve(self.z, self.alternative, note, self._caption(), ax, self._SIDES)
+
+    def _name(self) -> str:
+        return self._NAMES[0]
+
+    def _title(self) -> str:
+        how = _METHODS.get(self.method) or f"{self.n_resamples:,} permutations"
+        return f"{self._NAMES[1]} ({how})"
+
+    def _figures(self) -> list[tuple[str, str]]:
+        values = {self._NAMES[2]: self.statistic} | self._extras()
+        return [(name, f"{value:.6g}") for name, value in values.items()]
+
+    def _extras(self) -> dict[str, Any]:
+        return {"expected": self.expected, "variance": self.variance, "z": self.z}
+
+    def _positive(self) -> bool:
+        return self.z > 0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class GearyResult(ClassicResult):
+    """Geary's C, which is below its expected value for positive autocorrelation."""
+
+    _NAMES = "geary", "Geary's C", "C"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class GeneralGResult(ClassicResult):
+    """General G, which is above its expected value if the high values cluster."""
+
+    _NAMES = "general_g", "General G", "G"
+    _SIDES = "low clusters", "high clusters"
+
+    def _finding(self) -> str:
+        if self.pvalue > LEVEL:
+            kind = {"greater": "high", "less": "low"}.get(self.alternative, "high or low")
+            return f"No evidence that {kind} values cluster, at the 5% level (p {self._p()})."
+        if self.z > 0:
+            return f"High values cluster: they lie together more than by chance (p {self._p()})."
+        return f"Low values cluster, or high ones keep apart more than by chance (p {self._p()})."
+
+    def _side(self) -> str:
+        return {"greater": "high values cluster", "less": "low values cluster"}.get(
+            self.alternative, "two-sided"
+        )
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class JoinCountsResult(ClassicResult):
+    """``statistic`` counts all joins of unlike categories; ``z`` is positive if they are few."""
+
+    _table: pd.DataFrame
+    _NAMES = "join_counts", "Join counts", "unlike joins"
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each pair of categories, whose ``z`` is positive if their joins are many."""
+        return self._table.copy()
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """The z-score of each pair of categories; of many pairs, the most extreme."""
+        from geosac.plots import curves
+
+        table = self._strongest().dropna()
+        names = [
+            f"{first} – {second}"
+            for first, second in zip(table["first"], table["second"], strict=True)
+        ]
+        title = f"Join counts, p {self._p()}\n{self.variable}"
+        return curves.joins(
+            names, table["z"].to_numpy(), (table["first"] == table["second"]).to_numpy(), title, ax
+        )
+
+    def _strongest(self) -> pd.DataFrame:
+        return self._table.loc[
+            np.sort(self._table["z"].abs().fillna(-1).nlargest(_MOST_PRINTED).index)
+        ]
+
+    def _figures(self) -> list[tuple[str, str]]:
+        pairs = [
+            (
+                f"{first} – {second}",
+                f"{count:,.10g} joins, {expected:,.1f} expected"
+                + ("" if np.isnan(z) else f" (p {format_p(p)})"),
+            )
+            for first, second, count, expected, z, p in self._strongest().itertuples(index=False)
+        ]
+        more = len(self._table) - len(pairs)
+        return [*pairs, *[("more pairs", f"{more:,}")] * bool(more), *super()._figures()]

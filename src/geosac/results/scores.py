@@ -1,0 +1,115 @@
+"""The result of Rao's score tests, and the model that they suggest."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from geosac.results.base import LEVEL, Result, format_p
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_WORDS = {
+    "error": "error", "lag": "lag", "robust_error": "robust error", "robust_lag": "robust lag",
+    "sarma": "SARMA", "wx": "WX", "robust_wx": "robust WX", "durbin": "Durbin",
+}  # fmt: skip
+_MODELS = {
+    "error": "a spatial error model: spreg.ML_Error(y, x, w)",
+    "lag": "a spatial lag model: spreg.ML_Lag(y, x, w)",
+    "both": "a model with both a spatial lag and spatial errors: spreg.GM_Combo(y, x, w=w)",
+}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class ScoresResult(Result):
+    """Eight score tests. ``statistic`` and ``pvalue`` are those of the row named by ``method``: the
+    joint test of lag and error, or where that is not defined the error test."""
+
+    _table: pd.DataFrame
+
+    @property
+    def suggestion(self) -> str:
+        """By Anselin's rule at 5%: "none", "error", "lag" or "both"."""
+        return self._choice()[0]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each test: missing if the data cannot identify it, as ``notes`` then say."""
+        return self._table.copy()
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Each statistic against its critical value."""
+        from scipy.special import chdtri
+
+        from geosac.plots import curves
+
+        table = self._table.dropna()
+        df = table["df"].to_numpy(dtype=float)
+        sided = (self.alternative != "two-sided") & table.index.isin(list(_WORDS)[:4])
+        columns = (
+            table["statistic"].to_numpy(),
+            chdtri(df, LEVEL * (1 + sided)),
+            table["pvalue"].to_numpy() <= LEVEL,
+        )
+        title = f"Score tests (suggestion: {self.suggestion})\n{self.variable}"
+        return curves.scores([_WORDS[name] for name in table.index], *columns, title, ax)
+
+    def _choice(self) -> tuple[str, str]:
+        """The suggestion, and its ground."""
+        p, statistic = self._table["pvalue"], self._table["statistic"]
+        plain = [name for name in ("error", "lag") if p[name] <= LEVEL]
+        robust = [name for name in plain if p[f"robust_{name}"] <= LEVEL]
+        if len(plain) < 2:
+            return (plain[0], f"Only the {plain[0]} test rejects") if plain else ("none", "")
+        if np.isnan(p["robust_lag"]):
+            return "error", "The error and lag tests reject, and cannot be told apart"
+        larger = max(plain, key=lambda name: statistic[f"robust_{name}"])
+        if len(robust) == 2:
+            return "both", f"Both robust tests reject, that of the {larger} more strongly"
+        if robust:
+            return robust[0], f"Of the robust tests only that of the {robust[0]} rejects"
+        return (
+            larger,
+            f"Error and lag both reject but neither robust test does; the {larger}'s is the larger",
+        )
+
+    def _finding(self) -> str:
+        suggestion, ground = self._choice()
+        if suggestion == "none":
+            return (
+                "Neither the error nor the lag test rejects at the 5% level: least squares can "
+                "stand."
+            )
+        return (
+            f"{ground}, which suggests {_MODELS[suggestion]}. A missing regressor can give the "
+            "same signal."
+        )
+
+    def _name(self) -> str:
+        return "lm_tests"
+
+    def _title(self) -> str:
+        return "Rao's score (Lagrange multiplier) tests"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return super()._rows()[:-1]
+
+    def _figures(self) -> list[tuple[str, str]]:
+        return [
+            (
+                _WORDS[name],
+                "not defined" if np.isnan(p) else f"{statistic:.6g} on {df} df, p {format_p(p)}",
+            )
+            for name, statistic, df, p in self._table.itertuples()
+        ]
+
+    def _extras(self) -> dict[str, Any]:
+        return {"suggestion": self.suggestion} | {
+            f"p_{k}": float(p) for k, p in self._table["pvalue"].items()
+        }
+
+    def _positive(self) -> bool:
+        return self.suggestion != "none"

@@ -1,0 +1,45 @@
+"""An outcome that is a category."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geosac import columns
+from geosac.advice import call
+from geosac.messages import show
+from geosac.sample import models, variables
+from geosac.sample.design import Design
+from geosac.sample.options import Options
+
+_MOST_LEVELS = 1000
+
+
+def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
+    """The design's ``y`` holds each row's place among its ``levels``."""
+    if isinstance(y, Design):
+        return y
+    modelled = options.x is not None or options.family or options.exposure is not None
+    if modelled or variables.is_formula(frame, y) or models.is_model(y):
+        raise ValueError(
+            "Join counts take one column of categories, and no model. For yes and no with "
+            "regressors, use " + call("moran", family="binomial") + "."
+        )
+    column = variables.outcome(frame, y)
+    codes, levels = pd.factorize(column, sort=True)
+    measured = (
+        columns.is_numeric(column)
+        and len(levels) > 2
+        and np.any(columns.numbers(pd.Series(levels)) % 1)
+    )
+    if measured or len(levels) > min(_MOST_LEVELS, max(2, 0.75 * len(column))):
+        raise ValueError(
+            f"{show(column.name)} has {len(levels):,} different values, which are not categories. "
+            "Class them first, or use " + call("moran") + "."
+        )
+    values, gaps = np.where(codes < 0, np.nan, codes), {show(column.name): codes < 0}
+    return Design(
+        values, np.empty((len(frame), 0)), True, str(column.name), gaps, levels=list(levels)
+    )
