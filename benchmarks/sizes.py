@@ -1,6 +1,6 @@
 """How often each test rejects a true null hypothesis. Prints Markdown tables.
 
-python benchmarks/sizes.py [populations logit local curve] [--draws N]
+python benchmarks/sizes.py [populations logit local curve classics suggestions] [--draws N]
 """
 
 from __future__ import annotations
@@ -87,6 +87,8 @@ def shares(trial: Callable[[np.random.Generator], Any], draws: int) -> Any:
     """The mean outcome of independent trials, in percent."""
 
     def some(part: Any) -> list[Any]:
+        import geosac  # noqa: F401  (a worker needs the accessor)
+
         return [trial(np.random.default_rng(seed)) for seed in part]
 
     parts = np.array_split(np.random.SeedSequence(0).spawn(draws), 20)
@@ -134,8 +136,57 @@ def curve(draws: int = 2000) -> None:
         )
 
 
+def classics(draws: int = 3000) -> None:
+    columbus = geosac.datasets.load("columbus")
+    table, x = columbus[[]], columbus[["INC", "HOVAL"]].to_numpy()
+    w, binary = (columbus.sac.weights(transform=letter).sparse for letter in "rb")
+    names = ["`geary`", "`geary`, residuals", "`general_g`", "`join_counts`, 3 classes"]
+    names += [
+        f"`lm_tests`, {name}" for name in table.sac.lm_tests(x[:, 0], w, x=x[:, 1]).to_frame().index
+    ]
+
+    def trial(errors: str, rng: np.random.Generator) -> list[bool]:
+        e = ERRORS[errors](rng, len(x))
+        pvalues = [
+            table.sac.geary(e, w).pvalue,
+            table.sac.geary(e, w, x=x).pvalue,
+            table.sac.general_g(np.abs(e), binary).pvalue,
+            table.sac.join_counts(np.argsort(e) % 3, binary).pvalue,
+            *table.sac.lm_tests(e + x @ [0.2, 0.03], w, x=x).to_frame()["pvalue"],
+        ]
+        return [p <= 0.05 for p in pvalues]
+
+    found = np.array([shares(partial(trial, errors), draws) for errors in ERRORS]).T
+    print(f"\n| test | {' | '.join(ERRORS)} |\n|---|---|---|---|")
+    for name, row in zip(names, found, strict=True):
+        print(f"| {name} | {' | '.join(f'{size:.1f}' for size in row)} |", flush=True)
+
+
+def suggestions(draws: int = 1000) -> None:
+    answers = ["none", "error", "lag", "both"]
+    print(f"\n| map | the data | {' | '.join(answers)} |\n{'|---' * 6}|")
+    for name, label, columns in (
+        ("columbus", "Columbus", ["INC", "HOVAL"]),
+        ("tokyo_mortality", "Tokyo", TOKYO),
+    ):
+        frame = geosac.datasets.load(name)
+        w, x = frame.sac.weights().sparse, frame[columns].to_numpy()
+        signal = ((x - x.mean(axis=0)) / x.std(axis=0)).sum(axis=1)
+        for words, process, rho in (
+            ("independent", "sar", 0),
+            ("error, 0.5", "sar", 0.5),
+            ("lag, 0.5", "lag", 0.5),
+        ):
+            fields = geosac.simulate(
+                w, rho, process=process, mean=signal / signal.std(), size=draws, rng=0
+            )
+            found = np.array([frame[[]].sac.lm_tests(y, w, x=x).suggestion for y in fields.T])
+            cells = " | ".join(f"{100 * np.mean(found == answer):.0f}" for answer in answers)
+            print(f"| {label} | {words} | {cells} |", flush=True)
+
+
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (populations, logit, local, curve)}
+    jobs = {job.__name__: job for job in (populations, logit, local, curve, classics, suggestions)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", default=list(jobs))
     parser.add_argument("--draws", type=int)

@@ -1,6 +1,7 @@
 """Time geosac beside esda, spreg, libpysal and, if R has it, spdep. Prints Markdown table rows.
 
-python benchmarks/speed.py [perm first moran joins robust local exact queen files matrix scale]
+python benchmarks/speed.py [perm first moran joins robust local scores exact queen files matrix
+scale]
 """
 
 from __future__ import annotations
@@ -181,6 +182,22 @@ def local() -> None:
     row("the same, inverse distance to 6", ours, "esda, two jobs", peer)
 
 
+def scores() -> None:
+    frame, graph, legacy = weights(100_000)
+    y, x = frame[["y"]].to_numpy(), frame[["a", "b"]].to_numpy()
+    ours, theirs = race(
+        lambda: frame.sac.lm_tests(maps.FORMULA, graph),
+        lambda: spreg.LMtests(spreg.OLS(y, x), legacy),
+    )
+    row("`lm_tests`, 100,000", ours, "spreg's OLS and LMtests, later uses of its W", theirs)
+    calls = [
+        partial((f := maps.points(n)).sac.lm_tests, maps.FORMULA, f.sac.weights())
+        for n in (100_000, 1_000_000)
+    ]
+    small, large = race(*calls, rounds=3)
+    row("`lm_tests`, 100,000 points", small, "our own on 1,000,000", large)
+
+
 def exact() -> None:
     frame, graph, _ = weights(3000)
     u = (graph.sparse + graph.sparse.T).toarray()
@@ -254,7 +271,20 @@ def scale() -> None:
 if __name__ == "__main__":
     jobs = {
         job.__name__: job
-        for job in (perm, first, moran, joins, robust, local, exact, queen, files, matrix, scale)
+        for job in (
+            perm,
+            first,
+            moran,
+            joins,
+            robust,
+            local,
+            scores,
+            exact,
+            queen,
+            files,
+            matrix,
+            scale,
+        )
     }
     packages = ("geosac", "esda", "spreg", "libpysal", "numpy", "scipy", "numba")
     print(f"{os.cpu_count()} cores;", ", ".join(f"{name} {version(name)}" for name in packages))
