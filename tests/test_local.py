@@ -297,3 +297,10 @@ def test_compare_adjusts_and_goes_on_past_what_cannot_be_tested(frame):
         frame.sac.compare("flat", "knn:3")
     with pytest.raises(KeyError, match="Did you mean"):
         frame.sac.compare(["CRIME", "INCC"], "knn:3")
+
+
+def test_tests_that_rest_on_normal_tails_caution_on_skewed_values():
+    grid = planted()[0]
+    for run in (grid.sac.hot_spots, lambda y: grid.sac.local_moran(y, method="exact")):
+        assert "false clusters" in run(np.exp(grid.y)).reading
+        assert run(grid.y + 0.5 * grid.row).caution == ""

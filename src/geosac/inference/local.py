@@ -69,6 +69,7 @@ def local_moran(
             s, alternative, np.where(alone, np.nan, statistic), pvalues, corrected, codes, CLUSTERS
         ),
         method=method,
+        caution=_for_odd_tails(s) if method == "exact" and found.any() else "",
         adjust=adjust,
         alpha=float(alpha),
         n_resamples=None if draws is None else int(draws),
@@ -124,9 +125,21 @@ def hot_spots(
             s, alternative, z, pvalues, corrected, np.where(np.isnan(z), -1, 3 - level), SPOTS
         ),
         method="normal",
+        caution=_for_odd_tails(s) if level.any() else "",
         adjust=adjust,
         alpha=0.05,
         n_resamples=None,
+    )
+
+
+def _for_odd_tails(s: Sample) -> str:
+    """These p-values rest on the far tails of a normal law."""
+    z = s.e / np.sqrt(np.mean(s.e**2))
+    if abs(np.mean(z**3)) < 1 and np.mean(z**4) < 5:
+        return ""
+    return (
+        "The values are skewed or heavy-tailed, where this test finds false clusters. Check them "
+        "with local Moran's permutations."
     )
 
 
