@@ -46,3 +46,22 @@ def is_row_standardised(w: Matrix, tolerance: Any = None) -> bool:
         decimals = next((d for d in (2, 3, 4) if np.array_equal(some.round(d), some)), 16)
         tolerance = np.clip(np.diff(w.indptr)[~empty_rows(w)] * 0.51 * 10.0**-decimals, 2e-3, 0.05)
     return len(sums) > 0 and bool(np.all(np.abs(sums - 1) <= tolerance))
+
+
+def digest(table: Any) -> Any:
+    """64 bits for each row of float64 or uint64 values. Pickled Graphs hold them: never change
+    it."""
+    words = table if table.dtype.kind == "u" else (table + 0.0).view(np.uint64)  # −0 becomes 0
+    mixed = np.zeros(len(words), dtype=np.uint64)
+    for column in words.T:
+        mixed ^= column
+        mixed ^= mixed >> np.uint64(32)
+        mixed *= np.uint64(0x9E3779B97F4A7C15)
+        mixed ^= mixed >> np.uint64(29)
+    return mixed
+
+
+def repeated(values: Any) -> Mask:
+    """Which values stand more than once."""
+    ordered = np.sort(values)
+    return np.isin(values, ordered[1:][ordered[1:] == ordered[:-1]])

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import numbers
+import os
+import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+import numpy as np
 from tqdm import tqdm
 
 T = TypeVar("T")
@@ -16,6 +20,27 @@ def progress_bar(what: str, shown: bool, total: int | None = None) -> tqdm:
     """A bar that appears only once a job has proved long, and clears itself."""
     return tqdm(
         desc=what, total=total, unit=" steps", delay=QUIET_SECONDS, leave=False, disable=not shown
+    )
+
+
+def on_threads(function: Callable[[Any], T], items: Sequence[Any], most: int = 8) -> list[T]:
+    """For work that frees Python's lock, and is too fine to send to a cluster."""
+    if (workers := min(os.cpu_count() or 1, most, len(items))) < 2:
+        return [function(item) for item in items]
+    pool = ThreadPoolExecutor(workers)
+    # Libraries change the warning filters and put them back, which on threads can leave them off.
+    with warnings.catch_warnings():
+        try:
+            return list(pool.map(function, items))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def in_parts(function: Callable[..., Any], *arrays: Any, size: int = 5000) -> Any:
+    """An elementwise function of arrays, such as one of shapely's, on threads."""
+    starts = range(0, max(len(arrays[0]), 1), size)
+    return np.concatenate(
+        on_threads(lambda at: function(*(a[at : at + size] for a in arrays)), starts)
     )
 
 

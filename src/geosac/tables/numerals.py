@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +18,7 @@ import pyarrow.compute as pc
 from geosac.advice import option
 from geosac.arrays import Floats, Mask
 from geosac.messages import show
+from geosac.parallel import on_threads
 from geosac.tables.grid import Cells, mask
 
 MISSING = (
@@ -161,8 +161,7 @@ def _floats(text: pa.Array) -> Floats:
     def fill(start: int) -> None:
         values[start : start + 250_000] = _floats(text[start : start + 250_000])
 
-    with ThreadPoolExecutor(pa.cpu_count()) as pool:
-        list(pool.map(fill, range(0, len(text), 250_000)))
+    on_threads(fill, range(0, len(text), 250_000))
     return values
 
 

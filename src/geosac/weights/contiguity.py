@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import shapely
 from scipy import sparse
 
-from geosac.arrays import Floats, Ints, Matrix, from_pairs
+from geosac.arrays import Floats, Ints, Matrix, from_pairs, with_data
 from geosac.formats import graph
 from geosac.messages import warn
-from geosac.weights.geometry import EARTH_RADIUS, Layer
+from geosac.parallel import in_parts, on_threads
+from geosac.weights import shared
+from geosac.weights.geometry import EARTH_RADIUS, LIBPYSAL_UNITS, Layer
 
 _EDGE = 4  # a rook edge is longer than this many tolerances
 _LONGEST_CORNER = 100  # tolerances; a wedge narrower than this allows is a hairline gap
@@ -19,7 +23,7 @@ _LONGEST_CORNER = 100  # tolerances; a wedge narrower than this allows is a hair
 
 def build(layer: Layer, kind: str, tolerance: float | None) -> Matrix:
     """Queen, rook or share-of-boundary weights."""
-    if shapely.get_dimensions(layer.shapes).min() < (1 if kind == "queen" else 2):
+    if layer.dimensions.min() < (1 if kind == "queen" else 2):
         raise ValueError(
             f"{kind} weights need polygons, but this layer has points or lines. "
             "Use 'knn:5', 'band' or 'inverse_distance'."
@@ -29,10 +33,14 @@ def build(layer: Layer, kind: str, tolerance: float | None) -> Matrix:
         warn(f"tolerance is in the CRS's units, degrees: {tolerance:g} is {metres / 1000:,.0f} km.")
     n = len(layer.shapes)
     shapes, owner = _wrapped(layer, tolerance)
-    first, second = _touching(shapes, tolerance)
-    values = np.ones(len(first))
-    if kind != "queen":
-        values = _shared_lengths(shapes, first, second, tolerance, measure=kind == "boundary")
+    if kind == "queen":
+        first, second = _touching(shapes, tolerance)
+        values = np.ones(len(first))
+    else:
+        (first, second), identical = _together(
+            shapes, partial(_touching, tolerance=tolerance), shared.edge_lengths
+        )
+        values = _shared_lengths(shapes, identical, first, second, tolerance, kind == "boundary")
     keep = (values > (0 if kind == "queen" else _EDGE * tolerance)) & (
         owner[first] != owner[second]
     )
@@ -41,7 +49,12 @@ def build(layer: Layer, kind: str, tolerance: float | None) -> Matrix:
     w = w + w.T
     if kind == "boundary":
         return sparse.csr_array(w / shapely.length(layer.shapes)[:, None])
-    return (w > 0).astype(float)
+    return with_data(w, np.ones(w.nnz))
+
+
+def _together(shapes: Any, *jobs: Callable[[Any], Any]) -> list[Any]:
+    """On threads. Each gets its own array, since shapely locks the one that it is reading."""
+    return on_threads(lambda job: job(shapes.copy()), jobs)
 
 
 def _wrapped(layer: Layer, tolerance: float) -> tuple[Any, Ints]:
@@ -57,7 +70,19 @@ def _wrapped(layer: Layer, tolerance: float) -> tuple[Any, Ints]:
 
 
 def _touching(shapes: Any, tolerance: float) -> tuple[Ints, Ints]:
-    """Each pair within the tolerance, once: those that libpysal finds to meet, and near misses."""
+    """Each pair i < j that is within the tolerance."""
+    if len(shapes) <= LIBPYSAL_UNITS:
+        return _touching_by_libpysal(shapes, tolerance)
+    # A shared vertex proves nine links in ten. GEOS is asked only about the other boxes that meet.
+    proved, (i, j) = shared.vertex_pairs(shapes), shared.box_pairs(shapes, tolerance)
+    i, j = np.minimum(i, j), np.maximum(i, j)
+    near = np.asarray(proved[i, j]).ravel() if len(i) else np.zeros(0, dtype=bool)
+    near[~near] = _within(shapes, i[~near], j[~near], tolerance)
+    return i[near], j[near]
+
+
+def _touching_by_libpysal(shapes: Any, tolerance: float) -> tuple[Ints, Ints]:
+    """Those that it finds to meet, and near misses."""
     from geopandas import GeoSeries
     from libpysal.graph import Graph
 
@@ -85,14 +110,18 @@ def _within(shapes: Any, i: Ints, j: Ints, tolerance: float) -> Any:
     prepared = shapes.copy()
     prepared[detailed] = shapely.transform(shapes[detailed], lambda xy: xy)
     shapely.prepare(prepared[detailed])
-    return shapely.dwithin(prepared[i], shapes[j], tolerance)
+    test = partial(shapely.dwithin, distance=tolerance) if tolerance else shapely.intersects
+    # A prepared shape builds its index as it is used, so only one thread may have it.
+    near, alone = np.empty(len(i), dtype=bool), np.isin(i, detailed)
+    near[alone] = test(prepared[i[alone]], shapes[j[alone]])
+    near[~alone] = in_parts(test, shapes[i[~alone]], shapes[j[~alone]])
+    return near
 
 
 def _shared_lengths(
-    shapes: Any, first: Ints, second: Ints, tolerance: float, measure: bool
+    shapes: Any, identical: Matrix, first: Ints, second: Ints, tolerance: float, measure: bool
 ) -> Floats:
     """The length that each pair shares. Without ``measure``, a long one is only a lower bound."""
-    identical = _identical_edges(shapes)
     lengths = np.asarray(identical[first, second]).ravel() if len(first) else np.zeros(0)
     settled = lengths > _EDGE * tolerance
     if measure:  # where identical edges make up a whole outline, nothing more of it is shared
@@ -102,21 +131,6 @@ def _shared_lengths(
     both_ways = _length_near(shapes, np.concatenate([i, j]), np.concatenate([j, i]), tolerance)
     lengths[~settled] = np.maximum(lengths[~settled], both_ways.reshape(2, -1).max(axis=0))
     return lengths
-
-
-def _identical_edges(shapes: Any) -> Matrix:
-    """For each pair i < j, the length of the segments that both have, vertex for vertex."""
-    parts, shape_of_part = shapely.get_parts(shapes, return_index=True)
-    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
-    xy, ring = shapely.get_coordinates(rings, return_index=True)
-    points, joined = xy[:, 0] + 1j * xy[:, 1], ring[1:] == ring[:-1]
-    ends = np.sort(np.column_stack([points[:-1], points[1:]])[joined], axis=1)
-    owner = shape_of_part[part_of_ring[ring[1:][joined]]]
-    order = np.lexsort(ends.view(float).T)
-    ends, owner = ends[order], owner[order]
-    twin = np.flatnonzero((ends[1:] == ends[:-1]).all(axis=1) & (owner[1:] != owner[:-1]))
-    lengths = np.abs(ends[twin, 0] - ends[twin, 1])
-    return sparse.csr_array((lengths, (owner[twin], owner[twin + 1])), shape=(len(shapes),) * 2)
 
 
 def _length_near(shapes: Any, i: Ints, j: Ints, tolerance: float) -> Floats:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,13 @@ import pandas as pd
 import shapely
 
 from geosac.advice import either
-from geosac.arrays import Floats, Mask
+from geosac.arrays import Floats, Mask, digest, repeated
 from geosac.messages import count, few, show, warn
 from geosac.names import Names
+from geosac.parallel import in_parts
 
 EARTH_RADIUS = 6_371_008.8  # metres, the mean
+LIBPYSAL_UNITS = 20_000  # beyond these, its tables cost more than the search for neighbours
 _CENTIMETRE = 0.01
 
 
@@ -38,6 +42,11 @@ def geometry_of(frame: pd.DataFrame, purpose: str = "Weights built from a name n
         )
         + ", or give a test its weights as a file."
     )
+
+
+def same_shapes(first: pd.DataFrame, second: pd.DataFrame) -> bool:
+    """Whether two frames have the same geometry, row for row."""
+    return np.array_equal(geometry_of(first).to_numpy(), geometry_of(second).to_numpy())
 
 
 def unplaced(series: Any) -> Mask:
@@ -67,6 +76,10 @@ class Layer:
                 )
         layer._warn_of_repeats()
         return layer
+
+    @cached_property
+    def dimensions(self) -> Any:
+        return shapely.get_dimensions(self.shapes)
 
     @property
     def half_turn(self) -> float | None:
@@ -103,9 +116,8 @@ class Layer:
         return shapely.get_coordinates(shapes)
 
     def _warn_of_repeats(self) -> None:
-        areas = np.flatnonzero(shapely.get_dimensions(self.shapes) == 2)
-        boxes = pd.DataFrame(shapely.bounds(self.shapes[areas]))
-        suspects = areas[boxes.duplicated(keep=False).to_numpy()]
+        areas = np.flatnonzero(self.dimensions == 2)
+        suspects = areas[repeated(digest(shapely.bounds(self.shapes[areas])))]
         outlines = pd.Series(shapely.to_wkb(shapely.normalize(self.shapes[suspects])), dtype=object)
         if (repeats := suspects[outlines.duplicated(keep=False).to_numpy()]).size:
             warn(
@@ -121,7 +133,10 @@ def _widths(shapes: Any) -> Floats:
 
 
 def _repaired(shapes: Any, labels: Names) -> Any:
-    invalid = np.flatnonzero(~shapely.is_valid(shapes))
+    suspects = np.flatnonzero(shapely.get_type_id(shapes) != shapely.GeometryType.POINT)
+    with warnings.catch_warnings(action="ignore"):  # of each invalid shape, as shapely does itself
+        valid = in_parts(shapely.is_valid, shapes[suspects], size=max(200, len(suspects) // 16))
+    invalid = suspects[~valid]
     if not invalid.size:
         return shapes
     warn(

@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from geosac.arrays import Floats, Ints
+from geosac.arrays import Floats, Ints, digest, repeated
 from geosac.messages import note
+from geosac.parallel import on_threads
 from geosac.weights.band import check_link_count
+from geosac.weights.geometry import LIBPYSAL_UNITS
 from geosac.weights.places import Places
 
 
@@ -20,17 +22,15 @@ def pairs(places: Places, k: int, ties: str) -> tuple[Ints, Ints]:
     if k >= n:
         raise ValueError(f"{k} nearest neighbours need at least {k + 1} rows; there are {n}.")
     check_link_count(n * k, "Lower k.")
-    coincident = int(pd.DataFrame(places.points).duplicated().sum())
+    coincident = int(
+        pd.DataFrame(places.points[repeated(digest(places.points))]).duplicated().sum()
+    )
     if coincident:
         stacked = " If the rows are periods, use panel_moran." * (2 * coincident >= n)
         note(f"Rows at the very location of an earlier row: {coincident:,}.{stacked}")
 
     # One neighbour more than k shows whether the k-th is tied.
-    shortlist = _shortlist(places, min(k + 1, n - 1), plain=not coincident)
-    chords = places.chords(np.arange(n)[:, None], shortlist)
-    order = np.argsort(chords, axis=1)
-    shortlist = np.take_along_axis(shortlist, order, axis=1)
-    chords = np.take_along_axis(chords, order, axis=1)
+    shortlist, chords = _shortlist(places, min(k + 1, n - 1), plain=not coincident)
     reach = chords[:, k - 1]
     tied = (chords[:, k:] <= reach[:, None] + places.rounding).any(axis=1)
     rows, cols = np.repeat(np.flatnonzero(~tied), k), shortlist[~tied, :k].ravel()
@@ -47,20 +47,40 @@ def closest(places: Places, rows: Ints) -> tuple[Ints, Ints]:
     return _settle_ties(places, rows, reach, 1, "break")
 
 
-def _shortlist(places: Places, size: int, plain: bool) -> Ints:
-    """The nearest others of each unit, in any order, with ties broken anyhow."""
+def _shortlist(places: Places, size: int, plain: bool) -> tuple[Ints, Floats]:
+    """The nearest others of each unit in order, with ties broken anyhow; and how far they are."""
     n, dimensions = places.points.shape
+    if plain and n > LIBPYSAL_UNITS:
+        return _by_tree(places.points, size)
     if plain and dimensions == 2:  # libpysal takes neither other spaces nor coincident points
         from libpysal.graph import Graph
 
         index = Graph.build_knn(places.points, size).adjacency.index
         rows, cols = (index.get_level_values(level).to_numpy() for level in (0, 1))
-        return cols[np.argsort(rows, kind="stable")].reshape(n, size)
-    # A search is slow among many points at one location, and only a few of them can be wanted.
-    eligible = _first_at_each_location(places, np.arange(n), size + 1)
-    found = eligible[KDTree(places.points[eligible]).query(places.points, size + 1)[1]]
-    itself_last = np.argsort(found == np.arange(n)[:, None], axis=1, kind="stable")
-    return np.take_along_axis(found, itself_last, axis=1)[:, :size]
+        found = cols[np.argsort(rows, kind="stable")].reshape(n, size)
+    else:
+        # A search is slow among many points at one location, and only a few can be wanted.
+        eligible = _first_at_each_location(places, np.arange(n), size + 1)
+        found = eligible[
+            KDTree(places.points[eligible]).query(places.points, size + 1, workers=-1)[1]
+        ]
+        itself_last = np.argsort(found == np.arange(n)[:, None], axis=1, kind="stable")
+        found = np.take_along_axis(found, itself_last, axis=1)[:, :size]
+    chords = places.chords(np.arange(n)[:, None], found)
+    order = np.argsort(chords, axis=1)
+    return np.take_along_axis(found, order, axis=1), np.take_along_axis(chords, order, axis=1)
+
+
+def _by_tree(points: Floats, size: int) -> tuple[Ints, Floats]:
+    """For distinct points. Asked in the tree's own order, neighbouring searches share the cache."""
+    tree = KDTree(points, balanced_tree=False, compact_nodes=False)
+    found, chords = np.empty((len(points), size), dtype=np.intp), np.empty((len(points), size))
+
+    def search(rows: Ints) -> None:
+        chords[rows], found[rows] = tree.query(points[rows], range(2, size + 2))
+
+    on_threads(search, np.array_split(tree.indices, 1 + len(points) // 10_000))
+    return found, chords
 
 
 def _settle_ties(places: Places, rows: Ints, reach: Floats, k: int, ties: str) -> tuple[Ints, Ints]:

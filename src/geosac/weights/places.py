@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,7 @@ class Places:
             return cls(xy, layer.labels)
         return cls(on_sphere(xy, half_turn), layer.labels, spherical=True)
 
-    @property
+    @cached_property
     def rounding(self) -> float:
         """Lengths that differ by less than this are equal: centroids carry rounding error."""
         return 1e-13 * float(np.abs(self.points).max())

@@ -15,7 +15,7 @@ import pandas as pd
 import shapely
 
 from geosac import names
-from geosac.arrays import Floats, Ints
+from geosac.arrays import Ints, digest, repeated
 from geosac.formats import ids
 from geosac.messages import show
 from geosac.weights.geometry import has_geometry
@@ -29,8 +29,8 @@ def remember(frame: pd.DataFrame, key: Key | None = None) -> dict[str, Any]:
     """``key`` is what the weights were joined on, if they were."""
     memory: dict[str, Any] = {"ids": frame.index.to_flat_index()}
     if has_geometry(frame):
-        boxes = _digest(shapely.bounds(_shapes(frame)))
-        memory["shared_boxes"] = np.unique(boxes[pd.Index(boxes).duplicated()])
+        boxes = digest(shapely.bounds(_shapes(frame)))
+        memory["shared_boxes"] = np.unique(boxes[repeated(boxes)])
         memory["places"] = _refined(frame, boxes, memory["shared_boxes"])
         memory["coincident"] = (
             bool(len(memory["shared_boxes"])) and _repeats(memory["places"]).any()
@@ -68,7 +68,7 @@ class Memory:
         frame = self.pairing.frame
         if "places" not in self.facts or not has_geometry(frame):
             return None
-        boxes = _digest(shapely.bounds(_shapes(frame)))
+        boxes = digest(shapely.bounds(_shapes(frame)))
         return self.facts["places"][self.order], _refined(frame, boxes, self.facts["shared_boxes"])
 
     def by_column(self, only: Key | None = None) -> Reading | None:
@@ -86,7 +86,7 @@ class Memory:
     def by_location(self, then: Any, now: Any) -> Reading | None:
         """The reading that puts each row where it was. Rows at one place are taken in order."""
         if self.facts["coincident"]:
-            then, now = (_digest(np.column_stack([p, _repeats(p)])) for p in (then, now))
+            then, now = (digest(np.column_stack([p, _repeats(p)])) for p in (then, now))
         units = pd.Index(then).get_indexer(pd.Index(now))
         distinct = (units >= 0).all() and pd.Index(units).is_unique
         return self._reading(BY_LOCATION, units) if distinct else None
@@ -115,22 +115,10 @@ def _refined(frame: pd.DataFrame, boxes: Any, shared: Any) -> Any:
         corners = shapely.bounds(shapes := _shapes(frame)[rows])
         offsets = shapely.bounds(shapely.centroid(shapes))[:, :2] - corners[:, :2]
         within = offsets / np.maximum(corners[:, 2:] - corners[:, :2], 1e-300)
-        boxes[rows] += _digest(within.round(5))  # rounded, as a file may turn a ring about
+        boxes[rows] += digest(within.round(5))  # rounded, as a file may turn a ring about
     return boxes
 
 
 def _repeats(values: Any) -> Any:
     """How many times each value has come before."""
     return pd.Series(values).groupby(values).cumcount().to_numpy(dtype=np.uint64)
-
-
-def _digest(table: Floats) -> Any:
-    """64 bits for each row."""
-    words = table if table.dtype.kind == "u" else (table + 0.0).view(np.uint64)  # −0 becomes 0
-    digest = np.zeros(len(words), dtype=np.uint64)
-    for column in words.T:
-        digest ^= column
-        digest ^= digest >> np.uint64(32)
-        digest *= np.uint64(0x9E3779B97F4A7C15)
-        digest ^= digest >> np.uint64(29)
-    return digest
