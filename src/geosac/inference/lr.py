@@ -15,6 +15,7 @@ from geosac.stats import lr as lr_stats
 from geosac.stats.ols import project_out
 from geosac.stats.spectrum import MODELS, Spectrum, check_factors
 
+_MOST_FOR_FINE_GRID = 5000  # units; the likelihood of more has one sharp peak
 _LR_CELLS = 10_000_000  # simulated values held at once
 
 
@@ -34,12 +35,17 @@ def lr(
     check_draws("n_resamples", n_resamples)
     check_factors(s.w)
     q, e, simulated = s.fit.basis, s.e[:, None], method == "simulated"
-    likelihood = lr_stats.Likelihood(s.w, q, model, Spectrum.of(s.w), bounds)
+    spectrum, coarse = Spectrum.of(s.w), not simulated and s.n > _MOST_FOR_FINE_GRID
+    nodes = lr_stats.FEW_NODES[model] if coarse else lr_stats.NODES
+    likelihood = lr_stats.Likelihood(s.w, q, model, spectrum, bounds, nodes)
     size, generator = max(1, _LR_CELLS // s.n), np.random.default_rng(rng)
     batches = [min(size, n_resamples - done) for done in range(0, n_resamples * simulated, size)]
     with progress_bar("Likelihood", progress, len(likelihood.grid) * (1 + len(batches))) as bar:
         profile = likelihood.profile(e, bar.update)
         rough = likelihood.peak(profile)
+        if coarse and not rough.interior[0]:
+            likelihood = lr_stats.Likelihood(s.w, q, model, spectrum, bounds)
+            rough = likelihood.peak(profile := likelihood.profile(e, bar.update))
         peak = likelihood.polish(e, rough)
         roots: list[Floats] = []
         for draws in batches:

@@ -9,13 +9,12 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg, optimize, sparse
-from scipy.sparse.linalg import splu
 
 from geosac.arrays import Floats, Matrix
 from geosac.stats.moran import Moments, symmetric_part
 from geosac.stats.ols import project_out
 from geosac.stats.quadform import Form, Tail, eigenvalue_tail, tail
-from geosac.stats.spectrum import MOST_DENSE, check_factors
+from geosac.stats.spectrum import AT_ONCE, MOST_DENSE, check_factors, sparse_lu
 from geosac.stats.tails import Tails
 
 ALWAYS_DENSE = 600
@@ -69,7 +68,9 @@ def _sparse_tail(a: Matrix, q: Floats, null: Moments, r: float, tick: Callable[[
     log_mgf = _SparseMgf(a, q, tick)
     mean = -abs(null.t1 - r * null.df)
     variance = 2 * (null.t2 - 2 * r * null.t1 + r * r * null.df)
-    return tail(Form(log_mgf, mean, variance, _eigenvalue_ceiling(a)), tolerance=1e-5)
+    return tail(
+        Form(log_mgf, mean, variance, _eigenvalue_ceiling(a), threads=AT_ONCE), tolerance=1e-5
+    )
 
 
 def _eigenvalue_ceiling(a: Matrix) -> float:
@@ -98,12 +99,7 @@ class _SparseMgf:
 
     def __call__(self, t: complex) -> complex:
         n, k = self.q.shape
-        lu = splu(
-            sparse.eye_array(n, format="csc") / t - 2 * self.a,
-            permc_spec="NATURAL" if self.ordered else "MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            options={"SymmetricMode": True},
-        )
+        lu = sparse_lu(sparse.eye_array(n, format="csc") / t - 2 * self.a, self.ordered, pivot=0)
         logs = np.log(lu.U.diagonal() * t).sum()
         if k:
             inner = np.einsum("ij,ik->jk", self.q, lu.solve(self.q))

@@ -16,12 +16,16 @@ from scipy import optimize
 from scipy.interpolate import CubicSpline
 
 from geosac.arrays import Floats, Mask, Matrix
+from geosac.parallel import on_threads
 from geosac.stats.ols import column_dots, project_out
-from geosac.stats.spectrum import Spectrum, factorise
+from geosac.stats.spectrum import AT_ONCE, Filter, Spectrum
 from geosac.stats.tails import Tails, normal_tails, simulated_tails
 
-_NODES = 65
+NODES = 65
+# Enough to bracket one peak, where each costs a large factorisation. SMA turns again near its ends.
+FEW_NODES = {"sar": 13, "sma": 33}
 _STENCIL = 7
+_ON_THREADS = range(1500, 50_000)  # units; for more, a second set of factors costs much memory
 _MARGIN = 1e-6  # the share of the admissible range left clear at each singular end
 
 
@@ -54,43 +58,50 @@ class Likelihood:
         model: str,
         spectrum: Spectrum,
         bounds: tuple[float, float] | None = None,
+        nodes: int = NODES,
     ) -> None:
         self.w, self.model, self.spectrum = w, model, spectrum
         self.q = self._rotate(q)
         self._range = spectrum.admissible(model)
         self.bounds = _search_interval(self._range, bounds, model)
         self._steps = np.linspace(
-            self._step_of(self.bounds[0]), self._step_of(self.bounds[1]), _NODES
+            self._step_of(self.bounds[0]), self._step_of(self.bounds[1]), nodes
         )
         self.grid = self._coefficient_at(self._steps)
         self._log_dets: dict[float, float] = {}
+        self._filter = Filter(w)
+        self._seen: dict[float, float] = {}
 
     def profile(self, e: Floats, tick: Callable[[], object] = lambda: None) -> Floats:
         """2(ℓ − ℓ₀) at each coefficient of the grid (rows) for each column of e."""
         deviance = self._deviance(e)
-        rows = []
-        for coefficient in self.grid:
-            rows.append(deviance(coefficient))
+
+        def row(coefficient: float) -> Floats:
             tick()
-        return np.array(rows)
+            return deviance(coefficient)
+
+        first, *rest = self.grid.tolist()
+        return np.array(
+            [row(first), *on_threads(row, rest, AT_ONCE if len(e) in _ON_THREADS else 1)]
+        )
 
     def peak(self, profile: Floats) -> Peak:
         """The highest interior peak of each column, or failing that the higher end.
 
         An SMA likelihood can rise without bound at an end of the range, so ends come second.
         """
-        columns = np.arange(profile.shape[1])
+        columns, nodes = np.arange(profile.shape[1]), len(profile)
         inner = profile[1:-1]
         candidates = np.where((inner >= profile[:-2]) & (inner >= profile[2:]), inner, -np.inf)
         place, height = _interpolate_peak(profile, candidates.argmax(axis=0) + 1)
         interior = np.isfinite(candidates.max(axis=0)) & (height > -1e-4)
 
-        end = np.where(profile[0] > profile[-1], 0, _NODES - 1)
+        end = np.where(profile[0] > profile[-1], 0, nodes - 1)
         end_place, end_height = _interpolate_peak(profile, end)
         place, height = np.where(interior, place, end_place), np.where(interior, height, end_height)
-        interior |= (place > 0) & (place < _NODES - 1)
+        interior |= (place > 0) & (place < nodes - 1)
         height = np.where(interior, height, profile[end, columns])
-        steps = np.interp(place, np.arange(_NODES), self._steps)
+        steps = np.interp(place, np.arange(nodes), self._steps)
         return Peak(self._coefficient_at(steps), np.maximum(height, 0), interior)
 
     def polish(self, e: Floats, peak: Peak) -> Peak:
@@ -99,19 +110,31 @@ class Likelihood:
             return peak
         deviance = self._deviance(e)
         step, reach = self._step_of(peak.coefficient[0]), self._steps[1] - self._steps[0]
+
+        def loss(offset: float) -> float:
+            self._seen[step + offset] = deviance(float(self._coefficient_at(step + offset)))[0]
+            return -self._seen[step + offset]
+
         best = optimize.minimize_scalar(
-            lambda offset: -deviance(float(self._coefficient_at(step + offset)))[0],
+            loss,
             bounds=(max(-reach, self._steps[0] - step), min(reach, self._steps[-1] - step)),
             method="bounded",
-            options={"xatol": 1e-8},
+            options={"xatol": 1e-8 if len(self.grid) == NODES else 1e-6},
         )
         coefficient = self._coefficient_at(np.array([step + best.x]))
         return Peak(coefficient, np.array([max(-best.fun, 0.0)]), peak.interior)
 
     def smooth(self, profile: Floats) -> tuple[Floats, Floats]:
         """One column's profile on a grid fine enough to draw."""
-        steps = np.linspace(self._steps[0], self._steps[-1], 16 * _NODES)
-        return self._coefficient_at(steps), CubicSpline(self._steps, profile)(steps)
+        steps = np.linspace(self._steps[0], self._steps[-1], 16 * NODES)
+        known = dict(zip(self._steps, profile, strict=True))
+        if len(self.grid) < NODES:  # what the search for the peak met fills in the coarse grid
+            for step, value in [(0.0, 0.0), *reversed(self._seen.items())]:
+                if min(abs(step - other) for other in known) > 0.02:
+                    known[step] = value
+        return self._coefficient_at(steps), CubicSpline(*zip(*sorted(known.items()), strict=True))(
+            steps
+        )
 
     def _deviance(self, e: Floats) -> Callable[[float], Floats]:
         n, k = self.q.shape
@@ -133,10 +156,10 @@ class Likelihood:
             gain = 1 - coefficient * values if sar else 1 / (1 + coefficient * values)
             return float(np.log(gain).sum()), gain[:, None] * columns
         if not sar:
-            log_det, solve = factorise(self.w, coefficient)
+            log_det, solve = self._filter.at(coefficient)
             return -log_det, solve(columns)
         if coefficient not in self._log_dets:
-            self._log_dets[coefficient] = factorise(self.w, -coefficient)[0]
+            self._log_dets[coefficient] = self._filter.at(-coefficient)[0]
         return self._log_dets[coefficient], columns - coefficient * (self.w @ columns)
 
     def _rotate(self, columns: Floats) -> Floats:
@@ -184,11 +207,11 @@ def _interpolate_peak(profile: Floats, node: Any) -> tuple[Floats, Floats]:
     """The place, in nodes, and height of the maximum within one node of the one given."""
     half = _STENCIL // 2
     offsets = np.arange(-half, half + 1)
-    centre = np.clip(node, half, _NODES - 1 - half)
+    centre = np.clip(node, half, len(profile) - 1 - half)
     local = np.take_along_axis(profile, centre + offsets[:, None], axis=0)
     curve = np.linalg.solve(polynomial.polyvander(offsets, _STENCIL - 1), local)
     slope, bend = polynomial.polyder(curve), polynomial.polyder(curve, 2)
-    left, right = np.maximum(node - 1, 0) - centre, np.minimum(node + 1, _NODES - 1) - centre
+    left, right = np.maximum(node - 1, 0) - centre, np.minimum(node + 1, len(profile) - 1) - centre
     x = (node - centre).astype(float)
     for _ in range(6):  # Newton's method, which stays put where the curve is not concave
         curvature = polynomial.polyval(x, bend, tensor=False)

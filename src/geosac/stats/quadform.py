@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 from scipy.fft import dct
 
 from geosac.arrays import Floats
+from geosac.parallel import on_threads
 
 SMALLEST = 1e-300
 _STEP = 1e-7  # K(c + ih) = K(c) + ih K'(c): one evaluation gives the value and the slope
@@ -38,13 +39,15 @@ class Form:
     """A quadratic form, as far as its tail needs it.
 
     ``log_mgf`` is −½ Σ log(1 − 2tλ), with principal logs, for t above the real axis.
-    ``largest`` is no less than the largest eigenvalue λ.
+    ``largest`` is no less than the largest eigenvalue λ. ``threads`` may call ``log_mgf`` at once,
+    after its first call.
     """
 
     log_mgf: Callable[[complex], complex]
     mean: float
     variance: float
     largest: float
+    threads: int = 1
 
 
 class _Point(NamedTuple):
@@ -99,7 +102,7 @@ def tail(form: Form, tolerance: float) -> Tail:
         known, values = values, np.full(len(y), np.nan + 0j)
         values[:: (len(y) - 1) // (len(known) - 1)] = known
         missing = np.isnan(values)
-        values[missing] = [on_line(height) for height in y[missing]]
+        values[missing] = on_threads(on_line, y[missing].tolist(), form.threads)
         integral = _integrate(values, saddle.t, reach, span)
         if abs(integral - previous) <= tolerance * integral:
             probability = float(np.exp(saddle.value + np.log(integral)))

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import linalg as sparse_linalg
 
 from geosac.advice import call, option
-from geosac.arrays import Floats, Matrix, empty_rows, is_symmetric
+from geosac.arrays import Floats, Ints, Matrix, empty_rows, is_symmetric
 
 MODELS = ("sar", "sma")
+AT_ONCE = 2  # factorisations, each of which holds its own factors
 MOST_DENSE = 10_000  # units
 _MOST_NEIGHBOURS = 200
 _DENSE_EIGENVALUES = 400
@@ -93,13 +95,50 @@ def check_factors(w: Matrix) -> None:
 
 def factorise(w: Matrix, c: float) -> tuple[float, Callable[[Floats], Floats]]:
     """log|det(I + cW)|, and a function that multiplies by the inverse."""
-    n = w.shape[0]
-    a = sparse.eye_array(n, format="csc") + c * w.tocsc()
-    if w.nnz > 0.05 * n * n and n > 100:
-        factors = linalg.lu_factor(a.toarray(), overwrite_a=True)
-        log_det = np.log(np.abs(np.diag(factors[0]))).sum()
-        return float(log_det), lambda b: linalg.lu_solve(factors, b)
-    lu = sparse_linalg.splu(
-        a, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True}
+    return Filter(w).at(c)
+
+
+class Filter:
+    """I + cW for many c. The fill-reducing order of the first factorisation serves the rest."""
+
+    def __init__(self, w: Matrix) -> None:
+        self.w = w
+        self.order: Ints | None = None
+        self.ordered: Any = None
+
+    def at(self, c: float) -> tuple[float, Callable[[Floats], Floats]]:
+        """As ``factorise``. After the first call, threads may share it."""
+        order, n = self.order, self.w.shape[0]
+        if order is not None and self.ordered is None:
+            self.ordered = self.w[order][:, order].tocsc()
+        w = self.w if order is None else self.ordered
+        a = sparse.eye_array(n, format="csc") + c * w.tocsc()
+        if w.nnz > 0.05 * n * n and n > 100:
+            factors = linalg.lu_factor(a.toarray(), overwrite_a=True)
+            log_det = np.log(np.abs(np.diag(factors[0]))).sum()
+            return float(log_det), lambda b: linalg.lu_solve(factors, b)
+        lu = sparse_lu(a, ordered=order is not None, pivot=0.01)
+        del a
+        log_det = float(np.log(np.abs(lu.U.diagonal())).sum())
+        if order is None:
+            self.order = np.argsort(lu.perm_c) if c else None
+            return log_det, lu.solve
+
+        def solve(b: Floats) -> Floats:
+            x = np.empty_like(b)
+            x[order] = lu.solve(b[order])
+            return x
+
+        return log_det, solve
+
+
+def sparse_lu(a: Any, ordered: bool, pivot: float) -> Any:
+    """Narrow panels suit the small fronts of a map, and need far less work space."""
+    return sparse_linalg.splu(
+        a,
+        "NATURAL" if ordered else "MMD_AT_PLUS_A",
+        pivot,
+        relax=4,
+        panel_size=4,
+        options={"SymmetricMode": True},
     )
-    return float(np.log(np.abs(lu.U.diagonal())).sum()), lu.solve
