@@ -21,7 +21,7 @@ from geosac.sample.design import Design
 from geosac.sample.options import Options
 from geosac.stats.adjust import adjusted
 from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
-from geosac.weights.geometry import geometry_of
+from geosac.weights.geometry import geometry_of, same_shapes
 from geosac.weights.join.readings import Pairing
 from geosac.weights.source import Source, is_built, is_path, load
 
@@ -133,13 +133,17 @@ class _Weights:
     def __init__(self, frame: pd.DataFrame, w: Any, options: Options, by: Any) -> None:
         self.frame, self.options = frame, options
         self.w = w if is_built(w) else load(w, options.transform)
+        self.built: tuple[pd.DataFrame, Aligned] | None = None
         self.whole = None if is_built(w) else _on_whole(frame, self.w, options.id, by)
 
     def on(self, rows: Ints) -> Aligned:
         if self.whole:
             return self.whole.take(rows)
         if is_built(self.w):
-            return align(self.frame.iloc[rows], self.w, omit=self.options.omit)
+            part = self.frame if len(rows) == len(self.frame) else self.frame.iloc[rows]
+            if not (self.built and same_shapes(self.built[0], part)):  # as in a long frame
+                self.built = part, align(part, self.w, omit=self.options.omit)
+            return self.built[1]
         return joined(Pairing(self.frame.iloc[rows], self.w, whole=self.frame), self.options.id)
 
 

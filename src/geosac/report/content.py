@@ -27,7 +27,7 @@ from geosac.report.page import Report
 from geosac.results.base import LEVEL, format_p
 from geosac.sample import core, variables
 from geosac.sample.options import Options
-from geosac.weights import describe
+from geosac.weights import describe, spec
 from geosac.weights.align import align
 from geosac.weights.geometry import geometry_of
 
@@ -120,6 +120,8 @@ def _other_rows(
     for name in compare.default_weights(frame):
         if len(rows) == 2:
             break
+        if chosen.built and chosen.label.startswith(spec.parse(name).describe()):
+            continue
         try:
             other = align(frame, name, omit=options.omit)
             if ((other.raw > 0) != (chosen.raw > 0)).nnz:

@@ -12,7 +12,7 @@ from geosac.arrays import Ints
 from geosac.messages import few
 from geosac.sample.options import Options
 from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
-from geosac.weights.geometry import geometry_of
+from geosac.weights.geometry import same_shapes
 from geosac.weights.join.keys import Key, values_of
 from geosac.weights.join.readings import Pairing
 from geosac.weights.source import is_built, load
@@ -81,9 +81,7 @@ class PeriodWeights:
 
 
 def _same_map(first: pd.DataFrame, second: pd.DataFrame) -> bool:
-    return first.index.equals(second.index) and np.array_equal(
-        geometry_of(first).to_numpy(), geometry_of(second).to_numpy()
-    )
+    return first.index.equals(second.index) and same_shapes(first, second)
 
 
 def _check_matrix_order(size: int, units: int, unit_codes: Ints, members: list[Ints]) -> None:
