@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
+from itertools import pairwise
 
 import geopandas as gpd
 import numpy as np
@@ -28,3 +29,21 @@ def polygons(n: int) -> gpd.GeoDataFrame:
     sites = shapely.multipoints(frame.geometry.to_numpy())
     cells = shapely.get_parts(shapely.voronoi_polygons(sites, ordered=True))
     return frame.set_geometry(shapely.clip_by_rect(cells, 0, 0, _SIDE, _SIDE), crs=frame.crs)
+
+
+def outlines(n: int, vertices: int = 1800) -> gpd.GeoDataFrame:
+    """Those cells with wiggly borders, which neighbours share vertex for vertex."""
+    frame = polygons(n)
+    step = frame.length.mean() / vertices
+
+    def wiggly(cell: shapely.Polygon) -> shapely.Polygon:
+        sides = []
+        for start, end in pairwise(shapely.get_coordinates(cell).round(3) @ [1, 1j]):
+            a, b = np.sort_complex([start, end])  # both neighbours draw it from the same end
+            t = np.linspace(0, 1, int(abs(b - a) / step) + 2)
+            side = a + (b - a) * (t + 0.02j * np.sin(20 * np.pi * t) * np.sin(np.pi * t) ** 2)
+            side[-1] = b
+            sides.append((side if a == start else side[::-1])[:-1])
+        return shapely.Polygon(np.concatenate(sides).view(float).reshape(-1, 2))
+
+    return frame.set_geometry([wiggly(cell) for cell in frame.geometry], crs=frame.crs)

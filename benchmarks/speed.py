@@ -1,7 +1,9 @@
 """Time geosac beside esda, spreg, libpysal and, if R has it, spdep. Prints Markdown table rows.
 
-python benchmarks/speed.py [perm first moran joins robust local scores exact queen files matrix
-scale]
+pip install -e ".[bench]"
+python benchmarks/speed.py [JOB ...]
+
+A job is one of the functions named at the end of this file. By default all are run.
 """
 
 from __future__ import annotations
@@ -33,6 +35,7 @@ from libpysal.graph import Graph
 import geosac
 
 HERE = Path(__file__).parent
+RELEASE = "e55eddb"
 MOST_FOR_SPDEP = 3000  # units; it takes minutes to read the weights of 100,000
 
 
@@ -76,11 +79,14 @@ def spdep(job: str, n: int, draws: int = 0) -> float | None:
     return float(done.stdout) if done.returncode == 0 else None
 
 
-def alone(job: str, n: int) -> tuple[float, float]:
-    """Seconds and peak GB in a new process with an empty compile cache."""
+def alone(job: str, n: int, source: str = "") -> tuple[float, float]:
+    """Seconds and peak GB in a new process with an empty compile cache, and geosac from
+    ``source``."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, str(HERE / "alone.py"), job, str(n)]
-        out = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": folder})
+        out = subprocess.check_output(
+            command, env=os.environ | {"NUMBA_CACHE_DIR": folder, "PYTHONPATH": source}
+        )
     seconds, gigabytes = map(float, out.split())
     return seconds, gigabytes
 
@@ -191,7 +197,7 @@ def scores() -> None:
     )
     row("`lm_tests`, 100,000", ours, "spreg's OLS and LMtests, later uses of its W", theirs)
     calls = [
-        partial((f := maps.points(n)).sac.lm_tests, maps.FORMULA, f.sac.weights())
+        partial((f := maps.points(n)).sac.lm_tests, maps.FORMULA, f.sac.weights("knn:5"))
         for n in (100_000, 1_000_000)
     ]
     small, large = race(*calls, rounds=3)
@@ -209,11 +215,21 @@ def exact() -> None:
 
 
 def queen() -> None:
-    frame = maps.polygons(100_000)
-    ours, theirs = race(
-        frame.sac.weights, lambda: Graph.build_contiguity(frame, rook=False), rounds=3
+    frame, points = maps.polygons(100_000), maps.points(100_000)
+    cells, sites = pygeoda.open(frame), pygeoda.open(points)
+    ours, geoda, theirs = race(
+        frame.sac.weights,
+        partial(pygeoda.queen_weights, cells),
+        partial(Graph.build_contiguity, frame, rook=False),
+        rounds=3,
     )
+    row("queen weights, 100,000", ours, "pygeoda", geoda)
     row("queen weights, 100,000", ours, "libpysal", theirs)
+    ours, geoda = race(partial(points.sac.weights, "knn:5"), partial(pygeoda.knn_weights, sites, 5))
+    row("5-NN weights, 100,000", ours, "pygeoda", geoda)
+    build = maps.outlines(3000).sac.weights
+    ours, theirs = race(partial(build, "rook"), build, rounds=3)
+    row("rook weights, 3,000 × 1,800 vertices", ours, "our queen", theirs)
 
 
 def files() -> None:
@@ -251,16 +267,35 @@ def matrix() -> None:
             row(f"read a 3,000 × 3,000 CSV matrix, {label}", ours, "`pandas.read_csv`", theirs)
 
 
+def release() -> None:
+    """Against an earlier release, taken from this repository's history."""
+    print(
+        f"\n| job, in a new process | time | peak memory | at {RELEASE} | its memory "
+        f"|\n{'|---' * 5}|"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=HERE.parent)
+        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for label, job, n in (
+            ("1,000,000 points: 5-NN, Moran, 999 permutations", "points", 1_000_000),
+            ("`lr`, SAR, queen, 100,000", "lr", 100_000),
+            ("exact Moran, 100,000", "exact", 100_000),
+        ):
+            figures = *alone(job, n), *alone(job, n, f"{folder}/src")
+            print(
+                "| {} | {:.3g} s | {:.2f} GB | {:.3g} s | {:.2f} GB |".format(label, *figures),
+                flush=True,
+            )
+
+
 def scale() -> None:
     print("\n| job, in a new process | time | peak memory |\n|---|---|---|")
     for label, job, n in (
         ("100,000 points: 5-NN, Moran, 999 permutations", "points", 100_000),
-        ("1,000,000 points: the same", "points", 1_000_000),
         ("`local_moran`, 1,000,000 points, 5-NN, default draws", "local", 1_000_000),
         ("the same, inverse distance to 5", "local_unequal", 1_000_000),
         ("the same, 5-NN, exact", "local_exact", 1_000_000),
         ("`correlogram`, 100,000 points", "correlogram", 100_000),
-        ("exact Moran, 100,000", "exact", 100_000),
         ("`lr`, SAR, queen, 10,000", "lr", 10_000),
         ("`lr`, SMA, 5-NN, 10,000", "lr_knn", 10_000),
         ("`panel_moran`, 10,000 × 20, both effects", "panel", 10_000),
@@ -283,6 +318,7 @@ if __name__ == "__main__":
             queen,
             files,
             matrix,
+            release,
             scale,
         )
     }
