@@ -17,6 +17,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
 SPDEP = json.loads((ROOT / "tests/reference/spdep.json").read_text())
 CRIME = "CRIME ~ INC + HOVAL"
+AWKWARD = r"<script>alert(1)</script> $\nosuch{$ & {{7*7}}"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/data is absent")
 _load = cache(geosac.datasets.load)
 

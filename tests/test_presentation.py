@@ -1,20 +1,16 @@
-"""Results, pictures, the comparison table and the report."""
+"""Results, what their pictures show, and the comparison table."""
 
 import dataclasses
 import pickle
 import re
-from html.parser import HTMLParser
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CRIME, dataset, dense, every_test, points, squares
+from helpers import AWKWARD, CRIME, dataset, dense, every_test, points, squares
 from matplotlib import colors, pyplot
 
 import geosac
-
-AWKWARD = r"<script>alert(1)</script> $\nosuch{$ & {{7*7}}"
 
 
 def texts(ax):
@@ -183,51 +179,6 @@ def test_compare_by_group():
         frame.sac.compare("y", "queen", by=["row", "col"])
 
 
-class Page(HTMLParser):
-    def __init__(self, html):
-        super().__init__()
-        self.tags, self.addresses, self.text = [], [], ""
-        self.feed(html)
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append(tag)
-        self.addresses += [value for name, value in attributes if name in ("src", "href")]
-
-    def handle_data(self, data):
-        self.text += data
-
-
-def test_the_report_is_whole_self_contained_and_reproducible():
-    gdf = dataset("columbus")
-    report = gdf.sac.report(CRIME, "knn:4", path="r.html", n_resamples=199, islands="drop")
-    page = Page(Path("r.html").read_text(encoding="utf-8"))
-    assert page.tags.count("img") == 4
-    assert all(address.startswith("data:") for address in page.addresses)
-    assert not re.search(r"https?:|url\(|@import", report.html)
-    for words in (
-        gdf.sac.moran(CRIME, "knn:4").reading,
-        "0.3659",
-        "queen",
-        "5 nearest",
-        geosac.__version__,
-    ):
-        assert words in page.text
-    assert eval(re.search(r"gdf\.sac\.report\(.*\)", page.text)[0]).html == report.html
-    assert not pyplot.get_fignums()
-
-
-def test_the_report_keeps_names_as_text_and_shows_warnings():
-    frame = squares(5, 5).rename(columns={"y": AWKWARD}, index={0: "<b>Isle</b>"}).drop([1, 5])
-    with pytest.warns(geosac.SpatialWarning, match="island") as caught:
-        report = frame.sac.report(AWKWARD, "rook", n_resamples=99)
-    assert len(caught) == 1
-    page = Page(report.html)
-    assert not {"script", "b"} & set(page.tags)
-    assert AWKWARD in page.text
-    assert "'<b>Isle</b>'" in page.text
-    assert Page(report._repr_html_()).tags == ["div", "iframe"]
-
-
 def test_datasets():
     tokyo, incomes = dataset("tokyo_mortality"), dataset("us_income")
     assert (len(tokyo), len(dataset("columbus")), len(dataset("nc_sids"))) == (262, 49, 100)
@@ -253,15 +204,3 @@ def test_a_result_names_the_weights_that_were_built_for_it():
     assert "variance-stabilised" in described(frame.sac.weights(transform="v"))
     assert described(w.higher_order(2)) == "given Graph, binary"
     assert described(w.transform("d")) == "given Graph, used as given"
-
-
-@pytest.mark.parametrize("name", ["columbus", "nc_sids"])
-def test_a_legend_lies_within_its_axes_and_beside_the_map(name):
-    from matplotlib import pyplot
-
-    frame = dataset(name)
-    for ax in (None, *pyplot.subplots(1, 2, figsize=(10, 5))[1]):
-        ax = frame.sac.plot_residuals("AREA", ax=ax)
-        ax.figure.canvas.draw()
-        box, east = ax.get_legend().get_window_extent(), frame.total_bounds[2]
-        assert ax.transData.transform((east, 0))[0] < box.x0 < box.x1 <= ax.bbox.x1

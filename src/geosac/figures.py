@@ -46,9 +46,9 @@ def moran_scatter(frame: pd.DataFrame, y: Any, w: Any, options: Options, ax: Axe
     centred = s.regression.centred
     line = nn.regress(lag, z, intercept=centred)
     i = moran.statistic(z, s.w)
-    note = f"slope = {style.signed(line.slope)}\nMoran's I = {style.signed(i)}"
+    note = f"slope = {style.signed(line.slope)}, Moran's I = {style.signed(i)}"
     if centred and not np.isclose(s.moments.factor, 1):
         note += "\n(I is the slope × n / sum of weights)"
-    names = "Value, in standard deviations", "Spatial lag: neighbours' weighted values"
+    names = "Value, in standard deviations", "Neighbours' weighted values"
     title = f"Moran scatterplot\n{s.subject}\n{s.weights}"
     return curves.scatter(z, lag, (line.intercept, line.slope), note, names, title, ax)

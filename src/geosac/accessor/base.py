@@ -53,7 +53,13 @@ nan_policy : {"raise", "omit"}, default "raise"
     "progress": """progress : bool, default True
     Whether a run of more than two seconds shows a progress bar.""",
     "ax": """ax : matplotlib.axes.Axes, optional
-    Where to draw. Default: a new figure.""",
+    Where to draw. Default: a new figure.
+title : str, optional
+    In place of the usual one; "" for none.
+colors : str or list, optional
+    "grey", for print; a matplotlib colormap; or a list of colours, which for a map has one for
+    each class from low to high.
+legend : bool, "below" or "right", default True""",
 }
 _PARAMETERS["options"] = "\n".join(
     _PARAMETERS[name] for name in ("x", "counts", "id", "transform", "alternative", "policies")

@@ -14,6 +14,12 @@ if TYPE_CHECKING:
     from geosac.report.page import Report
 
 
+def _looking(title: str | None, colors: Any, legend: bool | str) -> Any:
+    from geosac.plots.look import looking  # only now, since it loads matplotlib
+
+    return looking(title, colors, legend)
+
+
 class PictureMethods(Methods):
     @documented
     def plot_residuals(
@@ -26,6 +32,9 @@ class PictureMethods(Methods):
         exposure: Any = None,
         nan_policy: str = "omit",
         ax: Axes | None = None,
+        title: str | None = None,
+        colors: Any = None,
+        legend: bool | str = True,
     ) -> Axes:
         """Map residuals: red above zero, blue below, white within half a standard deviation.
 
@@ -50,7 +59,9 @@ class PictureMethods(Methods):
         >>> gdf = geosac.datasets.load("columbus")
         >>> gdf.sac.plot_residuals("CRIME ~ INC + HOVAL").figure.savefig("residuals.png")
         """
-        return figures.residual_map(self._frame, y, options_of(locals()), ax)
+        options = options_of(locals())
+        with _looking(title, colors, legend):
+            return figures.residual_map(self._frame, y, options, ax)
 
     @documented
     def plot_scatter(
@@ -67,6 +78,9 @@ class PictureMethods(Methods):
         islands: str = "keep",
         nan_policy: str = "raise",
         ax: Axes | None = None,
+        title: str | None = None,
+        colors: Any = None,
+        legend: bool | str = True,
     ) -> Axes:
         """The Moran scatterplot: standardised residuals against their spatial lag.
 
@@ -93,10 +107,20 @@ class PictureMethods(Methods):
         >>> ax = gdf.sac.plot_scatter("CRIME", "knn:4")
         """
         options = options_of(locals())
-        return figures.moran_scatter(self._frame, y, w, options, ax)
+        with _looking(title, colors, legend):
+            return figures.moran_scatter(self._frame, y, w, options, ax)
 
     @documented
-    def plot_weights(self, w: Any = None, *, id: Any = None, ax: Axes | None = None) -> Axes:
+    def plot_weights(
+        self,
+        w: Any = None,
+        *,
+        id: Any = None,
+        ax: Axes | None = None,
+        title: str | None = None,
+        colors: Any = None,
+        legend: bool | str = True,
+    ) -> Axes:
         """Draw the links over the map, with islands marked.
 
         Parameters
@@ -114,7 +138,8 @@ class PictureMethods(Methods):
         >>> gdf = geosac.datasets.load("columbus")
         >>> ax = gdf.sac.plot_weights("knn:3")
         """
-        return figures.link_map(self._frame, w, id, ax)
+        with _looking(title, colors, legend):
+            return figures.link_map(self._frame, w, id, ax)
 
     @documented
     def report(
@@ -135,7 +160,10 @@ class PictureMethods(Methods):
         n_resamples: int = 9999,
         rng: int = 0,
     ) -> Report:
-        """One self-contained HTML page of the finding, its pictures, and how to reproduce it.
+        """One self-contained HTML page of the whole diagnosis, with a paragraph for a paper.
+
+        It says whether there is a pattern, whether the p-value can be trusted, where the pattern
+        is, how far it reaches, and which model to fit next.
 
         Parameters
         ----------

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,7 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from geosac.arrays import Floats
-from geosac.plots import style
+from geosac.plots import frame, look, style
+from geosac.plots.look import GREY, INK, PALE
 
 
 def scatter(
@@ -24,17 +24,15 @@ def scatter(
     ax: Axes | None,
 ) -> Axes:
     """Points and a line, given as its intercept and slope, over the four quadrants."""
-    ax = style.axes(ax)
-    ax.axhline(0, color=style.PALE, linewidth=0.8, zorder=0)
-    ax.axvline(0, color=style.PALE, linewidth=0.8, zorder=0)
-    _dots(ax, x, y, style.BLUE)
+    ax = frame.axes(ax)
+    ax.axhline(0, color=PALE, linewidth=0.8, zorder=0)
+    ax.axvline(0, color=PALE, linewidth=0.8, zorder=0)
+    _dots(ax, x, y, look.current().series(0))
     ends = np.array([x.min(), x.max()])
-    ax.plot(ends, line[0] + line[1] * ends, color=style.RED, linewidth=1.8, label=note)
-    style.legend(
-        ax, loc="upper left" if line[1] >= 0 else "upper right", frameon=True, edgecolor="none"
+    ax.plot(
+        ends, line[0] + line[1] * ends, color=look.current().series(1), linewidth=1.8, label=note
     )
-    style.label(ax, title, *names)
-    return ax
+    return frame.finish(ax, title, *names)
 
 
 def filtered_series(
@@ -45,29 +43,23 @@ def filtered_series(
     ax: Axes | None,
 ) -> Axes:
     """The filtered series against the eigenvalues, with each group and its spread marked."""
-    ax = style.axes(ax)
-    ax.axhline(0, color=style.PALE, linewidth=0.8, zorder=0)
+    ax = frame.axes(ax)
+    ax.axhline(0, color=PALE, linewidth=0.8, zorder=0)
     middle = np.ones(len(filtered), dtype=bool)
     for (name, (rows, spread)), colour in zip(
-        groups.items(), (style.BLUE, style.DIVERGING[-1]), strict=True
+        groups.items(), (look.current().series(0), look.current().series(1)), strict=True
     ):
         middle[rows] = False
-        _dots(
-            ax, eigenvalues[rows], filtered[rows], colour, f"{name} (band: ±1 s.d. = {spread:.3g})"
-        )
+        _dots(ax, eigenvalues[rows], filtered[rows], colour, f"{name}, s.d. {spread:.3g}")
         ax.fill_between(eigenvalues[rows][[0, -1]], -spread, spread, color=colour, alpha=0.13, lw=0)
     if middle.any():
-        _dots(ax, eigenvalues[middle], filtered[middle], style.GREY, "left out")
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, high + 0.22 * (high - low))
-    style.legend(ax, loc="upper left")
-    style.label(
+        _dots(ax, eigenvalues[middle], filtered[middle], GREY, "left out")
+    return frame.finish(
         ax,
         title,
-        "Eigenvalue of the weights (checkered patterns left, smooth right)",
+        "Eigenvalue (checkered left, smooth right)",
         "Filtered series",
     )
-    return ax
 
 
 def profile(
@@ -80,19 +72,17 @@ def profile(
     ax: Axes | None,
 ) -> Axes:
     """The profile log-likelihood, relative to no autocorrelation."""
-    ax = style.axes(ax)
+    ax = frame.axes(ax)
     coefficient, height = peak[0], peak[1] / 2
-    ax.plot(grid, ratio / 2, color=style.BLUE, linewidth=1.8)
-    ax.plot([0], [0], "o", color=style.INK, label="no autocorrelation")
-    ax.axhline(height - 1.9207, color=style.GREY, ls=":", label="95% limit")
+    ax.plot(grid, ratio / 2, color=look.current().series(0), linewidth=1.8)
+    ax.plot([0], [0], "o", color=INK, label="no autocorrelation")
+    ax.axhline(height - 1.9207, color=GREY, ls=":", label="95% limit")
     depth = max(height, 4.0)
     seen = grid[(ratio / 2 > -1.2 * depth) | (np.abs(grid) == np.abs(grid).min())]
     margin = 0.03 * np.ptp(seen)
-    ax.set(xlim=(seen[0] - margin, seen[-1] + margin), ylim=(-0.8 * depth, height + 0.45 * depth))
+    ax.set(xlim=(seen[0] - margin, seen[-1] + margin), ylim=(-0.8 * depth, height + 0.15 * depth))
     style.mark_observed(ax, coefficient, f"{name} = {style.signed(coefficient)}\n{note}")
-    style.legend(ax, loc="upper left" if 2 * coefficient > seen[0] + seen[-1] else "upper right")
-    style.label(ax, title, f"Coefficient {name}", "Log-likelihood, less its value at 0")
-    return ax
+    return frame.finish(ax, title, f"Coefficient {name}", "Gain in log-likelihood")
 
 
 def by_period(
@@ -104,41 +94,44 @@ def by_period(
     ax: Axes | None,
 ) -> Axes:
     """Moran's I in each period, and over all of them."""
-    ax = style.axes(ax)
+    ax = frame.axes(ax)
     x = np.asarray(periods)
     if x.dtype.kind not in "iufM":
-        x, step = np.arange(len(x)), -(-len(x) // 10)
+        x, step = np.arange(len(x)), -(-len(x) // int(1.6 * frame.room(ax)[0]))
         names = [str(period).removesuffix(" 00:00:00") for period in periods][::step]
         ax.set_xticks(x[::step], names, rotation=30, ha="right", parse_math=False)
     elif x.dtype.kind != "M":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
-    ax.axhline(0, color=style.PALE, linewidth=0.8)
-    ax.plot(x, values, "o-", color=style.BLUE, markersize=4, label="each period")
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    ax.axhline(0, color=PALE, linewidth=0.8)
+    ax.plot(x, values, "o-", color=look.current().series(0), markersize=4, label="each period")
     if np.isfinite(band).any():
-        ax.fill_between(x, *band, color=style.PALE, alpha=0.6, linewidth=0, label="95% by chance")
-    ax.axhline(overall, color=style.RED, ls="--", label=f"all periods: {style.signed(overall)}")
-    style.legend(ax)
-    style.label(ax, title, "Period", "Moran's I")
-    return ax
+        ax.fill_between(x, *band, color=PALE, alpha=0.6, linewidth=0, label="95% by chance")
+    ax.axhline(
+        overall,
+        color=look.current().series(1),
+        ls="--",
+        label=f"all periods: {style.signed(overall)}",
+    )
+    return frame.finish(ax, title, "Period", "Moran's I")
 
 
 def correlogram(columns: Sequence[Any], name: str, title: str, ax: Axes | None) -> Axes:
     """For each ring: where it is drawn, I, its expectation, the envelope, and whether I is
     outside."""
-    ax = style.axes(ax)
+    ax = frame.axes(ax)
     x, values, expected, low, high, outside = columns
-    ax.plot(x, values, "o-", color=style.BLUE, markerfacecolor="white", label="Moran's I")
-    ax.plot(x[outside], values[outside], "o", color=style.BLUE, label="significant")
-    ax.plot(x, expected, color=style.GREY, ls="--", linewidth=1, label="expected")
+    ax.plot(
+        x, values, "o-", color=look.current().series(0), markerfacecolor="white", label="Moran's I"
+    )
+    ax.plot(x[outside], values[outside], "o", color=look.current().series(0), label="significant")
+    ax.plot(x, expected, color=GREY, ls="--", linewidth=1, label="expected")
     seen = np.concatenate([values, expected, low, high])
     least, most = (f(seen[np.isfinite(seen)]) for f in (np.min, np.max))
     band = np.maximum(low, least), np.minimum(high, most)
-    ax.fill_between(x, *band, color=style.PALE, alpha=0.6, linewidth=0, label="95% envelope")
+    ax.fill_between(x, *band, color=PALE, alpha=0.6, linewidth=0, label="95% envelope")
     if np.all(x % 1 == 0):
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    style.legend(ax)
-    style.label(ax, title, name, "Moran's I")
-    return ax
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
+    return frame.finish(ax, title, name, "Moran's I")
 
 
 def scores(
@@ -146,37 +139,30 @@ def scores(
 ) -> Axes:
     """A bar for each χ² statistic, and a mark at its critical value."""
     ax, y = _bars(names, values, rejected, ("rejects", "does not"), ax)
-    ax.plot(critical, y, "|", color=style.RED, markersize=13, mew=2, label="5% point")
-    style.legend(ax)
-    style.label(ax, title, "χ² statistic")
-    return ax
+    ax.plot(
+        critical, y, "|", color=look.current().series(1), markersize=13, mew=2, label="5% point"
+    )
+    return frame.finish(ax, title, "χ² statistic")
 
 
 def joins(names: list[str], z: Floats, like: Any, title: str, ax: Axes | None) -> Axes:
     """A bar for the z-score of each pair of categories."""
     ax, _ = _bars(names, z, like, ("like joins", "unlike joins"), ax)
     for limit, name in ((-1.96, "5% limits"), (1.96, None)):
-        ax.axvline(limit, color=style.RED, ls=":", linewidth=1, label=name)
-    style.legend(ax)
-    style.label(ax, title, "z-score: fewer or more than by chance")
-    return ax
+        ax.axvline(limit, color=look.current().series(1), ls=":", linewidth=1, label=name)
+    return frame.finish(ax, title, "z-score of the joins")
 
 
 def _bars(
     names: list[str], values: Floats, dark: Any, kinds: tuple[str, str], ax: Axes | None
 ) -> tuple[Axes, Any]:
-    ax, y = style.axes(ax), -np.arange(len(names))
-    for chosen, colour, kind in zip((dark, ~dark), (style.BLUE, style.PALE), kinds, strict=True):
+    ax, y = frame.axes(ax), -np.arange(len(names))
+    for chosen, colour, kind in zip(
+        (dark, ~dark), (look.current().series(0), PALE), kinds, strict=True
+    ):
         if chosen.any():
             ax.barh(y[chosen], values[chosen], 0.65, color=colour, label=kind)
-    ax.set_yticks(
-        y,
-        [
-            textwrap.shorten(name, 26, placeholder="…") if " " in name[:24] else name[:26]
-            for name in names
-        ],
-        parse_math=False,
-    )
+    ax.set_yticks(y, names, parse_math=False)
     return ax, y
 
 
@@ -184,21 +170,18 @@ def power_curves(
     curves: Mapping[str, tuple[Floats, Floats, Floats]], alpha: float, title: str, ax: Axes | None
 ) -> Axes:
     """For each test, its power against the coefficient, within two standard errors."""
-    ax = style.axes(ax)
-    for (name, (x, power, se)), colour, marker in zip(
-        curves.items(), style.SERIES, style.MARKERS, strict=False
-    ):
+    ax = frame.axes(ax)
+    for i, (name, (x, power, se)) in enumerate(curves.items()):
+        colour, marker = look.current().series(i), "osD^vPX"[i % 7]
         ax.plot(x, power, color=colour, marker=marker, markersize=3.5, linewidth=1.4, label=name)
         ax.fill_between(x, power - 2 * se, power + 2 * se, color=colour, alpha=0.15, linewidth=0)
-    ax.axhline(alpha, color=style.GREY, ls=":", linewidth=1, label=f"level {alpha:g}")
+    ax.axhline(alpha, color=GREY, ls=":", linewidth=1, label=f"level {alpha:g}")
     ax.set_ylim(0, 1.02)
-    style.legend(ax)
-    style.label(ax, title, "Coefficient", "Share of rejections")
-    return ax
+    return frame.finish(ax, title, "Coefficient", "Share of rejections")
 
 
 def _dots(ax: Axes, x: Floats, y: Floats, colour: str, label: str | None = None) -> None:
-    size = float(np.clip(5000 / len(x), 1, 22))
+    size = float(np.clip(5000 / len(x), 1, 3.5 * frame.room(ax)[0]))
     ax.scatter(
         x, y, s=size, color=colour, alpha=0.7, linewidths=0, label=label, rasterized=len(x) > 5000
     )

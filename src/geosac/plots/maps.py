@@ -9,23 +9,33 @@ import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Rectangle
 
 from geosac.arrays import Floats, Matrix, empty_rows
-from geosac.plots import style
+from geosac.plots import frame, look
+from geosac.plots.look import INK, PALE, Fill
 
 _BREAKS = (0.5, 1.5, 2.5)
 _CLASSES = (
-    "below −2.5", "−2.5 to −1.5", "−1.5 to −0.5", "−0.5 to 0.5", "0.5 to 1.5", "1.5 to 2.5",
-    "above 2.5",
-)  # fmt: skip
-_NO_DATA = "#9e9e9e"
-# GeoDa's colours for clusters, and ArcMap's for hot spots.
+    "< −2.5",
+    "−2.5 to −1.5",
+    "−1.5 to −0.5",
+    "−0.5 to 0.5",
+    "0.5 to 1.5",
+    "1.5 to 2.5",
+    "> 2.5",
+)
+_NO_DATA, _NOT_TESTED = Fill("#9e9e9e"), Fill("#464646")
+_GROUND = "#dedcd5"  # so that a bay is not taken for a white district
+# GeoDa's colours for clusters and ArcMap's for hot spots, from low to high.
 _CLUSTERS = {
-    "High-High": "#ff0000", "Low-Low": "#0000ff", "High-Low": "#ff9696", "Low-High": "#9696ff",
-    "Hot spot 99%": "#d62f27", "Hot spot 95%": "#ed7551", "Hot spot 90%": "#fab984",
-    "Cold spot 90%": "#c0ccbe", "Cold spot 95%": "#849eba", "Cold spot 99%": "#4575b5",
-    "Not significant": "#f0f0f0", "Not tested": "#464646",
+    "Low-Low": "#0000ff", "Low-High": "#9696ff", "Not significant": "#f0f0f0",
+    "High-Low": "#ff9696", "High-High": "#ff0000",
+}  # fmt: skip
+_SPOTS = {
+    "Cold spot 99%": "#4575b5", "Cold spot 95%": "#849eba", "Cold spot 90%": "#c0ccbe",
+    "Not significant": "#f7f7f2",
+    "Hot spot 90%": "#fab984", "Hot spot 95%": "#ed7551", "Hot spot 99%": "#d62f27",
 }  # fmt: skip
 
 
@@ -33,41 +43,41 @@ def residual_map(
     geometry: Any, residuals: Floats, spread: float, title: str, ax: Axes | None
 ) -> Axes:
     """Seven fixed classes of standard deviations: blue below, white near zero, red above."""
-    ax = style.axes(ax, figure_size(geometry))
+    ax = frame.axes(ax, figure_size(geometry))
     scores, missing = np.nan_to_num(residuals / spread), np.isnan(residuals)
     classes = 3 + np.sign(scores).astype(int) * np.searchsorted(_BREAKS, np.abs(scores))
-    colours = np.where(missing, _NO_DATA, np.array(style.DIVERGING)[classes])
-    order = np.argsort(np.abs(scores), kind="stable")  # where points overlap, extremes lie on top
-    _draw(ax, geometry.iloc[order], colours[order])
-    entries = [*zip(style.DIVERGING[::-1], _CLASSES[::-1], strict=True)]
-    entries += [(_NO_DATA, "no data")] * bool(missing.any())
-    handles = [Patch(facecolor=c, edgecolor=style.GREY, linewidth=0.6, label=t) for c, t in entries]
-    _legend_beside(ax, handles, f"Standard deviations\n(1 s.d. = {spread:.3g})")
-    style.label(ax, title)
-    return ax
+    fills = [*look.current().classes(look.DIVERGING), _gap(_NO_DATA)]
+    _draw(ax, geometry, np.where(missing, 7, classes), fills, np.abs(scores))
+    names = [*_CLASSES, "no data"]
+    handles = [
+        _key(geometry, fills[i], names[i]) for i in [*range(6, -1, -1), *[7] * int(missing.any())]
+    ]
+    heading = f"Standard deviations\n(1 s.d. = {spread:.3g})"
+    return frame.finish(ax, title, handles=handles, heading=heading, shape=_shape(geometry))
 
 
 def cluster_map(geometry: Any, classes: Any, title: str, ax: Axes | None) -> Axes:
     """``classes`` is categorical. Every class keeps its colour and its place in the legend."""
-    ax = style.axes(ax, figure_size(geometry))
-    names, codes = [*classes.cat.categories, "Not tested"], classes.cat.codes.to_numpy()
-    palette = np.array([_CLUSTERS[name] for name in names])
-    order = np.argsort(codes != names.index("Not significant"), kind="stable")
-    _draw(ax, geometry.iloc[order], palette[codes][order])
-    counts = np.bincount(codes % len(names), minlength=len(names))
+    ax, names = frame.axes(ax, figure_size(geometry)), list(classes.cat.categories)
+    usual = _CLUSTERS if names[0] in _CLUSTERS else _SPOTS
+    by_name = dict(zip(usual, look.current().classes(list(usual.values())), strict=True))
+    fills, names = [*map(by_name.__getitem__, names), _gap(_NOT_TESTED)], [*names, "Not tested"]
+    codes = classes.cat.codes.to_numpy() % len(names)
+    _draw(ax, geometry, codes, fills, codes != names.index("Not significant"))
+    counts = np.bincount(codes, minlength=len(names))
     handles = [
-        Patch(facecolor=colour, edgecolor=style.GREY, linewidth=0.6, label=f"{name} ({number:,})")
-        for name, colour, number in zip(names, palette, counts, strict=True)
+        _key(geometry, fill, f"{name} ({n:,})")
+        for name, fill, n in zip(names, fills, counts, strict=True)
     ]
-    _legend_beside(ax, handles if counts[-1] else handles[:-1])
-    style.label(ax, title)
-    return ax
+    return frame.finish(
+        ax, title, handles=handles if counts[-1] else handles[:-1], shape=_shape(geometry)
+    )
 
 
 def link_map(geometry: Any, w: Matrix, title: str, ax: Axes | None) -> Axes:
     """Links between the units over their outlines, with islands marked."""
-    ax = style.axes(ax, figure_size(geometry))
-    _draw(ax, geometry, np.full(len(geometry), "#f4f4f4"), edge=style.PALE)
+    ax = frame.axes(ax, figure_size(geometry))
+    _draw(ax, geometry, np.zeros(len(geometry), dtype=int), [Fill("#ffffff")], None, edge=PALE)
     anchors = shapely.point_on_surface(geometry.to_numpy())
     xy, present = shapely.get_coordinates(anchors, return_index=True)
     points = np.full((len(geometry), 2), np.nan)
@@ -78,58 +88,90 @@ def link_map(geometry: Any, w: Matrix, title: str, ax: Axes | None) -> Axes:
     width = float(np.clip(25 / np.sqrt(max(w.nnz, 1)), 0.1, 1.2))
     handles = []
     for ways, colour, name in (
-        (2, style.BLUE, "two-way link"),
-        (1, style.SERIES[1], "one-way link"),
+        (2, look.current().series(0), "two-way link"),
+        (1, look.current().series(2), "one-way link"),
     ):
         chosen = (pairs.data == ways) & (pairs.row < pairs.col)
         if chosen.any():
             segments: Any = np.stack([points[pairs.row[chosen]], points[pairs.col[chosen]]], axis=1)
             ax.add_collection(LineCollection(segments, colors=colour, linewidths=width, zorder=2))
             handles.append(Line2D([], [], color=colour, label=f"{name} ({chosen.sum():,})"))
-    ax.scatter(points[:, 0], points[:, 1], s=8 * width, color=style.INK, linewidths=0, zorder=3)
+    ax.scatter(points[:, 0], points[:, 1], s=8 * width, color=INK, linewidths=0, zorder=3)
     if (alone := empty_rows(w)).any():
-        ring: dict[str, Any] = {"marker": "o", "color": style.RED, "fillstyle": "none", "ls": ""}
+        ring: dict[str, Any] = {
+            "marker": "o",
+            "color": look.current().series(1),
+            "fillstyle": "none",
+            "ls": "",
+        }
         handles += ax.plot(
             *points[alone].T, ms=10, mew=2, label=f"island ({alone.sum():,})", **ring
         )
-    _legend_beside(ax, handles)
-    style.label(ax, title)
-    return ax
+    return frame.finish(ax, title, handles=handles, shape=_shape(geometry))
 
 
-def figure_size(geometry: Any) -> tuple[float, float]:
-    """Inches for a map of this shape and its legend."""
+def figure_size(geometry: Any, width: float = 7.0) -> tuple[float, float]:
+    """Inches for a map of this shape, with its title and legend."""
+    return width, float(np.clip(1.2 + 0.8 * width * _shape(geometry), 2.4, max(0.9 * width, 4)))
+
+
+def _shape(geometry: Any) -> float:
     west, south, east, north = np.nan_to_num(geometry.total_bounds)
     width = (east - west) or 1
     if geometry.crs is not None and geometry.crs.is_geographic:
         width *= max(np.cos(np.radians(north + south) / 2), 0.1)
-    return 7.6, float(np.clip(0.6 + 5.8 * (north - south) / width, 3.2, 6.0))
+    return float(max((north - south) / width, 0.05))
 
 
-def _legend_beside(ax: Axes, handles: list[Any], title: str | None = None) -> None:
-    """Make room within the Axes, so that the legend is neither cut off nor under another map."""
-    box = style.legend(ax, handles=handles, title=title, loc="center right", alignment="left")
-    slot, legend, data = style.slot(ax), box.get_window_extent(), ax.dataLim.frozen()
-    stretch = 1.0 if (aspect := ax.get_aspect()) == "auto" else float(aspect)
-    room = min(1.1 * legend.width, 0.6 * slot.width)
-    per_pixel = max(data.width / (slot.width - room), data.height * stretch / slot.height)
-    middle, half = (data.y0 + data.y1) / 2, legend.height * per_pixel / stretch / 2
-    ax.update_datalim([(data.x1 + room * per_pixel, middle + side * half) for side in (-1, 1)])
-    ax.margins(0.02)
+def _gap(usual: Fill) -> Fill:
+    """In grey no tone is free, so a unit with no class is left as the ground."""
+    return Fill(_ground()) if look.current().is_grey else usual
 
 
-def _draw(ax: Axes, geometry: Any, colours: Any, edge: str = "#777777") -> None:
-    dimensions, n = shapely.get_dimensions(geometry.to_numpy()), len(geometry)
+def _ground() -> str:
+    return "#e3e3e3" if look.current().is_grey else _GROUND
+
+
+def _key(geometry: Any, fill: Fill, label: str) -> Any:
+    if look.current().is_grey and shapely.get_dimensions(geometry.to_numpy()).max() == 0:
+        return Line2D(
+            [], [], ls="", marker="ov"[fill.hatched], mfc=fill.colour, mec=INK, mew=0.4, label=label
+        )
+    key = Patch(label=label, **fill.options)
+    key.set_linewidth(0.6)
+    return key
+
+
+def _draw(
+    ax: Axes, geometry: Any, classes: Any, fills: list[Fill], on_top: Any, edge: str = "#666666"
+) -> None:
+    """Where shapes overlap, those with more of ``on_top`` lie on top."""
+    order = np.arange(len(classes)) if on_top is None else np.argsort(on_top, kind="stable")
+    geometry, classes = geometry.iloc[order], classes[order]
+    dimensions, n, width = (
+        shapely.get_dimensions(geometry.to_numpy()),
+        len(geometry),
+        frame.room(ax)[0] / 7,
+    )
     dimensions[geometry.is_empty.to_numpy()] = -1
-    outline = {"edgecolor": edge, "linewidth": float(np.clip(6 / np.sqrt(n), 0.02, 0.5))}
-    looks: dict[int, dict[str, Any]] = {
-        2: outline,
-        1: {"linewidth": 2},
-        0: outline | {"markersize": float(np.clip(20_000 / n, 1, 60))},
+    colours, hatched = (np.array(part)[classes] for part in zip(*fills, strict=True))
+    outline = {"edgecolor": edge, "linewidth": float(np.clip(6 * width / np.sqrt(n), 0.02, 0.5))}
+    marks = outline | {"markersize": float(np.clip(20_000 * width**2 / n, 1, 60 * width))}
+    looks: dict[tuple[int, bool], dict[str, Any]] = {
+        (2, False): outline,
+        (2, True): outline | {"hatch": "/////", "edgecolor": INK},
+        (1, False): {"linewidth": 2},
+        (1, True): {"linewidth": 2, "linestyle": ":"},
+        (0, False): marks,
+        (0, True): marks | {"marker": "v"},
     }
-    for dimension, look in looks.items():
-        if (chosen := dimensions == dimension).any():
+    for (dimension, low), options in looks.items():
+        if (chosen := (dimensions == dimension) & (hatched == low)).any():
             if dimension == 1:  # white lines need a casing to be seen
                 geometry[chosen].plot(ax=ax, color=edge, linewidth=3)
-            geometry[chosen].plot(ax=ax, color=colours[chosen].tolist(), **look)
+            geometry[chosen].plot(
+                ax=ax, color=colours[chosen].tolist(), rasterized=n > 5000, **options
+            )
     ax.set_axis_off()
+    ax.add_artist(Rectangle((0, 0), 1, 1, transform=ax.transAxes, color=_ground(), lw=0, zorder=-1))
+    ax.margins(0.025)

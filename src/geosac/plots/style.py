@@ -1,54 +1,15 @@
-"""What the pictures share: colours, axes, and text that is never read as mathematics."""
+"""Marks that several pictures share."""
 
 from __future__ import annotations
 
-import textwrap
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.legend import Legend
+from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Bbox
 
-# ColorBrewer's red-blue scheme, which colour-blind readers can tell apart, with a white middle.
-DIVERGING = ("#2166ac", "#67a9cf", "#d1e5f0", "#ffffff", "#fddbc7", "#ef8a62", "#b2182b")
-BLUE, RED = DIVERGING[0], "#d7191c"
-INK, GREY, PALE = "#222222", "#8c8c8c", "#c9ced4"
-SERIES = (BLUE, "#e08214", "#1b7837", "#762a83", "#b2182b", "#4d4d4d")
-MARKERS = "osD^vP"
-
-
-def axes(ax: Axes | None, size: tuple[float, float] = (6.8, 4.4)) -> Axes:
-    if ax is None:
-        from matplotlib import pyplot
-
-        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
-def slot(ax: Axes) -> Bbox:
-    """The pixels given to the Axes, before a fixed aspect shrinks it."""
-    return ax.get_position(original=True).transformed(ax.figure.transSubfigure)
-
-
-def label(ax: Axes, title: str, x: str = "", y: str = "") -> None:
-    inches = slot(ax).width / ax.figure.dpi
-    width = max(30, int(12.5 * inches))
-    lines = [textwrap.fill(line, width, max_lines=3) for line in title.split("\n")]
-    plain: dict[str, Any] = {"parse_math": False, "usetex": False}
-    ax.set_title("\n".join(lines), fontsize=10.5, **plain)
-    ax.set_xlabel(textwrap.fill(x, width, max_lines=2), **plain)
-    ax.set_ylabel(textwrap.fill(y, 50, max_lines=2), **plain)
-
-
-def legend(ax: Axes, **options: Any) -> Legend:
-    box = ax.legend(**{"frameon": False, "fontsize": 9, "title_fontsize": 9, **options})
-    for text in (*box.get_texts(), box.get_title()):
-        text.set_parse_math(False)
-    return box
+from geosac.plots import frame, look
 
 
 def reach(ax: Axes, low: float, high: float, value: float, most: float) -> None:
@@ -70,33 +31,33 @@ def reach(ax: Axes, low: float, high: float, value: float, most: float) -> None:
         functions=(partial(np.interp, xp=true, fp=shown), partial(np.interp, xp=shown, fp=true)),
     )
     ax.set_xlim(min(low, value) - 0.04 * span, max(high, value) + 0.04 * span)
-    ticks = [tick for tick in MaxNLocator(6).tick_values(low, high) if low <= tick <= high]
+    ticks = [tick for tick in MaxNLocator(4).tick_values(low, high) if low <= tick <= high]
     ax.set_xticks(
         [*ticks, value], [signed(round(tick, 12) + 0.0, ".3g") for tick in (*ticks, value)]
     )
-    box = {"facecolor": "white", "edgecolor": "none", "pad": 0}
+    slashes = Path([(-2, -2), (0, 2), (0, -2), (2, 2)], [Path.MOVETO, Path.LINETO] * 2)
     where = ax.get_xaxis_transform()
-    ax.text(
-        (edge + value) / 2, 0, "//", transform=where, ha="center", va="center", size=13, bbox=box
+    ax.plot(
+        (edge + value) / 2, 0, marker=slashes, ms=9, color=look.INK, transform=where, clip_on=False
     )
 
 
 def mark_observed(ax: Axes, value: float, text: str) -> None:
-    """A red line at the value, labelled on the side that has room."""
-    low, high = ax.get_xlim()
-    side = -1 if value > (low + high) / 2 else 1
-    ax.axvline(value, color=RED, linewidth=2)
+    """A line at the value, labelled above the Axes on the side that has room."""
+    across = (ax.transScale + ax.transLimits).transform((value, 0))[0]
+    colour = look.current().series(1)
+    ax.axvline(value, color=colour, linewidth=1.8)
     ax.annotate(
         text,
-        (value, 0.97),
+        (value, 1),
         xycoords=("data", "axes fraction"),
-        xytext=(6 * side, 0),
+        xytext=(0, 2),
         textcoords="offset points",
-        ha="left" if side > 0 else "right",
-        va="top",
-        color=RED,
-        fontsize=10,
-        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1.5},
+        ha="left" if across < 0.3 else "right" if across > 0.7 else "center",
+        va="bottom",
+        color=colour,
+        fontsize=frame.type_size(ax),
+        gid="observed",
     )
 
 

@@ -28,8 +28,37 @@ def format_p(p: float, bound: bool = False) -> str:
     return f"< {max(p, SMALLEST):.3g}" if bound or p < SMALLEST else f"= {p:.3g}"
 
 
+class Drawn(ABC):
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        title: str | None = None,
+        colors: Any = None,
+        legend: bool | str = True,
+    ) -> Axes:
+        """Draw the result on ``ax``, or on a new figure, and return the Axes.
+
+        Parameters
+        ----------
+        title : str, optional
+            In place of the usual one; "" for none.
+        colors : str or list, optional
+            "grey", for print; a matplotlib colormap; or a list of colours, which for a map has one
+            for each class from low to high.
+        legend : bool, "below" or "right", default True
+        """
+        from geosac.plots.look import looking
+
+        with looking(title, colors, legend):
+            return self._draw(ax)
+
+    @abstractmethod
+    def _draw(self, ax: Axes | None) -> Axes: ...
+
+
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Described(ABC):
+class Described(Drawn):
     """What every test gives.
 
     Attributes
@@ -57,10 +86,6 @@ class Described(ABC):
     def reading(self) -> str:
         """The finding, in one sentence, and any caution."""
         return self._finding() + " " + self.caution if self.caution else self._finding()
-
-    @abstractmethod
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the result on ``ax``, or on a new figure, and return the Axes."""
 
     def __repr__(self) -> str:
         rows = self._rows()

@@ -35,7 +35,7 @@ class ClassicResult(Result):
     def n_resamples(self) -> int | None:
         return None if self.null_distribution is None else len(self.null_distribution)
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def _draw(self, ax: Axes | None) -> Axes:
         """The bell curve with the z-score marked, or the histogram of the draws."""
         from geosac.plots import nulls, style
 
@@ -48,7 +48,7 @@ class ClassicResult(Result):
                 self._caption(),
                 ax,
             )
-        note = f"{self._NAMES[2]} = {style.signed(self.statistic)}\np {self._p()}"
+        note = f"{self._NAMES[2]} = {style.signed(self.statistic)}, p {self._p()}"
         return nulls.bell_curve(self.z, self.alternative, note, self._caption(), ax, self._SIDES)
 
     def _name(self) -> str:
@@ -108,15 +108,13 @@ class JoinCountsResult(ClassicResult):
         """A row for each pair of categories, whose ``z`` is positive if their joins are many."""
         return self._table.copy()
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def _draw(self, ax: Axes | None) -> Axes:
         """The z-score of each pair of categories; of many pairs, the most extreme."""
         from geosac.plots import curves
 
         table = self._strongest().dropna()
-        names = [
-            f"{first} – {second}"
-            for first, second in zip(table["first"], table["second"], strict=True)
-        ]
+        pairs = zip(table["first"], table["second"], strict=True)
+        names = [_cut(a, 26) if a == b else f"{_cut(a, 13)} – {_cut(b, 13)}" for a, b in pairs]
         title = f"Join counts, p {self._p()}\n{self.variable}"
         return curves.joins(
             names, table["z"].to_numpy(), (table["first"] == table["second"]).to_numpy(), title, ax
@@ -138,3 +136,7 @@ class JoinCountsResult(ClassicResult):
         ]
         more = len(self._table) - len(pairs)
         return [*pairs, *[("more pairs", f"{more:,}")] * bool(more), *super()._figures()]
+
+
+def _cut(name: Any, most: int) -> str:
+    return str(name) if len(str(name)) <= most else str(name)[: most - 1] + "…"

@@ -39,7 +39,7 @@ class CorrelogramResult(Result):
         """A row for each ring. ``adjusted`` allows for their number."""
         return self._table.copy()
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def _draw(self, ax: Axes | None) -> Axes:
         """The curve, with its envelope."""
         from geosac.plots import curves
 

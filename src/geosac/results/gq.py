@@ -24,7 +24,7 @@ class GQResult(Result):
     _filtered: Floats
     _groups: dict[str, tuple[slice, float]]
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def _draw(self, ax: Axes | None) -> Axes:
         """The filtered series against the eigenvalues, with the two groups marked."""
         from geosac.plots import curves
 

@@ -49,7 +49,7 @@ class LocalResult(Described):
         """A row for each of the frame's, ready for ``gdf.join``."""
         return self._table.copy()
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def _draw(self, ax: Axes | None) -> Axes:
         """The map of the classes."""
         from geosac.plots import maps
 

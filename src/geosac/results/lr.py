@@ -22,13 +22,13 @@ class LRResult(Result):
     n_resamples: int | None
     _profile: tuple[Floats, Floats]
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def _draw(self, ax: Axes | None) -> Axes:
         """The profile likelihood of the coefficient."""
         from geosac.plots import curves
 
         name, note = (
             "ρ" if self.model == "sar" else "θ",
-            f"LR = {self.statistic:.4g}\np {self._p()}",
+            f"LR = {self.statistic:.4g}, p {self._p()}",
         )
         peak = self.coefficient, self.statistic
         return curves.profile(*self._profile, peak, name, note, self._caption(), ax)

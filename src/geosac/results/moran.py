@@ -34,19 +34,19 @@ class MoranResult(Result):
     z: float
     pvalue_is_bound: bool = False
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def _draw(self, ax: Axes | None) -> Axes:
         """The bell curve with its significance bands, and the z-score marked.
 
         For the exact test the mark is at the z-score that has the exact p-value.
         """
         from geosac.plots import nulls, style
 
-        z, note = self.z, f"I = {style.signed(self.statistic)}\np {self._p()}"
+        z, note = self.z, f"I = {style.signed(self.statistic)}, p {self._p()}"
         if self.method == "exact":
             side = {"greater": 1, "less": -1}.get(self.alternative, 1 if self.z > 0 else -1)
             tail = self.pvalue / (2 if self.alternative == "two-sided" else 1)
             z = float(-side * ndtri(tail)) if tail < 1 else z
-            note += "\n(z matched to p)"
+            note += ", exact"
         return nulls.bell_curve(z, self.alternative, note, self._caption(), ax)
 
     def _name(self) -> str:
@@ -87,7 +87,7 @@ class PanelResult(MoranResult):
     n_units: int
     by_period: pd.DataFrame
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def _draw(self, ax: Axes | None) -> Axes:
         """Moran's I period by period, with the band that holds 95% of a period's by chance."""
         from geosac.plots import curves
 

@@ -25,7 +25,7 @@ class NNResult(Result):
     df: int
     _points: tuple[Floats, Floats]
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def _draw(self, ax: Axes | None) -> Axes:
         """Each residual against its neighbours', with the fitted line."""
         from geosac.plots import curves, style
 

@@ -37,23 +37,45 @@ class PermResult(Result):
         """For each statistic: its value, p-values, and the range of its draws."""
         return self._table.copy()
 
-    def plot(self, ax: Axes | None = None, *, statistic: str = "moran") -> Axes:
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        statistic: str = "moran",
+        title: str | None = None,
+        colors: Any = None,
+        legend: bool | str = True,
+    ) -> Axes:
         """The histogram of one statistic's draws, with the observed value in red."""
-        from geosac.plots import nulls
+        from geosac.plots.look import looking
 
         check_choice("statistic", statistic, _WORDS)
+        with looking(title, colors, legend):
+            return self._draw(ax, statistic)
+
+    def plot_densities(
+        self,
+        ax: Axes | None = None,
+        *,
+        title: str | None = None,
+        colors: Any = None,
+        legend: bool | str = True,
+    ) -> Axes:
+        """The null densities of the three statistics together."""
+        from geosac.plots import look, nulls
+
+        draws = {_WORDS[name]: column.to_numpy() for name, column in self.null_distribution.items()}
+        with look.looking(title, colors, legend):
+            return nulls.densities(draws, self._caption(), ax)
+
+    def _draw(self, ax: Axes | None, statistic: str = "moran") -> Axes:
+        from geosac.plots import nulls
+
         observed, p = self._table.loc[statistic, ["statistic", "pvalue"]]
         side = "two-sided" if self.alternative == "two-sided" else "one-sided"
         draws = self.null_distribution[statistic].to_numpy()
         note = f"p {format_p(p)}, {side}"
         return nulls.histogram(draws, observed, _WORDS[statistic], note, self._caption(), ax)
-
-    def plot_densities(self, ax: Axes | None = None) -> Axes:
-        """The null densities of the three statistics together."""
-        from geosac.plots import nulls
-
-        draws = {_WORDS[name]: column.to_numpy() for name, column in self.null_distribution.items()}
-        return nulls.densities(draws, self._caption(), ax)
 
     def _name(self) -> str:
         return "perm"

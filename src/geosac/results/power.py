@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geosac.arrays import Floats
+from geosac.results.base import Drawn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +32,7 @@ def power_table(
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class PowerResult:
+class PowerResult(Drawn):
     """How often each test rejects at each coefficient. ``n_draws`` is None for exact power."""
 
     process: str
@@ -48,7 +49,7 @@ class PowerResult:
         """The columns ``test``, ``coefficient``, ``power`` and its standard error ``se``."""
         return self._table.copy()
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def _draw(self, ax: Axes | None) -> Axes:
         """The power curves, each within two standard errors."""
         from geosac.plots import curves
 

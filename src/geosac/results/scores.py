@@ -40,7 +40,7 @@ class ScoresResult(Result):
         """A row for each test: missing if the data cannot identify it, as ``notes`` then say."""
         return self._table.copy()
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def _draw(self, ax: Axes | None) -> Axes:
         """Each statistic against its critical value."""
         from scipy.special import chdtri
 
