@@ -51,12 +51,13 @@ def recording(*, inherit: bool = False) -> Iterator[list[str]]:
 
 @contextmanager
 def warnings_silenced() -> Iterator[None]:
-    """For made-up data, of which the user need hear nothing. It affects this thread alone."""
-    token = _SILENT.set(True)
+    """For work on the side: its messages stay in its own results. It affects this thread alone."""
+    tokens = _SILENT.set(True), _RECORDS.set(())
     try:
         yield
     finally:
-        _SILENT.reset(token)
+        _SILENT.reset(tokens[0])
+        _RECORDS.reset(tokens[1])
 
 
 def note(message: str) -> None:

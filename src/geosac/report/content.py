@@ -1,4 +1,4 @@
-"""What goes on the page: the tests, their pictures, and the call that makes them again."""
+"""The page: the findings, their pictures, and the call that makes them again."""
 
 from __future__ import annotations
 
@@ -17,22 +17,22 @@ import pandas as pd
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from geosac import compare, figures
+from geosac import figures
 from geosac._version import __version__
-from geosac.advice import for_shell, message_of
-from geosac.catalogue import TESTS
+from geosac.advice import for_shell
 from geosac.messages import check_whole, recording
+from geosac.names import Names
 from geosac.plots.maps import figure_size
+from geosac.report import findings, prose
 from geosac.report.page import Report
-from geosac.results.base import LEVEL, format_p
-from geosac.sample import core, variables
+from geosac.results.base import format_p
 from geosac.sample.options import Options
-from geosac.weights import describe, spec
-from geosac.weights.align import align
-from geosac.weights.geometry import geometry_of
+from geosac.weights import describe
+from geosac.weights.geometry import has_geometry
 
-_MOST_FOR_GQ = 2000
 _LIBRARIES = ("geopandas", "libpysal", "shapely", "numpy", "scipy", "pandas")
+_WIDTH = 4.6  # inches, so that the type can be read on a telephone
+_MOST_NAMED = 10
 
 
 def report(
@@ -47,102 +47,78 @@ def report(
 ) -> Report:
     """``command`` is the command line that asked for it, if one did."""
     check_whole("rng", rng, 0)
-    geometry = geometry_of(frame, "A report needs")
     with recording(inherit=True) as notes:
-        design = variables.resolve(frame, y, options)
-        aligned = align(frame, w, id=options.id, omit=options.omit, transform=options.transform)
-        tests = partial(_tests, frame, design, options, alternative, n_resamples, rng)
-        chosen = tests(aligned)
-        rows = [chosen, *_other_rows(frame, options, tests, aligned)]
-        sample = core.sample(frame, design, aligned, options)
-        pictures = {
-            "map": _image(
-                partial(figures.residual_map, frame, design, options), figure_size(geometry)
-            ),
-            "bell": _image(chosen["moran"].plot),
-            "histogram": _image(chosen["perm"].plot),
-            "scatter": _image(partial(figures.moran_scatter, frame, design, aligned, options)),
-        }
-    verdicts = [
-        (row["moran"].pvalue <= LEVEL) * (1 if row["moran"].z > 0 else -1)
-        for row in rows
-        if "moran" in row
-    ]
+        found = findings.find(frame, y, w, options, alternative, n_resamples, rng)
+        pictures = _pictures(frame, found, options)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("geosac.report", "."),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
     environment.filters["p"] = lambda p: format_p(p).removeprefix("= ")
+    environment.filters["n"] = "{:,}".format
     environment.filters["worded"] = for_shell if command else str
+    sample = found.sample
     page = environment.get_template("page.html").render(
-        **chosen,
-        rows=rows,
-        weights_agree=len(set(verdicts)) == 1,
-        tests_agree=(chosen["moran"].pvalue <= LEVEL) == (chosen["perm"].pvalue <= LEVEL),
+        found=found,
+        moran=found.moran,
+        perm=found.perm,
+        prose=prose,
+        seed=rng,
         pictures=pictures,
+        strongest=_strongest(frame, found.local),
         summary=describe.summary(sample.w, frame.index[sample.rows], sample.weights),
         notes=notes,
         call=command or _call(y, w, options, alternative, n_resamples, rng),
-        crs=getattr(geometry.crs, "name", None),
+        crs=(getattr(frame.geometry.crs, "name", None) or "none, so distances are planar")
+        if has_geometry(frame)
+        else None,
         versions={"geosac": __version__, "Python": platform.python_version()}
         | {name: version(name) for name in _LIBRARIES},
     )
-    return Report(page, chosen["moran"].reading)
+    return Report(page, found.moran.reading)
 
 
-def _tests(
-    frame: pd.DataFrame,
-    y: Any,
-    options: Options,
-    alternative: str,
-    n_resamples: int,
-    rng: int,
-    w: Any,
-) -> dict[str, Any]:
-    arguments = frame, y, w, options
-    moran = TESTS["moran"](*arguments, alternative=alternative)
-    perm = TESTS["perm"](*arguments, alternative=alternative, n_resamples=n_resamples, rng=rng)
-    gq, why_no_gq = None, f"not run above {_MOST_FOR_GQ:,} units"
-    if moran.n <= _MOST_FOR_GQ:
-        try:
-            gq = TESTS["gq_sp"](*arguments, alternative=alternative)
-        except ValueError as error:
-            why_no_gq = message_of(error)
-    return {"moran": moran, "perm": perm, "gq": gq, "why_no_gq": why_no_gq}
+def _pictures(frame: pd.DataFrame, found: findings.Findings, options: Options) -> dict[str, str]:
+    pictures = {
+        "scatter": _image(
+            partial(figures.moran_scatter, frame, found.design, found.aligned, options)
+        ),
+        "histogram": _image(found.perm.plot),
+    }
+    pictures |= {
+        name: _image(each.plot)
+        for name, each in (("curve", found.curve), ("scores", found.scores))
+        if each
+    }
+    if has_geometry(frame):
+        size = figure_size(frame.geometry, _WIDTH)
+        size = size[0], size[1] + 0.4
+        pictures["map"] = _image(partial(figures.residual_map, frame, found.design, options), size)
+        pictures |= {"clusters": _image(found.local.plot, size)} if found.local else {}
+    return pictures
 
 
-def _other_rows(
-    frame: pd.DataFrame, options: Options, tests: Callable[[Any], dict[str, Any]], chosen: Any
-) -> list[dict[str, Any]]:
-    """The tests under two more weights. Weights that cannot be used give the reason instead."""
-    rows: list[dict[str, Any]] = []
-    for name in compare.default_weights(frame):
-        if len(rows) == 2:
-            break
-        if chosen.built and chosen.label.startswith(spec.parse(name).describe()):
-            continue
-        try:
-            other = align(frame, name, omit=options.omit)
-            if ((other.raw > 0) != (chosen.raw > 0)).nnz:
-                rows.append(tests(other))
-        except ValueError as error:
-            rows.append({"name": name, "error": message_of(error)})
-    return rows
-
-
-def _image(draw: Callable[[Any], Any], size: tuple[float, float] = (6.4, 4.3)) -> str:
+def _image(draw: Callable[[Any], Any], size: tuple[float, float] = (_WIDTH, 3.9)) -> str:
     with style.context("default"):
         figure = Figure(figsize=size, layout="constrained")
         draw(figure.subplots())
-        figure.savefig(
-            png := io.BytesIO(),
-            format="png",
-            dpi=130,
-            bbox_inches="tight",
-            metadata={"Software": None},
-        )
+        figure.savefig(png := io.BytesIO(), format="png", dpi=220, metadata={"Software": None})
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+
+
+def _strongest(frame: pd.DataFrame, local: Any) -> list[tuple[str, str, float]]:
+    """The name, class and adjusted p-value of the units that stand out most."""
+    if not local:
+        return []
+    table = local.to_frame().reset_index(drop=True).query("adjusted <= 0.05")
+    table = (
+        table.assign(size=-table["statistic"].abs())
+        .sort_values(["adjusted", "size"])
+        .head(_MOST_NAMED)
+    )
+    names = map(str, Names(frame)[table.index.to_numpy()])
+    return list(zip(names, table["cluster"], table["adjusted"], strict=True))
 
 
 def _call(y: Any, w: Any, options: Options, alternative: str, n_resamples: int, rng: int) -> str:

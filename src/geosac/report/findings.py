@@ -1,0 +1,161 @@
+"""The tests behind the report's five questions."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from geosac import compare
+from geosac.advice import message_of
+from geosac.catalogue import CATALOGUE
+from geosac.messages import warnings_silenced
+from geosac.results.base import LEVEL
+from geosac.sample import core, variables
+from geosac.sample.design import COUNTS, LEAST_SQUARES, Design
+from geosac.sample.options import Options
+from geosac.weights import spec
+from geosac.weights.align import Aligned, align
+from geosac.weights.geometry import has_geometry
+
+_MOST_FOR_GQ = 2000
+_MOST_FOR_SPARE_DRAWS = 20_000  # units, above which only the main test draws
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """In place of a result, why there is none."""
+
+    why: str
+
+    def __bool__(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True)
+class Row:
+    """The global tests under one set of weights."""
+
+    name: str
+    moran: Any
+    perm: Any
+    gq: Any
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Findings:
+    """``rows`` begins with the chosen weights. ``checks`` are the tests of other assumptions."""
+
+    design: Design
+    aligned: Aligned
+    sample: core.Sample
+    rows: list[Row]
+    checks: list[Any]
+    local: Any
+    curve: Any
+    scores: Any
+
+    @property
+    def moran(self) -> Any:
+        return self.rows[0].moran
+
+    @property
+    def perm(self) -> Any:
+        return self.rows[0].perm
+
+    @property
+    def robust(self) -> Any:
+        return next((each for each in self.checks if each.method == "robust"), None)
+
+    @property
+    def tests_agree(self) -> bool:
+        return verdict(self.moran) == verdict(self.perm)
+
+    @property
+    def weights_agree(self) -> bool | None:
+        """None if no other weights could be tried."""
+        verdicts = [verdict(row.moran) for row in self.rows if row.moran]
+        return len(set(verdicts)) == 1 if len(verdicts) > 1 else None
+
+
+def verdict(result: Any) -> int:
+    """1 for positive autocorrelation at the 5% level, −1 for negative, and 0 for neither."""
+    return 0 if result.pvalue > LEVEL else 1 if result._positive() else -1
+
+
+def find(
+    frame: pd.DataFrame,
+    y: Any,
+    w: Any,
+    options: Options,
+    alternative: str,
+    n_resamples: int,
+    rng: int,
+) -> Findings:
+    design = variables.resolve(frame, y, options)
+    aligned = align(frame, w, id=options.id, omit=options.omit, transform=options.transform)
+    sample, options = core.sample(frame, design, aligned, options), replace(options, id=None)
+
+    def run(name: str, weights: Any = aligned, **own: Any) -> Any:
+        own |= {"rng": rng} if "rng" in CATALOGUE[name].options else {}
+        return CATALOGUE[name](frame, design, weights, options, alternative=alternative, **own)
+
+    def spare(name: str, weights: Any = aligned) -> Any:
+        if sample.n > _MOST_FOR_SPARE_DRAWS:
+            return Skipped(f"not run above {_MOST_FOR_SPARE_DRAWS:,} units")
+        return _attempt(partial(run, name, weights, n_resamples=n_resamples))
+
+    def gq(weights: Any) -> Any:
+        if sample.n > _MOST_FOR_GQ:
+            return Skipped(f"not run above {_MOST_FOR_GQ:,} units")
+        return _attempt(partial(run, "gq_sp", weights))
+
+    def other_row(name: str) -> Row | None:
+        other = _attempt(partial(align, frame, name, omit=options.omit))
+        if other and not ((other.raw > 0) != (aligned.raw > 0)).nnz:
+            return None
+        if not (moran := other and _attempt(partial(run, "moran", other))):
+            return Row(name, moran, moran, moran)
+        notes = tuple(note for note in moran.notes if note not in rows[0].moran.notes)
+        return Row(other.label, moran, spare("perm", other), gq(other), notes)
+
+    rows = [Row(aligned.label, run("moran"), run("perm", n_resamples=n_resamples), gq(aligned))]
+    with warnings_silenced():  # what is said of other weights stays in their own rows
+        for name in compare.default_weights(frame) if has_geometry(frame) else ():
+            same = aligned.built and aligned.label.startswith(spec.parse(name).describe())
+            if len(rows) < 3 and not same and (row := other_row(name)):
+                rows.append(row)
+
+    plain = design.kind == LEAST_SQUARES
+    checks = [
+        rows[0].moran,
+        rows[0].perm,
+        _attempt(partial(run, "moran", method="robust" if plain else "normal")),
+    ]
+    checks += [
+        spare(f"perm_{how}")
+        for how in ("sign", "model")
+        if how != rows[0].perm.method and (how == "sign" or design.kind == COUNTS)
+    ]
+    rings = (
+        partial(run, "correlogram", None)
+        if has_geometry(frame)
+        else partial(run, "correlogram", kind="order")
+    )
+    with warnings_silenced():
+        curve = _attempt(rings)
+    return Findings(
+        design, aligned, sample, rows, [each for each in checks if each],
+        _attempt(partial(run, "local_moran")), curve, _attempt(partial(run, "lm_tests")),
+    )  # fmt: skip
+
+
+def _attempt(work: Callable[[], Any]) -> Any:
+    try:
+        return work()
+    except ValueError as error:
+        return Skipped(message_of(error))

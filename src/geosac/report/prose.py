@@ -1,0 +1,125 @@
+"""The report's own sentences."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from geosac._version import __version__
+from geosac.advice import option
+from geosac.messages import count
+from geosac.report.findings import Findings, verdict
+from geosac.results.base import format_p
+from geosac.sample.design import COUNTS, LEAST_SQUARES
+
+# For each method: what it is called in a sentence, and what it takes for granted.
+METHODS = {
+    "randomization": ("z-test under randomisation", "equal variances"),
+    "normal": ("z-test with the regression's moments", "equal variances"),
+    "robust": ("z-test robust to unequal variances", "independence alone"),
+    "permutation": ("permutation test", "equal variances"),
+    "sign": ("test by random signs", "symmetric errors"),
+    "model": ("test by draws from the fitted model", "that model"),
+}
+_MODELS = {
+    "error": "a spatial error model",
+    "lag": "a spatial lag model",
+    "both": "a model with both a spatial lag and spatial errors",
+}
+
+
+def agreement(found: Findings) -> str:
+    """What follows the headline."""
+    name, p = METHODS[found.perm.method][0], format_p(found.perm.pvalue)
+    tests = f"The {name} {'agrees' if found.tests_agree else 'disagrees at the 5% level'} (p {p})."
+    return (
+        tests
+        + {
+            True: " The other weights tried give the same finding.",
+            False: " The finding depends on the weights: see the table below.",
+            None: "",
+        }[found.weights_agree]
+    )
+
+
+def trust(found: Findings) -> str:
+    moran, robust, regression = found.moran, found.robust, found.sample.regression
+    if regression.has_few_counts:
+        same = "agrees" if found.tests_agree else "disagrees"
+        return (
+            "With care. The mean count is below 1, where a z-test is rough. Quote the test by "
+            "draws "
+            f"from the fitted model, which {same} (p {format_p(found.perm.pvalue)})."
+        )
+    if regression.design.kind != LEAST_SQUARES:
+        too = " and for overdispersion" * (regression.design.kind == COUNTS)
+        return f"Yes. The test allows for unequal populations{too}."
+    if robust is None:
+        return "It assumes equal variances, which could not be checked."
+    advice = (
+        " If these are rates or counts, give their populations with " + option("exposure") + "."
+    )
+    p = format_p(robust.pvalue)
+    if verdict(robust) == verdict(moran):
+        return f"Yes. A test that allows for unequal variances gives the same finding (p {p})."
+    return (
+        f"With care. A test that allows for unequal variances gives another finding (p {p})."
+        + advice
+    )
+
+
+def paragraph(found: Findings, seed: int) -> str:
+    """Methods and results, as for a paper."""
+    moran, perm = found.moran, found.perm
+    subject = f"the {moran.variable}" if "residuals of " in moran.variable else moran.variable
+    side = {
+        "two-sided": "two-sided",
+        "greater": "one-sided, for positive autocorrelation",
+        "less": "one-sided, for negative autocorrelation",
+    }
+    outcome = ("no evidence of", "positive", "negative")[verdict(moran)]
+    sentences = [
+        f"We tested {subject} for spatial autocorrelation in {moran.n:,} units, using Moran's I "
+        f"and weights of {moran.weights}.",
+        f"There was {outcome} spatial autocorrelation at the 5% level (I = {moran.statistic:.3f}, "
+        f"expected {moran.expected:.3f}; {METHODS[moran.method][0]}, {side[moran.alternative]}: z "
+        f"= {moran.z:.2f}, p {_p(moran)}; {METHODS[perm.method][0]}, {perm.n_resamples:,} draws: p "
+        f"{_p(perm)}).",
+    ]
+    if found.robust and found.robust is not moran:
+        sentences.append(f"A z-test robust to unequal variances gave p {_p(found.robust)}.")
+    if found.weights_agree is not None:
+        others = "; ".join(f"{row.name}: p {_p(row.moran)}" for row in found.rows[1:] if row.moran)
+        sentences.append(
+            "Other weights gave "
+            f"{'the same finding' if found.weights_agree else 'different findings'} ({others})."
+        )
+    if local := found.local:
+        high, low, *outliers, _ = local.counts
+        sentences.append(
+            f"Local Moran's I ({local.n_resamples:,} conditional permutations, false discovery "
+            "rate "
+            f"5%) placed {count(high, 'unit')} in high-high and {low:,} in low-low clusters, with "
+            f"{count(sum(outliers), 'spatial outlier')}."
+        )
+    if curve := found.curve:
+        said = (
+            curve.reading.replace("reaches", "reached")
+            .replace("shows", "showed")
+            .replace("No evidence", "there was no evidence")
+        )
+        sentences.append(
+            f"In a correlogram of {count(len(curve.to_frame()), 'ring')}, "
+            f"{said[0].lower()}{said[1:]}"
+        )
+    if scores := found.scores:
+        p = scores.to_frame()["pvalue"].dropna()[:4]
+        figures = ", ".join(
+            f"{name.replace('_', ' ')} p {format_p(value)}" for name, value in p.items()
+        )
+        model = _MODELS.get(scores.suggestion, "no spatial model")
+        sentences.append(f"Rao's score tests ({figures}) suggested {model}.")
+    return " ".join([*sentences, f"The analysis used geosac {__version__}, with the seed {seed}."])
+
+
+def _p(result: Any) -> str:
+    return format_p(result.pvalue)

@@ -1,0 +1,166 @@
+"""The report: whole, safe, and true in each of its claims."""
+
+import re
+from dataclasses import replace
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import AWKWARD, CRIME, dataset, points, said, squares
+from matplotlib import pyplot
+
+import geosac
+
+QUESTIONS = (
+    r"Is there a pattern.*be trusted.*Where is it.*How far.*Which model.*Methods and results"
+)
+
+
+@pytest.fixture
+def quick(monkeypatch):
+    """For tests of the words alone."""
+    monkeypatch.setattr("geosac.report.content._image", lambda *_: "data:,")
+
+
+def words(frame, *args, **options):
+    return " ".join(Page(frame.sac.report(*args, n_resamples=999, **options).html).text.split())
+
+
+class Page(HTMLParser):
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.addresses, self.text = [], [], ""
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.addresses += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def test_the_report_is_whole_self_contained_and_reproducible():
+    gdf = dataset("columbus")
+    report = gdf.sac.report(CRIME, "knn:4", path="r.html", n_resamples=199, islands="drop")
+    page = Page(Path("r.html").read_text(encoding="utf-8"))
+    assert page.tags.count("img") == 6
+    assert re.search(QUESTIONS, page.text, re.S)
+    assert all(address.startswith("data:") for address in page.addresses)
+    assert not re.search(r"https?:|url\(|@import", report.html)
+    for words in (
+        gdf.sac.moran(CRIME, "knn:4").reading,
+        "0.3659",
+        "queen",
+        "5 nearest",
+        geosac.__version__,
+    ):
+        assert words in page.text
+    assert eval(re.search(r"gdf\.sac\.report\(.*\)", page.text)[0]).html == report.html
+    assert not pyplot.get_fignums()
+
+
+def test_the_report_keeps_names_as_text_and_shows_warnings(quick):
+    frame = squares(5, 5).rename(columns={"y": AWKWARD}, index={0: "<b>Isle</b>"}).drop([1, 5])
+    with pytest.warns(geosac.SpatialWarning, match="island") as caught:
+        report = frame.sac.report(AWKWARD, "rook", n_resamples=99)
+    assert len(caught) == 1
+    page = Page(report.html)
+    assert not {"script", "b"} & set(page.tags)
+    assert AWKWARD in page.text
+    assert "'<b>Isle</b>'" in page.text
+    assert Page(report._repr_html_()).tags == ["div", "iframe"]
+
+
+def test_the_paragraph_has_the_tests_own_figures(quick):
+    frame = dataset("columbus")
+    paragraph = words(frame, CRIME, "knn:4").partition("Methods and results")[2]
+    local, curve = frame.sac.local_moran(CRIME, "knn:4", rng=0), frame.sac.correlogram(CRIME, rng=0)
+    for part in (
+        "49 units", "positive spatial autocorrelation at the 5% level (I = 0.366", "z = 4.58",
+        f"{local.counts['High-High']} unit", f"{curve.reach:g} map units",
+        "suggested a spatial lag model",
+        f"unequal variances gave p = {frame.sac.moran(CRIME, 'knn:4', method='robust').pvalue:.3g}",
+    ):  # fmt: skip
+        assert part in paragraph
+
+
+def test_the_claim_that_the_weights_agree(quick):
+    grid = squares(8, 8)
+    assert "The other weights tried give the same finding" in words(grid, "row")
+    text = words(grid.assign(y=(grid.row + grid.col) % 2 + grid.y / 9), "y", "knn:8")
+    assert "The finding depends on the weights" in text
+    assert "Other weights gave different findings" in text
+    assert "other weights tried give" not in text
+
+
+def test_the_claims_that_the_tests_agree_and_can_be_trusted(quick):
+    text = words(squares(8, 8), "row")
+    assert "The permutation test agrees" in text
+    assert "Yes. A test that allows for unequal variances gives the same" in text
+    frame = points(20)
+    frame.loc[[0, frame.sac.weights("knn:1").neighbors[0][0]], "y"] = 30
+    assert frame.sac.moran("y", "knn:2").pvalue < 0.05 < frame.sac.perm("y", "knn:2", rng=0).pvalue
+    text = words(frame, "y", "knn:2")
+    assert "The permutation test disagrees" in text
+    assert "With care" in text
+
+
+def test_a_warning_about_other_weights_stays_in_their_row(quick):
+    frame = squares(6, 6).drop([1, 6, 7])
+    report, warnings = said(frame.sac.report, "y", "knn:3", n_resamples=99)
+    top, rest = report.html.split("Is there a pattern")
+    assert warnings == []
+    assert "island" not in top
+    assert re.search(
+        r"queen contiguity, row-standardised\s*<div[^>]*>The weights have 1 island", rest
+    )
+    assert "Islands</th><td>0<" in rest
+
+
+def test_gq_sp_is_shown_under_its_own_weights(quick):
+    frame = dataset("columbus")
+    own, result = (
+        frame.sac.report(CRIME, n_resamples=99).html.partition('id="gq"')[2],
+        frame.sac.gq_sp(CRIME),
+    )
+    assert f"queen contiguity, binary</th><td>{result.statistic:.4f}" in own
+    assert "row-standardised" not in own.partition("</table>")[0]
+
+
+def test_counts(quick):
+    frame = dataset("nc_sids")
+    text = words(frame, "SID74 ~ NWR74", family="poisson", exposure="BIR74")
+    for part in (
+        "Pearson residuals",
+        "Yes. The test allows for unequal populations",
+        "draws from the fitted model",
+        "GQ_sp is left out",
+        "score tests hold only for",
+    ):
+        assert part in text
+    assert "mean count is below 1, where a z-test" in words(
+        frame, frame.SID74 // 15, family="poisson", exposure="BIR74"
+    )
+
+
+def test_a_table_with_no_geometry():
+    frame = dataset("columbus")
+    page = Page(
+        pd.DataFrame(frame[["CRIME", "INC"]])
+        .sac.report("CRIME ~ INC", frame.sac.weights().sparse, n_resamples=99)
+        .html
+    )
+    assert re.search(QUESTIONS, page.text, re.S)
+    assert "no geometry, so there are no maps" in page.text
+    assert "rings by steps" in page.text
+    assert page.tags.count("img") == 4
+
+
+def test_notes_and_names_are_escaped_in_results():
+    frame = squares(5, 5).rename(index={0: "<b>Isle</b>"}).drop([1, 5])
+    result = said(frame.sac.moran, "y", "rook")[0]
+    page = Page(replace(result, caution="<i>")._repr_html_())
+    assert "'<b>Isle</b>'" in page.text
+    assert (page.tags.count("b"), page.tags.count("i")) == (1, 0)  # the title's own
