@@ -28,10 +28,14 @@ def run(capsys):
 
 def test_demo(run):
     out = run("demo").out
-    assert all(name in out for name in ("Moran's I", "Permutation test", "GQ_sp"))
+    assert all(
+        name in out for name in ("Moran's I", "Permutation test", "GQ_sp", "Pearson", "Correlogram")
+    )
     assert {path.name for path in Path("geosac-demo").iterdir()} == {
         "residuals.png",
         "permutations.png",
+        "clusters.png",
+        "correlogram.png",
         "Wnn_5.txt",
     }
     assert geosac.read_weights("geosac-demo/Wnn_5.txt").n_edges == 262 * 5
@@ -163,3 +167,20 @@ def test_advice_is_for_the_command_line(run, capsys):
     with pytest.raises(SystemExit):
         run("test c.shp CRIME ~ INC")
     assert "goes in quotes" in capsys.readouterr().err
+
+
+def test_maps(run):
+    for name, start in (("m.png", b"\x89PNG"), ("m.pdf", b"%PDF"), ("m.svg", b"<?xml")):
+        run(f"map c.shp '{CRIME}' -o {name} --width 3.5 --dpi 50")
+        assert Path(name).read_bytes().startswith(start)
+    run(
+        "map c.shp CRIME -o m.svg --kind clusters --title 'My $1 map' --colors "
+        "red,red,white,red,#123456"
+    )
+    assert all(
+        part in Path("m.svg").read_text("utf-8") for part in ("My $1 map", "High-High", "#123456")
+    )
+    run("map c.shp CRIME -o m.svg --kind hot-spots --colors grey --legend none")
+    assert "Hot spot 99%" not in Path("m.svg").read_text("utf-8")
+    assert ".png, .pdf or .svg" in run("map c.shp CRIME -o m.html", 1).err
+    assert "colors must be" in run("map c.shp CRIME -o m.png --colors mauvish", 1).err

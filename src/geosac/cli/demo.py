@@ -4,45 +4,57 @@ from __future__ import annotations
 
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from geosac import datasets
-from geosac.files import atomic
+from geosac.cli.pictures import save
 
-_FORMULA = "np.log(smr) ~ OCC_TEC + OWNH + POP65 + UNEMP"
+_REGRESSORS = "OCC_TEC + OWNH + POP65 + UNEMP"
+_FORMULA = f"np.log(smr) ~ {_REGRESSORS}"
+_COUNTS: dict[str, Any] = {
+    "y": f"db2564 ~ {_REGRESSORS}",
+    "family": "poisson",
+    "exposure": "eb2564",
+}
+_CHART = 6.4, 4.6
 
 
 def run(args: Namespace) -> None:
-    from matplotlib.figure import Figure
-
     from geosac.plots.maps import figure_size
 
     folder = Path(args.output).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
     tokyo = datasets.load("tokyo_mortality")
+    w = tokyo.sac.weights("knn:5")
     print(f"Deaths at ages 25 to 64 in {len(tokyo)} municipalities around Tokyo, 1990.")
-    print("Does a regression on four social indicators leave a spatial pattern behind?\n")
 
-    perm = tokyo.sac.perm(_FORMULA, "knn:5", rng=1)
-    print(
-        tokyo.sac.moran(_FORMULA, "knn:5"),
-        perm,
-        tokyo.sac.gq_sp(_FORMULA, "knn:5"),
-        sep="\n\n",
-        end="\n\n",
+    perm = tokyo.sac.perm(_FORMULA, w, rng=1)
+    clusters = tokyo.sac.local_moran(w=w, rng=1, **_COUNTS)
+    curve = tokyo.sac.correlogram(rng=1, **_COUNTS)
+    steps = {
+        "Does a regression on four social indicators leave a spatial pattern behind?": [
+            tokyo.sac.moran(_FORMULA, w), perm, tokyo.sac.gq_sp(_FORMULA, "knn:5"),
+        ],
+        "Rates from small places vary more, which those tests ignore. As counts:": [
+            tokyo.sac.moran(w=w, **_COUNTS)
+        ],
+        "Where is the pattern?": [clusters],
+        "How far does it reach?": [curve],
+    }  # fmt: skip
+    for number, (question, results) in enumerate(steps.items(), 1):
+        print(f"\n{number}. {question}", *results, sep="\n\n")
+
+    print()
+    save(
+        lambda ax: tokyo.sac.plot_residuals(_FORMULA, ax=ax),
+        figure_size(tokyo),
+        folder / "residuals.png",
     )
-
-    pictures = {
-        "residuals.png": (lambda ax: tokyo.sac.plot_residuals(_FORMULA, ax=ax), figure_size(tokyo)),
-        "permutations.png": (perm.plot, (6.8, 4.4)),
-    }
-    for name, (draw, size) in pictures.items():
-        figure = Figure(figsize=size, layout="constrained")
-        draw(figure.subplots())
-        with atomic(folder / name) as scratch:
-            figure.savefig(scratch, dpi=150, bbox_inches="tight")
-        print(f"Wrote {folder / name}")
+    save(perm.plot, _CHART, folder / "permutations.png")
+    save(clusters.plot, figure_size(tokyo), folder / "clusters.png")
+    save(curve.plot, _CHART, folder / "correlogram.png")
 
     path = folder / "Wnn_5.txt"
-    tokyo.sac.write_weights("knn:5", path, id="ID")
+    tokyo.sac.write_weights(w, path, id="ID")
     again = tokyo.sac.moran(_FORMULA, path)
     print(f"Wrote {path}, for ArcMap. Read back, it gives I = {again.statistic:.6g}.")

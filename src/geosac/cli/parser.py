@@ -8,7 +8,7 @@ from typing import Any
 
 from geosac._version import __version__
 from geosac.catalogue import TESTS
-from geosac.cli import commands, demo, local
+from geosac.cli import commands, demo, local, pictures
 from geosac.formats.catalogue import FORMATS
 from geosac.stats.glm import FAMILIES
 from geosac.stats.permutation import RESAMPLES
@@ -54,7 +54,7 @@ def parser() -> argparse.ArgumentParser:
         "--output",
         default="geosac-demo",
         metavar="FOLDER",
-        help="where to save the map, the histogram and the weights (default: %(default)s)",
+        help="where to save the pictures and the weights (default: %(default)s)",
     )
     _test(
         command(
@@ -68,7 +68,7 @@ def parser() -> argparse.ArgumentParser:
     sub = command(
         "report",
         commands.report,
-        "write the tests and their pictures as one HTML page",
+        "write the whole diagnosis as one HTML page",
         'districts.shp "deaths ~ income" -o report.html',
     )
     _shared_by_tests(sub, seed="0")
@@ -82,6 +82,15 @@ def parser() -> argparse.ArgumentParser:
             "write a copy of the layer with each unit's cluster or hot spot",
             'districts.shp "deaths ~ income" -o clusters.shp --seed 1',
             "districts.shp rate --hot-spots -o spots.gpkg",
+        )
+    )
+    _map(
+        command(
+            "map",
+            pictures.run,
+            "draw a map of residuals, clusters or hot spots",
+            'districts.shp "deaths ~ income" -o residuals.png',
+            "districts.shp rate --kind clusters --colors grey --width 3.5 -o figure1.pdf",
         )
     )
     _weights(
@@ -297,6 +306,31 @@ def _local(sub: argparse.ArgumentParser) -> None:
         help="how to allow for the number of tests (default: %(default)s)",
     )
     sub.add_argument("--alpha", type=float, help="the level (default: 0.05)")
+
+
+def _map(sub: argparse.ArgumentParser) -> None:
+    _shared_by_tests(sub, seed="0", draws="enough to find one unit alone")
+    group = sub.add_argument_group("the picture")
+    group.add_argument(
+        "-o", "--output", required=True, metavar="PICTURE", help="the .png, .pdf or .svg to write"
+    )
+    group.add_argument(
+        "--kind", choices=pictures.KINDS, default="residuals", help="default: %(default)s"
+    )
+    group.add_argument("--title", help='in place of the usual one; "" for none')
+    group.add_argument(
+        "--colors",
+        help="grey, a matplotlib colormap, or colours from low to high with commas between",
+    )
+    group.add_argument(
+        "--legend",
+        choices=("below", "right", "none"),
+        help="default: where it leaves the map larger",
+    )
+    group.add_argument(
+        "--width", type=float, default=7.0, metavar="INCHES", help="default: %(default)s"
+    )
+    group.add_argument("--dpi", type=float, default=300, help="default: %(default)s")
 
 
 def _weights(sub: argparse.ArgumentParser) -> None:

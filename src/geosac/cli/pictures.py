@@ -1,0 +1,62 @@
+"""``geosac map``, and saving a picture."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from geosac import figures
+from geosac.catalogue import CATALOGUE
+from geosac.cli import inputs
+from geosac.files import PathLike, atomic
+from geosac.messages import check_number, recording
+from geosac.weights.geometry import geometry_of
+
+KINDS = {"residuals": None, "clusters": "local_moran", "hot-spots": "hot_spots"}
+_ENDINGS = (".png", ".pdf", ".svg")
+
+
+def run(args: Namespace) -> None:
+    from geosac.plots import look, maps
+
+    if Path(args.output).suffix.lower() not in _ENDINGS:
+        raise ValueError(
+            f"A picture is a {', '.join(_ENDINGS[:2])} or {_ENDINGS[2]} file, not {args.output}."
+        )
+    check_number("--width", args.width, least=2, below=50)
+    check_number("--dpi", args.dpi, least=30, below=1201)
+    if args.kind == "residuals" and args.weights:
+        raise ValueError(
+            "A map of residuals needs no weights. For one that does, add --kind clusters."
+        )
+    inputs.check_output(args)
+    colors = args.colors.split(",") if args.colors and "," in args.colors else args.colors
+    with (
+        recording(),
+        look.looking(args.title, colors, args.legend != "none" and (args.legend or True)),
+    ):
+        (frame, w), options = inputs.frame_and_weights(args), inputs.options(args)
+        size = maps.figure_size(geometry_of(frame, "A map needs"), args.width)
+        draw = partial(figures.residual_map, frame, args.y, options)
+        if name := KINDS[args.kind]:
+            own = inputs.given(
+                alternative=args.alternative, rng=args.seed or 0, n_resamples=args.resamples
+            )
+            own = {key: value for key, value in own.items() if key in CATALOGUE[name].options}
+            draw = CATALOGUE[name](frame, args.y, w, options, **own)._draw
+        save(draw, size, args.output, args.dpi)
+
+
+def save(
+    draw: Callable[[Any], Any], size: tuple[float, float], path: PathLike, dpi: float = 150
+) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size, layout="constrained")
+    draw(figure.subplots())
+    with atomic(path) as scratch:
+        figure.savefig(scratch, dpi=dpi)
+    print(f"Wrote {path}")
