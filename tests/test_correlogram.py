@@ -96,6 +96,13 @@ def test_the_reach_of_patches():
     )
 
 
+def test_a_pattern_that_returns_further_out_is_mentioned():
+    row = squares(1, 60, size=1000, crs=27700)
+    waves = np.sin(np.arange(60) * 2 * np.pi / 10)
+    result = row.sac.correlogram(waves, [0, 1500, 8500, 11_500, 17_000], rng=0)
+    assert "reaches about 1.5 km, and shows again as far as 11.5 km" in result.reading
+
+
 def test_the_whole_curve_has_one_honest_p_value():
     frame, rng, w = points(36)[["east"]], np.random.default_rng(0), geosac.lattice(6, 6).sparse
     results = [

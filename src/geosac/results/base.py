@@ -153,8 +153,7 @@ class Result(Described):
     def _finding(self) -> str:
         p = f"p {self._p()}"
         if self.pvalue > LEVEL:
-            kind = {"greater": "positive ", "less": "negative "}.get(self.alternative, "")
-            return f"No evidence of {kind}spatial autocorrelation at the 5% level ({p})."
+            return f"No evidence of {self._sought()} at the 5% level ({p})."
         if self.alternative == "greater" or (self.alternative == "two-sided" and self._positive()):
             return (
                 f"Positive spatial autocorrelation: neighbours are more alike than by chance ({p})."
@@ -171,6 +170,11 @@ class Result(Described):
 
     def _p(self) -> str:
         return format_p(self.pvalue)
+
+    def _sought(self) -> str:
+        """What the test looked for, and so all that it can fail to find."""
+        kind = {"greater": "positive ", "less": "negative "}.get(self.alternative, "")
+        return f"{kind}spatial autocorrelation"
 
     @abstractmethod
     def _name(self) -> str:

@@ -74,14 +74,19 @@ class CorrelogramResult(Result):
     def _finding(self) -> str:
         p, rings = f"p {self._p()} for the whole curve", self._table.dropna()
         if self.pvalue > LEVEL:
-            return f"No evidence of spatial autocorrelation in any ring at the 5% level ({p})."
+            return f"No evidence of {self._sought()} in any ring at the 5% level ({p})."
         if self.reach == rings["upper"].max():
             return (
                 f"Positive spatial autocorrelation reaches at least {self._span(self.reach)}, the "
                 f"end of the last ring ({p})."
             )
         if self.reach:
-            return f"Positive spatial autocorrelation reaches about {self._span(self.reach)} ({p})."
+            last = rings["upper"][(rings["adjusted"] <= LEVEL) & (rings["z"] > 0)].max()
+            again = f", and shows again as far as {self._span(last)}" if last > self.reach else ""
+            return (
+                f"Positive spatial autocorrelation reaches about {self._span(self.reach)}{again} "
+                f"({p})."
+            )
         first = rings[rings["adjusted"] <= LEVEL].iloc[0]
         return (
             f"{'Positive' if first['z'] > 0 else 'Negative'} spatial autocorrelation first shows "

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from geosac.advice import either
 from geosac.results.base import LEVEL, Result, format_p
 
 if TYPE_CHECKING:
@@ -17,11 +18,12 @@ _WORDS = {
     "error": "error", "lag": "lag", "robust_error": "robust error", "robust_lag": "robust lag",
     "sarma": "SARMA", "wx": "WX", "robust_wx": "robust WX", "durbin": "Durbin",
 }  # fmt: skip
-_MODELS = {
-    "error": "a spatial error model: spreg.ML_Error(y, x, w)",
-    "lag": "a spatial lag model: spreg.ML_Lag(y, x, w)",
-    "both": "a model with both a spatial lag and spatial errors: spreg.GM_Combo(y, x, w=w)",
+MODELS = {
+    "error": "a spatial error model",
+    "lag": "a spatial lag model",
+    "both": "a model with both a spatial lag and spatial errors",
 }
+_CALLS = {"error": "ML_Error(y, x, w)", "lag": "ML_Lag(y, x, w)", "both": "GM_Combo(y, x, w=w)"}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -64,7 +66,7 @@ class ScoresResult(Result):
         robust = [name for name in plain if p[f"robust_{name}"] <= LEVEL]
         if len(plain) < 2:
             return (plain[0], f"Only the {plain[0]} test rejects") if plain else ("none", "")
-        if np.isnan(p["robust_lag"]):
+        if self._is_tied():
             return "error", "The error and lag tests reject, and cannot be told apart"
         larger = max(plain, key=lambda name: statistic[f"robust_{name}"])
         if len(robust) == 2:
@@ -78,15 +80,26 @@ class ScoresResult(Result):
 
     def _finding(self) -> str:
         suggestion, ground = self._choice()
+        if suggestion == "none" and self.alternative != "two-sided":
+            return (
+                f"Neither the error nor the lag test finds {self._sought()} at the 5% level. "
+                "They did not look for the other sign."
+            )
         if suggestion == "none":
             return (
                 "Neither the error nor the lag test rejects at the 5% level: least squares can "
                 "stand."
             )
+        link = "; the simpler choice is" if self._is_tied() else ", which suggests"
         return (
-            f"{ground}, which suggests {_MODELS[suggestion]}. A missing regressor can give the "
-            "same signal."
+            f"{ground}{link} {MODELS[suggestion]}"
+            + either(f": spreg.{_CALLS[suggestion]}", "")
+            + ". A missing regressor can give the same signal."
         )
+
+    def _is_tied(self) -> bool:
+        """Whether the data cannot tell a lag from spatial errors."""
+        return bool(np.isnan(self._table["pvalue"]["robust_lag"]))
 
     def _name(self) -> str:
         return "lm_tests"
