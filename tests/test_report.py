@@ -76,7 +76,10 @@ def test_the_report_keeps_names_as_text_and_shows_warnings(quick):
 def test_the_paragraph_has_the_tests_own_figures(quick):
     frame = dataset("columbus")
     paragraph = words(frame, CRIME, "knn:4").partition("Methods and results")[2]
-    local, curve = frame.sac.local_moran(CRIME, "knn:4", rng=0), frame.sac.correlogram(CRIME, rng=0)
+    local, curve = (
+        frame.sac.local_moran(CRIME, "knn:4", rng=0),
+        frame.sac.correlogram(CRIME, 8, rng=0),
+    )
     for part in (
         "49 units", "positive spatial autocorrelation at the 5% level (I = 0.366", "z = 4.58",
         f"{local.counts['High-High']} unit", f"{curve.reach:g} map units",
@@ -98,7 +101,7 @@ def test_the_claim_that_the_weights_agree(quick):
 def test_the_claims_that_the_tests_agree_and_can_be_trusted(quick):
     text = words(squares(8, 8), "row")
     assert "The permutation test agrees" in text
-    assert "Yes. A test that allows for unequal variances gives the same" in text
+    assert "A test that allows for unequal variances gives the same" in text
     frame = points(20)
     frame.loc[[0, frame.sac.weights("knn:1").neighbors[0][0]], "y"] = 30
     assert frame.sac.moran("y", "knn:2").pvalue < 0.05 < frame.sac.perm("y", "knn:2", rng=0).pvalue
@@ -154,7 +157,7 @@ def test_a_table_with_no_geometry():
     )
     assert re.search(QUESTIONS, page.text, re.S)
     assert "no geometry, so there are no maps" in page.text
-    assert "rings by steps" in page.text
+    assert "In a correlogram of" in page.text
     assert page.tags.count("img") == 4
 
 
@@ -164,3 +167,35 @@ def test_notes_and_names_are_escaped_in_results():
     page = Page(replace(result, caution="<i>")._repr_html_())
     assert "'<b>Isle</b>'" in page.text
     assert (page.tags.count("b"), page.tags.count("i")) == (1, 0)  # the title's own
+
+
+def test_a_one_sided_report_denies_only_what_it_looked_for(quick):
+    text = words(dataset("columbus"), CRIME, "knn:4", alternative="less")
+    assert "There was no evidence of negative spatial" in text
+    assert "No evidence of spatial" not in text
+    assert "no evidence of spatial" not in text
+    assert "least squares can stand" not in text
+
+
+def test_the_paragraph_tells_of_units_left_out_and_of_a_tie(quick):
+    frame = dataset("columbus")
+    frame = frame.assign(CRIME=frame.CRIME.mask(frame.index < 2))
+    text = words(frame, "CRIME", "queen", nan_policy="omit").partition("Methods and results")[2]
+    assert "47 units" in text
+    assert "We left out 2 units" in text
+    assert "could not tell a lag from spatial errors" in text
+
+
+def test_trust_is_withheld_from_counts_and_tiny_maps(quick):
+    tokyo = dataset("tokyo_mortality")
+    assert "unless these whole numbers are counts" in words(tokyo, "db2564", "knn:5")
+    assert "whole numbers" not in words(tokyo, "OCC_TEC", "knn:5")
+    with pytest.warns(geosac.SpatialWarning, match="tested as a rate"):
+        assert "Only if the outcome is a rate" in words(tokyo, "db2564", "knn:5", exposure="eb2564")
+    assert "With only 12 units" in words(dataset("columbus")[:12], "CRIME", "knn:3")
+
+
+def test_too_few_draws_are_not_called_a_disagreement(quick):
+    html = dataset("columbus").sac.report(CRIME, "knn:4", n_resamples=19).html
+    assert "cannot reject" in html
+    assert "disagrees" not in html

@@ -110,8 +110,10 @@ def find(
         return _attempt(partial(run, name, weights, n_resamples=n_resamples))
 
     def gq(weights: Any) -> Any:
+        if design.kind != LEAST_SQUARES:
+            return Skipped("it holds only for least squares.")
         if sample.n > _MOST_FOR_GQ:
-            return Skipped(f"not run above {_MOST_FOR_GQ:,} units")
+            return Skipped(f"it is not run above {_MOST_FOR_GQ:,} units.")
         return _attempt(partial(run, "gq_sp", weights))
 
     def other_row(name: str) -> Row | None:
@@ -141,10 +143,11 @@ def find(
         for how in ("sign", "model")
         if how != rows[0].perm.method and (how == "sign" or design.kind == COUNTS)
     ]
+    bins = min(max(sample.n // 6, 3), 10)  # thin rings on a small map would find nothing
     rings = (
-        partial(run, "correlogram", None)
+        partial(run, "correlogram", None, bins=bins)
         if has_geometry(frame)
-        else partial(run, "correlogram", kind="order")
+        else partial(run, "correlogram", kind="order", bins=bins)
     )
     with warnings_silenced():
         curve = _attempt(rings)

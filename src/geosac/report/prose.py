@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from geosac._version import __version__
 from geosac.advice import option
+from geosac.arrays import empty_rows
 from geosac.messages import count
 from geosac.report.findings import Findings, verdict
-from geosac.results.base import format_p
+from geosac.results.base import LEVEL, format_p
+from geosac.results.scores import MODELS
+from geosac.sample.counts import look_like_counts
 from geosac.sample.design import COUNTS, LEAST_SQUARES
 
 # For each method: what it is called in a sentence, and what it takes for granted.
@@ -20,17 +25,16 @@ METHODS = {
     "sign": ("test by random signs", "symmetric errors"),
     "model": ("test by draws from the fitted model", "that model"),
 }
-_MODELS = {
-    "error": "a spatial error model",
-    "lag": "a spatial lag model",
-    "both": "a model with both a spatial lag and spatial errors",
-}
+_FEW_UNITS = 20
 
 
 def agreement(found: Findings) -> str:
     """What follows the headline."""
     name, p = METHODS[found.perm.method][0], format_p(found.perm.pvalue)
     tests = f"The {name} {'agrees' if found.tests_agree else 'disagrees at the 5% level'} (p {p})."
+    draws = found.perm.n_resamples
+    if (1 + (found.perm.alternative == "two-sided")) / (draws + 1) > LEVEL:
+        tests = f"With only {count(draws, 'draw')}, the {name} cannot reject at the 5% level."
     return (
         tests
         + {
@@ -50,6 +54,17 @@ def trust(found: Findings) -> str:
             "draws "
             f"from the fitted model, which {same} (p {format_p(found.perm.pvalue)})."
         )
+    y, size = regression.design.y, regression.design.weights
+    as_counts = option("family", "poisson")
+    if moran.n < _FEW_UNITS:
+        return (
+            f"With care. With only {moran.n} units a z-test is rough. Quote the "
+            f"{METHODS[found.perm.method][0]} (p {_p(found.perm)})."
+        )
+    if regression.design.kind != COUNTS and size is not None and look_like_counts(y, size):
+        return (
+            "Only if the outcome is a rate. It looks like a count, which needs " + as_counts + "."
+        )
     if regression.design.kind != LEAST_SQUARES:
         too = " and for overdispersion" * (regression.design.kind == COUNTS)
         return f"Yes. The test allows for unequal populations{too}."
@@ -60,7 +75,13 @@ def trust(found: Findings) -> str:
     )
     p = format_p(robust.pvalue)
     if verdict(robust) == verdict(moran):
-        return f"Yes. A test that allows for unequal variances gives the same finding (p {p})."
+        same = f"A test that allows for unequal variances gives the same finding (p {p})."
+        if y.min() < 0 or np.any(y % 1):
+            return f"Yes. {same}"
+        return (
+            f"Yes, unless these whole numbers are counts. {same} But counts follow the size of "
+            "each place, and need " + as_counts + " and " + option("exposure") + "."
+        )
     return (
         f"With care. A test that allows for unequal variances gives another finding (p {p})."
         + advice
@@ -76,12 +97,17 @@ def paragraph(found: Findings, seed: int) -> str:
         "greater": "one-sided, for positive autocorrelation",
         "less": "one-sided, for negative autocorrelation",
     }
-    outcome = ("no evidence of", "positive", "negative")[verdict(moran)]
+    outcome = (
+        f"no evidence of {moran._sought()}",
+        "positive spatial autocorrelation",
+        "negative spatial autocorrelation",
+    )[verdict(moran)]
     sentences = [
         f"We tested {subject} for spatial autocorrelation in {moran.n:,} units, using Moran's I "
         f"and weights of {moran.weights}.",
-        f"There was {outcome} spatial autocorrelation at the 5% level (I = {moran.statistic:.3f}, "
-        f"expected {moran.expected:.3f}; {METHODS[moran.method][0]}, {side[moran.alternative]}: z "
+        *_left_out(found),
+        f"There was {outcome} at the 5% level (I = {moran.statistic:.3f}, "
+        f"expected {moran.expected:.2g}; {METHODS[moran.method][0]}, {side[moran.alternative]}: z "
         f"= {moran.z:.2f}, p {_p(moran)}; {METHODS[perm.method][0]}, {perm.n_resamples:,} draws: p "
         f"{_p(perm)}).",
     ]
@@ -116,9 +142,22 @@ def paragraph(found: Findings, seed: int) -> str:
         figures = ", ".join(
             f"{name.replace('_', ' ')} p {format_p(value)}" for name, value in p.items()
         )
-        model = _MODELS.get(scores.suggestion, "no spatial model")
+        model = MODELS.get(scores.suggestion, "no spatial model")
+        if scores.suggestion != "none" and scores._is_tied():
+            model = "spatial dependence, but could not tell a lag from spatial errors"
+        elif scores.suggestion == "none" and scores.alternative != "two-sided":
+            model = f"no model of {scores._sought()}"
         sentences.append(f"Rao's score tests ({figures}) suggested {model}.")
     return " ".join([*sentences, f"The analysis used geosac {__version__}, with the seed {seed}."])
+
+
+def _left_out(found: Findings) -> list[str]:
+    gaps = len(found.design.y) - found.sample.n
+    islands = int(empty_rows(found.sample.w).sum())
+    return [
+        *[f"We left out {count(gaps, 'unit')} with missing values or no neighbour."] * (gaps > 0),
+        *[f"We kept {count(islands, 'unit')} with no neighbour."] * (islands > 0),
+    ]
 
 
 def _p(result: Any) -> str:

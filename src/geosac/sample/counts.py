@@ -35,7 +35,7 @@ def with_family(
         "Nothing is at risk there: drop those rows.",
     )
     if family is None:
-        if _look_like_counts(y[used], size[used]):
+        if look_like_counts(y[used], size[used]):
             warn(
                 f"The outcome is whole numbers that grow with {name}, but is tested as a rate. If "
                 "it is a count, pass " + option("family", "poisson") + "."
@@ -78,7 +78,7 @@ def with_family(
     )
 
 
-def _look_like_counts(y: Floats, size: Floats) -> bool:
+def look_like_counts(y: Floats, size: Floats) -> bool:
     if len(y) < 3 or y.min() < 0 or _is_fractional(y).any() or not np.ptp(y) * np.ptp(size):
         return False
     return bool(np.corrcoef(y, size)[0, 1] > 0.5)
