@@ -63,7 +63,11 @@ def finish(
     width -= 0.55 if ax.axison and _is_laid_out(ax) else 0
     ax.tick_params(labelsize=size)
     ax.set_xlabel(_wrapped(x, width, size + 0.5, 2), fontsize=size + 0.5, **_PLAIN)
-    ax.set_ylabel(_wrapped(y, 0.5 * height, size + 0.5, 2), fontsize=size + 0.5, **_PLAIN)
+    ax.set_ylabel(
+        _wrapped(y, (0.5 if height < 3.6 else 0.62) * height, size + 0.5, 2),
+        fontsize=size + 0.5,
+        **_PLAIN,
+    )
     for text in (ax.xaxis.label, ax.yaxis.label, *ax.get_xticklabels(), *ax.get_yticklabels()):
         fonts.fit(text)
     if ax.axison and _is_laid_out(ax):  # long names down the side take room too

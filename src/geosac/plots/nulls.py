@@ -76,6 +76,7 @@ def histogram(
         edgecolor=GREY,
         linewidth=0.3,
     )
+    ax.locator_params(axis="x", nbins=5)
     style.reach(ax, low, low + span, observed, most=1.5)
     style.mark_observed(ax, observed, f"observed {style.signed(observed)}\n{note}")
     return frame.finish(ax, title, f"{name} in {len(draws):,} random draws", "Draws")

@@ -31,7 +31,7 @@ def reach(ax: Axes, low: float, high: float, value: float, most: float) -> None:
         functions=(partial(np.interp, xp=true, fp=shown), partial(np.interp, xp=shown, fp=true)),
     )
     ax.set_xlim(min(low, value) - 0.04 * span, max(high, value) + 0.04 * span)
-    ticks = [tick for tick in MaxNLocator(4).tick_values(low, high) if low <= tick <= high]
+    ticks = [tick for tick in MaxNLocator(3).tick_values(low, high) if low <= tick <= high]
     ax.set_xticks(
         [*ticks, value], [signed(round(tick, 12) + 0.0, ".3g") for tick in (*ticks, value)]
     )
