@@ -11,11 +11,8 @@ from geosac.cli.pictures import save
 
 _REGRESSORS = "OCC_TEC + OWNH + POP65 + UNEMP"
 _FORMULA = f"np.log(smr) ~ {_REGRESSORS}"
-_COUNTS: dict[str, Any] = {
-    "y": f"db2564 ~ {_REGRESSORS}",
-    "family": "poisson",
-    "exposure": "eb2564",
-}
+_SHORT = "db2564 ~ OCC_TEC"
+_COUNTS: dict[str, Any] = {"family": "poisson", "exposure": "eb2564"}
 _CHART = 6.4, 4.6
 
 
@@ -29,16 +26,19 @@ def run(args: Namespace) -> None:
     print(f"Deaths at ages 25 to 64 in {len(tokyo)} municipalities around Tokyo, 1990.")
 
     perm = tokyo.sac.perm(_FORMULA, w, rng=1)
-    clusters = tokyo.sac.local_moran(w=w, rng=1, **_COUNTS)
-    curve = tokyo.sac.correlogram(rng=1, **_COUNTS)
+    clusters = tokyo.sac.local_moran(_SHORT, w, rng=1, **_COUNTS)
+    curve = tokyo.sac.correlogram(_SHORT, rng=1, **_COUNTS)
     steps = {
         "Does a regression on four social indicators leave a spatial pattern behind?": [
             tokyo.sac.moran(_FORMULA, w), perm, tokyo.sac.gq_sp(_FORMULA, "knn:5"),
         ],
         "Rates from small places vary more, which those tests ignore. As counts:": [
-            tokyo.sac.moran(w=w, **_COUNTS)
+            tokyo.sac.moran(f"db2564 ~ {_REGRESSORS}", w, **_COUNTS)
         ],
-        "Where is the pattern?": [clusters],
+        "Is one indicator enough, the share of professional workers?": [
+            tokyo.sac.moran(_SHORT, w, **_COUNTS)
+        ],
+        "Where is the pattern that it leaves?": [clusters],
         "How far does it reach?": [curve],
     }  # fmt: skip
     for number, (question, results) in enumerate(steps.items(), 1):
