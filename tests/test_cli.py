@@ -184,3 +184,21 @@ def test_maps(run):
     assert "Hot spot 99%" not in Path("m.svg").read_text("utf-8")
     assert ".png, .pdf or .svg" in run("map c.shp CRIME -o m.html", 1).err
     assert "colors must be" in run("map c.shp CRIME -o m.png --colors mauvish", 1).err
+
+
+def test_a_map_of_hot_spots_prints_its_caution(run):
+    geosac.datasets.load("tokyo_mortality").to_file("t.gpkg")
+    assert "false clusters" in run("map t.gpkg db2564 -w knn:5 --kind hot-spots -o t.png").out
+
+
+def test_local_has_the_seed_of_the_report(run):
+    run("local c.shp CRIME -o a.gpkg")
+    expected = gpd.read_file("c.shp").sac.local_moran("CRIME", rng=0).to_frame().pvalue
+    assert gpd.read_file("a.gpkg").LM_P.tolist() == expected.tolist()
+
+
+def test_a_report_names_the_model_without_python(run):
+    run(f"report c.shp '{CRIME}' -w knn:4 -o r.html")
+    page = Path("r.html").read_text(encoding="utf-8")
+    assert "suggests a spatial lag model." in page
+    assert "spreg" not in page

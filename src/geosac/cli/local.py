@@ -24,6 +24,8 @@ def run(args: Namespace) -> None:
         raise ValueError(
             "--method, --alpha, --resamples and --seed are for local Moran, not --hot-spots."
         )
+    if not args.hot_spots and args.method != "exact":
+        own["rng"] = args.seed or 0  # as in the report and the map, so that the three agree
     own |= {
         "adjust": None if args.adjust == "none" else args.adjust,
         "alternative": args.alternative,

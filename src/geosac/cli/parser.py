@@ -293,7 +293,7 @@ def _test(sub: argparse.ArgumentParser) -> None:
 
 
 def _local(sub: argparse.ArgumentParser) -> None:
-    _shared_by_tests(sub, seed="a new one each time", draws="enough to find one unit alone")
+    _shared_by_tests(sub, seed="0", draws="enough to find one unit alone")
     sub.add_argument(
         "-o", "--output", required=True, metavar="LAYER", help="the new layer to write"
     )

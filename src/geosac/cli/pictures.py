@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from geosac import figures
+from geosac.advice import for_shell
 from geosac.catalogue import CATALOGUE
 from geosac.cli import inputs
 from geosac.files import PathLike, atomic
@@ -46,7 +47,9 @@ def run(args: Namespace) -> None:
                 alternative=args.alternative, rng=args.seed or 0, n_resamples=args.resamples
             )
             own = {key: value for key, value in own.items() if key in CATALOGUE[name].options}
-            draw = CATALOGUE[name](frame, args.y, w, options, **own)._draw
+            result = CATALOGUE[name](frame, args.y, w, options, **own)
+            print(for_shell(result.reading))
+            draw = result._draw
         save(draw, size, args.output, args.dpi)
 
 
