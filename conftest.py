@@ -8,6 +8,7 @@ from typing import Any
 import pytest
 
 os.environ["MPLBACKEND"] = "agg"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test workers already fill the cores
 
 
 @pytest.fixture(autouse=True)

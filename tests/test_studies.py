@@ -192,7 +192,7 @@ def test_panel_power_against_fixed_weights_of_ones_own():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"tests": "geary"}, "'moran_exact'"),
+        ({"tests": "no_such_test"}, "'moran_exact'"),
         ({"tests": "perm", "method": "exact"}, "method='exact'"),
         ({"method": "exact", "errors": "lognormal"}, "normal errors"),
         ({"method": "exact", "process": "lag", "mean": 1}, "mean"),
