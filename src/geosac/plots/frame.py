@@ -130,7 +130,7 @@ def _legend(
     count = len(handles)
     for columns in sorted({-(-count // rows) for rows in range(1, count + 1)}, reverse=True):
         below = _inches(ax, made(columns, False).get_window_extent())
-        if below[0] <= width:
+        if below[0] <= width + 0.25 * (not _is_laid_out(ax)):  # it may borrow from the margins
             break
     beside = wanted == "right"
     if shape and wanted is True:
