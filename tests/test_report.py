@@ -199,3 +199,11 @@ def test_too_few_draws_are_not_called_a_disagreement(quick):
     html = dataset("columbus").sac.report(CRIME, "knn:4", n_resamples=19).html
     assert "cannot reject" in html
     assert "disagrees" not in html
+
+
+def test_gq_sp_is_given_for_weighted_rates_but_not_for_counts(quick):
+    tokyo = dataset("tokyo_mortality")
+    expected = tokyo.sac.gq_sp("smr", "knn:5", exposure="eb2564").statistic
+    assert f"{expected:.4f}" in words(tokyo, "smr", "knn:5", exposure="eb2564")
+    counts = words(tokyo, "db2564", "knn:5", family="poisson", exposure="eb2564")
+    assert "GQ_sp is left out" in counts

@@ -110,7 +110,7 @@ def find(
         return _attempt(partial(run, name, weights, n_resamples=n_resamples))
 
     def gq(weights: Any) -> Any:
-        if design.kind != LEAST_SQUARES:
+        if design.kind not in CATALOGUE["gq_sp"].holds_for:
             return Skipped("it holds only for least squares.")
         if sample.n > _MOST_FOR_GQ:
             return Skipped(f"it is not run above {_MOST_FOR_GQ:,} units.")
