@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from geosac._version import __version__
@@ -25,12 +23,17 @@ METHODS = {
     "sign": ("test by random signs", "symmetric errors"),
     "model": ("test by draws from the fitted model", "that model"),
 }
+SIDES = {
+    "two-sided": "two-sided",
+    "greater": "one-sided, for positive autocorrelation",
+    "less": "one-sided, for negative autocorrelation",
+}
 _FEW_UNITS = 20
 
 
 def agreement(found: Findings) -> str:
     """What follows the headline."""
-    name, p = METHODS[found.perm.method][0], format_p(found.perm.pvalue)
+    name, p = METHODS[found.perm.method][0], found.perm._p()
     tests = f"The {name} {'agrees' if found.tests_agree else 'disagrees at the 5% level'} (p {p})."
     draws = found.perm.n_resamples
     if (1 + (found.perm.alternative == "two-sided")) / (draws + 1) > LEVEL:
@@ -52,14 +55,14 @@ def trust(found: Findings) -> str:
         return (
             "With care. The mean count is below 1, where a z-test is rough. Quote the test by "
             "draws "
-            f"from the fitted model, which {same} (p {format_p(found.perm.pvalue)})."
+            f"from the fitted model, which {same} (p {found.perm._p()})."
         )
     y, size = regression.design.y, regression.design.weights
     as_counts = option("family", "poisson")
     if moran.n < _FEW_UNITS:
         return (
             f"With care. With only {moran.n} units a z-test is rough. Quote the "
-            f"{METHODS[found.perm.method][0]} (p {_p(found.perm)})."
+            f"{METHODS[found.perm.method][0]} (p {found.perm._p()})."
         )
     if regression.design.kind != COUNTS and size is not None and look_like_counts(y, size):
         return (
@@ -73,7 +76,7 @@ def trust(found: Findings) -> str:
     advice = (
         " If these are rates or counts, give their populations with " + option("exposure") + "."
     )
-    p = format_p(robust.pvalue)
+    p = robust._p()
     if verdict(robust) == verdict(moran):
         same = f"A test that allows for unequal variances gives the same finding (p {p})."
         if y.min() < 0 or np.any(y % 1):
@@ -92,11 +95,6 @@ def paragraph(found: Findings, seed: int) -> str:
     """Methods and results, as for a paper."""
     moran, perm = found.moran, found.perm
     subject = f"the {moran.variable}" if "residuals of " in moran.variable else moran.variable
-    side = {
-        "two-sided": "two-sided",
-        "greater": "one-sided, for positive autocorrelation",
-        "less": "one-sided, for negative autocorrelation",
-    }
     outcome = (
         f"no evidence of {moran._sought()}",
         "positive spatial autocorrelation",
@@ -107,14 +105,15 @@ def paragraph(found: Findings, seed: int) -> str:
         f"and weights of {moran.weights}.",
         *_left_out(found),
         f"There was {outcome} at the 5% level (I = {moran.statistic:.3f}, "
-        f"expected {moran.expected:.2g}; {METHODS[moran.method][0]}, {side[moran.alternative]}: z "
-        f"= {moran.z:.2f}, p {_p(moran)}; {METHODS[perm.method][0]}, {perm.n_resamples:,} draws: p "
-        f"{_p(perm)}).",
+        f"expected {moran.expected:.2g}; {METHODS[moran.method][0]}, {SIDES[moran.alternative]}: z "
+        f"= {moran.z:.2f}, p {moran._p()}; {METHODS[perm.method][0]}, {perm.n_resamples:,} draws: "
+        "p "
+        f"{perm._p()}).",
     ]
     if found.robust and found.robust is not moran:
-        sentences.append(f"A z-test robust to unequal variances gave p {_p(found.robust)}.")
+        sentences.append(f"A z-test robust to unequal variances gave p {found.robust._p()}.")
     if found.weights_agree is not None:
-        others = "; ".join(f"{row.name}: p {_p(row.moran)}" for row in found.rows[1:] if row.moran)
+        others = "; ".join(f"{row.name}: p {row.moran._p()}" for row in found.rows[1:] if row.moran)
         sentences.append(
             "Other weights gave "
             f"{'the same finding' if found.weights_agree else 'different findings'} ({others})."
@@ -158,7 +157,3 @@ def _left_out(found: Findings) -> list[str]:
         *[f"We left out {count(gaps, 'unit')} with missing values or no neighbour."] * (gaps > 0),
         *[f"We kept {count(islands, 'unit')} with no neighbour."] * (islands > 0),
     ]
-
-
-def _p(result: Any) -> str:
-    return format_p(result.pvalue)
