@@ -53,8 +53,7 @@ def geary(
     statistic, draws = scale * (e @ (form @ e)) / (e @ e), None
     if method == "permutation":
         cross, squares, _ = _permuted(e, form, s.fit.basis, n_resamples, rng, n_jobs, progress)
-        fitted = squares <= 1e-20 * (e @ e)  # such a draw has no statistic, and counts as a tie
-        draws = np.where(fitted, statistic, scale * cross / np.where(fitted, 1, squares))
+        draws = permutation.ratios(scale * cross, squares, e, statistic)
     method = method if method != "auto" else "randomization" if s.plain else "normal"
     fields = _fields(s, alternative, method, statistic, expected, variance, draws, sign=-1)
     return GearyResult(**fields, **cautions.for_equal_variances(s, fields["pvalue"], alternative))

@@ -60,8 +60,7 @@ def correlogram(
         [(m.factor, m.expected, m.variance**0.5) for m in nulls.values()]
     ).T
     statistic = np.array([moran.statistic(fit.residuals, rings.weights[j]) for j in nulls])
-    fitted = 1e-20 * (e @ e) >= squares.T  # such a draw has no statistic, and counts as a tie
-    drawn = np.where(fitted, statistic, factor * cross.T / np.where(fitted, 1, squares.T))
+    drawn = permutation.ratios(factor * cross.T, squares.T, e, statistic)
     z, side = (
         (statistic - expected) / sd,
         {"greater": np.positive, "less": np.negative}.get(alternative, np.abs),

@@ -96,6 +96,12 @@ def evaluate(e: Floats, w: Matrix, drawn: Floats) -> tuple[Floats, Floats, Tails
     return observed, null, simulated_tails(observed, null, tolerance)
 
 
+def ratios(cross: Floats, squares: Floats, e: Floats, observed: Floats | float) -> Floats:
+    """Each draw's statistic. One that the regressors fit exactly has none, and counts as a tie."""
+    fitted = squares <= 1e-20 * (e @ e)
+    return np.where(fitted, observed, cross / np.where(fitted, 1, squares))
+
+
 def by_nearness(w: Matrix) -> Ints:
     """An order in which linked units are close. One search is several times faster than reverse
     Cuthill–McKee and serves as well, if it reaches every unit."""
