@@ -67,9 +67,7 @@ def with_family(
             "There are more cases than trials",
             one if exposure is None else "Correct those rows.",
         )
-        parts = y / size, size, np.zeros(len(y))
-    else:
-        parts = y, np.ones(len(y)), np.log(size)
+    parts = glm.parts(family, y, size)
     about = f"the {glm.FAMILIES[family]} fit of {design.name}" + f", out of {name}" * (
         exposure is not None
     )

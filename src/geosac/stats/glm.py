@@ -94,6 +94,13 @@ class Model:
         return rng.poisson(mu * prior * risk, shape) / prior
 
 
+def parts(family: str, counts: Floats, size: Floats) -> tuple[Floats, Floats, Floats]:
+    """A model's outcome, prior weights and offset, for counts out of ``size``."""
+    if family == "binomial":
+        return counts / size, size, np.zeros(len(counts))
+    return counts, np.ones(len(counts)), np.log(size)
+
+
 def start(family: Family, y: Floats, prior: Floats, offset: Floats) -> Model:
     """A model that is not yet fitted, at the overall rate."""
     if family.name == "binomial":

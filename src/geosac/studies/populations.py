@@ -72,12 +72,7 @@ class Populations:
             made = Regression(ols.fit(design.y * roots, basis * roots[:, None], None), design)
             return None if made.fit.perfect else made
         family = glm.Family(self.family, free=self.family == "negative_binomial")
-        parts = (
-            (design.y, size, np.zeros(n))
-            if self.family == "binomial"
-            else (counts, np.ones(n), np.log(size))
-        )
-        first = glm.start(family, *parts)
+        first = glm.start(family, *glm.parts(self.family, counts, size))
         first = replace(first, eta=first.offset + basis @ (basis.T @ (first.eta - first.offset)))
         model = glm.with_dispersion(
             first, lambda m: replace(m, eta=glm.refit(m, basis, m.y[:, None])[0][:, 0])
