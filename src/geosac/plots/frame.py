@@ -33,14 +33,10 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.6)) -> Axes:
 def room(ax: Axes) -> tuple[float, float]:
     """The inches that the picture and its words will have."""
     spec, box = ax.get_subplotspec(), _slot(ax)
-    if spec is None or not _is_laid_out(ax):
-        return box.width / ax.figure.dpi, box.height / ax.figure.dpi
-    (rows, cols), (width, height) = (
-        spec.get_gridspec().get_geometry(),
-        _inches(ax, ax.figure.bbox),
-    )
-    if spec.get_topmost_subplotspec() is not spec:  # nested: the slot is the better guide
-        return box.width / ax.figure.dpi, box.height / ax.figure.dpi
+    if spec is None or not _is_laid_out(ax) or spec.get_topmost_subplotspec() is not spec:
+        return _inches(ax, box)  # in a nested grid too, the slot is the better guide
+    rows, cols = spec.get_gridspec().get_geometry()
+    width, height = _inches(ax, ax.figure.bbox)
     return width * len(spec.colspan) / cols - 0.1, height * len(spec.rowspan) / rows - 0.1
 
 
