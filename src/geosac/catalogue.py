@@ -17,8 +17,9 @@ from geosac.inference.correlogram import correlogram
 from geosac.inference.gq import gq_sp
 from geosac.inference.local import hot_spots, local_moran
 from geosac.inference.lr import lr
-from geosac.inference.moran import moran, panel_moran
+from geosac.inference.moran import moran
 from geosac.inference.nn import nn_regression
+from geosac.inference.panel import panel_moran
 from geosac.inference.perm import perm
 from geosac.inference.scores import lm_tests
 from geosac.messages import check_choice, few, recording
