@@ -29,9 +29,8 @@ from geosac.sample.design import COUNTS, LEAST_SQUARES, WEIGHTED, Design
 from geosac.sample.options import Options
 from geosac.sample.panel import panel
 from geosac.sample.rings import rings
-from geosac.stats import gq
+from geosac.stats import gq, rules
 from geosac.stats.tails import ALTERNATIVES
-from geosac.studies import rules
 
 
 @dataclass(frozen=True)

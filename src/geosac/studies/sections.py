@@ -16,11 +16,10 @@ from geosac.results.power import PowerResult, power_table
 from geosac.sample import core
 from geosac.sample.design import LEAST_SQUARES
 from geosac.sample.regression import check_rows, of_arrays
-from geosac.stats import gq, ols
+from geosac.stats import gq, ols, rules
 from geosac.stats.shuffle import Words, streams
 from geosac.stats.spectrum import Spectrum
 from geosac.stats.tails import ALTERNATIVES
-from geosac.studies import rules
 from geosac.studies.fields import Field, coefficient_grid, given_weights, per_unit
 from geosac.studies.populations import Populations, rejections
 
