@@ -2,27 +2,37 @@
 
 import json
 import pickle
+import warnings
 from functools import cache
 
 import pytest
-from helpers import ROOT
+from helpers import ROOT, dense
 from matplotlib import pyplot
 from released import record
 
 import geosac
 
+pytestmark = pytest.mark.filterwarnings("ignore:::spreg")
 FOLDER = ROOT / "tests/released"
-RELEASE = json.loads((FOLDER / "e55eddb.json").read_text())
+RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(FOLDER.glob("*.json"))}
 # Defaults that gave a wrong result: this one renamed the id field of weights that had one.
-CORRECTED = {("geosac.write_weights", "id_field"): "None"}
+CORRECTED = {("e55eddb", "geosac.write_weights", "id_field"): "None"}
 # This one is as it was for every call that the release took.
-CORRECTED["SacAccessor.perm", "resample"] = "'auto'"
+CORRECTED["e55eddb", "SacAccessor.perm", "resample"] = "'auto'"
 namespace = cache(record.namespace)
+every_release = pytest.mark.parametrize("release", RELEASES)
 
 
 @cache
 def today(call):
-    return eval(call, namespace())
+    """A call may gain a warning, as it may a caution."""
+    with warnings.catch_warnings(action="ignore", category=geosac.SpatialWarning):
+        return eval(call, namespace())
+
+
+def unpickled(release):
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        return pickle.loads((FOLDER / f"{release}.pickle").read_bytes())  # NumPy has moved names
 
 
 def check(now, then, tolerance, where=""):
@@ -40,14 +50,17 @@ def check(now, then, tolerance, where=""):
         assert now == then, where
 
 
-def test_exports():
-    assert set(RELEASE["exports"]) <= set(geosac.__all__)
+@every_release
+def test_exports(release):
+    assert set(RELEASES[release]["exports"]) <= set(geosac.__all__)
 
 
-def test_signatures():
-    now = record.signatures(today(call) for call in RELEASE["values"] if "many" not in call)
-    for name, old in RELEASE["signatures"].items():
-        old = [[p, kind, CORRECTED.get((name, p), default)] for p, kind, default in old]
+@every_release
+def test_signatures(release):
+    calls = [call for call in RELEASES[release]["values"] if "many" not in call]
+    now = record.signatures(map(today, calls))
+    for name, old in RELEASES[release]["signatures"].items():
+        old = [[p, kind, CORRECTED.get((release, name, p), default)] for p, kind, default in old]
         ordered = [p for p in old if p[1] == "POSITIONAL_OR_KEYWORD"]
         assert now[name][: len(ordered)] == ordered, name
         assert [p for p in old if p not in now[name]] == [], name
@@ -55,33 +68,56 @@ def test_signatures():
         assert [p for p in added if p[2] is None and p[1] != "VAR_KEYWORD"] == [], name
 
 
-def test_flags():
-    now, commands = record.flags(), {flag.split()[0] for flag in RELEASE["flags"]}
-    for flag, old in RELEASE["flags"].items():
+@every_release
+def test_flags(release):
+    now, then = record.flags(), RELEASES[release]["flags"]
+    commands = {flag.split()[0] for flag in then}
+    for flag, old in then.items():
         new = now[flag]
         assert (new["nargs"], new["default"]) == (old["nargs"], old["default"]), flag
         assert new["required"] <= old["required"], flag
         assert new["choices"] is None or set(old["choices"]) <= set(new["choices"]), flag
-    added = [flag for flag in now if flag not in RELEASE["flags"] and flag.split()[0] in commands]
+    added = [flag for flag in now if flag not in then and flag.split()[0] in commands]
     assert [flag for flag in added if now[flag]["required"]] == []
 
 
-@pytest.mark.parametrize("call", RELEASE["values"])
-def test_numbers_and_draws(call):
-    searched = "lr" in call or "exact" in call  # these end a search at a tolerance
-    check(record.contents(today(call)), RELEASE["values"][call], 2e-5 if searched else 1e-9)
+@pytest.mark.parametrize(
+    ("release", "call"), [(name, call) for name in RELEASES for call in RELEASES[name]["values"]]
+)
+def test_numbers_and_draws(release, call):
+    searched = any(word in call for word in ("lr", "exact", "negative_binomial"))  # to a tolerance
+    then = RELEASES[release]["values"][call]
+    check(record.contents(today(call)), then, 2e-5 if searched else 1e-9)
 
 
-@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # NumPy has moved what they name
-def test_pickles():
-    for call, value in pickle.loads((FOLDER / "e55eddb.pickle").read_bytes()).items():
-        check(record.contents(value), RELEASE["values"][call], 0, call)
-        if hasattr(value, "plot") and not hasattr(value, "adjacency"):
-            assert value.plot().get_title()
+@every_release
+def test_pickles(release):
+    drawn = set()
+    for call, value in unpickled(release).items():
+        check(record.contents(value), RELEASES[release]["values"][call], 0, call)
+        if not hasattr(value, "adjacency"):
             assert "<" in value._repr_html_()
             assert str(value)
-            pyplot.close("all")
+            if (kind := (type(value), value.method)) not in drawn:
+                drawn.add(kind)
+                assert value.plot().get_title()
+                pyplot.close("all")
         elif "columbus" in call:
             frame = namespace()["columbus"].sort_values("INC")
             expected = frame.sac.moran("CRIME", today(call)).z
             assert frame.sac.moran("CRIME", value).z == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore::geosac.SpatialWarning")  # of islands, and of having no map
+@pytest.mark.parametrize("release", [name for name in RELEASES if name != "e55eddb"])
+def test_an_unpickled_graph_follows_a_sorted_and_renumbered_frame(release):
+    graphs = {call: w for call, w in unpickled(release).items() if hasattr(w, "adjacency")}
+    assert graphs
+    for call, w in graphs.items():
+        frame = namespace()[call.partition(".")[0]]
+        frame = frame.assign(y=frame.geometry.bounds.minx)
+        expected = frame.sac.moran("y", dense(w), transform="r").z  # an array has no memory
+        moved = frame.sort_values("y", ignore_index=True)
+        for rows in (moved, moved[["y", "geometry"]], moved.drop(columns="geometry")):
+            for graph in (w, w.copy()):
+                assert rows.sac.moran("y", graph, transform="r").z == pytest.approx(expected), call

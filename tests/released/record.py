@@ -4,10 +4,14 @@ With that release on the path, and the oldest libraries that it allows, so that 
 
     python tests/released/record.py tests/released/COMMIT
 
-writes COMMIT.json and COMMIT.pickle. A record, once committed, is never made again.
+writes COMMIT.json and COMMIT.pickle. A record, once committed, is never made again. It holds the
+text of its own calls, so for a new release replace CALLS with what that release adds, and one call
+for each class of result. All records share ``namespace``: add to it, but change nothing in it.
 """
 
+import contextlib
 import inspect
+import io
 import json
 import pickle
 import sys
@@ -18,50 +22,116 @@ import numpy as np
 import pandas as pd
 
 import geosac
+from geosac.cli import main
 from geosac.cli.parser import parser
 
+DATA = Path(__file__).resolve().parents[2] / "data"
+SENTENCES = ("reading", "notes", "html", "finding", "caution")
 CRIME = "CRIME ~ INC + HOVAL"
 TOKYO = "np.log(smr) ~ OCC_TEC + OWNH + POP65 + UNEMP"
+DEATHS = "db2564 ~ OCC_TEC + UNEMP"
+POISSON = "family='poisson', exposure='BIR74'"
+FILES = [
+    *(f"eire_queen.{ending}" for ending in ("adj", "graph", "dta", "xlsx", "csv", "parquet")),
+    *(f"eire_queen.{ending}" for ending in ("dat", "dbf", "gal", "gwt", "kwt", "swm", "txt")),
+    *(f"eire_{name}.{ending}" for name in ("queen", "by_id") for ending in ("mat", "mtx")),
+    *("eire_matrix.csv", "eire_band55.gwt", "eire_knn5.txt"),
+]
 CALLS = [
-    "columbus.sac.moran('CRIME')",
-    "columbus.sac.moran(CRIME, 'knn:4', alternative='greater')",
-    "columbus.sac.moran(CRIME, 'inverse_distance:2', method='exact')",
-    "sids.sac.moran('SIDR74', 'band', transform='v', method='normal')",
-    "tokyo.sac.moran(TOKYO, 'boundary')",
-    "columbus.sac.perm('CRIME', n_resamples=99, rng=1)",
-    "columbus.sac.perm(CRIME, 'rook', n_resamples=99, rng=2)",
-    "columbus.sac.perm(CRIME, n_resamples=99, resample='normal', rng=3)",
-    "tokyo.sac.perm(TOKYO, 'knn:5', n_resamples=60_000, rng=4).to_frame()",
-    "many.sac.perm('y', 'knn:5', n_resamples=999, rng=5).to_frame()",
+    # Counts and rates. Each method is named: which of them is the default is no promise.
+    f"sids.sac.moran('SID74', {POISSON}, method='robust')",
+    f"sids.sac.moran('SID74 ~ NWR74', {POISSON}, method='normal')",
+    "sids.sac.moran('SID74 ~ NWR74', family='binomial', exposure='BIR74', method='robust')",
+    "tokyo.sac.moran(DEATHS, family='negative_binomial', exposure='eb2564', method='robust')",
+    "sids.sac.moran('SIDR74', exposure='BIR74', method='robust')",
+    "sids.sac.moran('SIDR74 ~ NWR74', 'knn:4', method='robust')",
+    "sids.sac.perm('SIDR74', exposure='BIR74', resample='sign', n_resamples=39, rng=1)",
+    f"sids.sac.perm('SID74 ~ NWR74', {POISSON}, resample='sign', n_resamples=39, rng=2)",
+    f"sids.sac.perm('SID74 ~ NWR74', {POISSON}, resample='model', n_resamples=39, rng=3)",
+    f"sids.sac.residuals('SID74 ~ NWR74', {POISSON}).head(9)",
+    f"sids.sac.compare('SID74 ~ NWR74', 'queen', {POISSON}, "
+    "tests=['moran_robust', 'perm_sign', 'perm_model'], n_resamples=99, rng=4)",
+    # Fitted models.
+    "columbus.sort_values('INC').sac.moran(smf.ols(CRIME, columbus).fit())",
+    "columbus.sac.moran(smf.wls(CRIME, columbus, weights=columbus.AREA).fit(), method='normal')",
+    "sids.sac.moran(smf.glm('SID74 ~ NWR74', sids, family=sm.families.Poisson(), "
+    "exposure=sids.BIR74).fit(), method='robust')",
+    "columbus.sac.moran(smf.logit('CP ~ INC', columbus).fit(disp=0), method='robust')",
+    "columbus.sac.moran(spreg.OLS(columbus[['CRIME']].values, columbus[['INC']].values))",
+    # Where the pattern is, and how far it reaches.
+    "sites.sac.local_moran('y', 'knn:4', rng=5)",
+    "sites.sac.local_moran('y ~ a', 'knn:4', method='exact', adjust=None, alpha=0.1)",
+    "sites.sac.local_moran('y', 'inverse_distance', n_resamples=999, rng=6).pvalue",
+    f"sids.sac.local_moran('SID74', {POISSON}, n_resamples=999, rng=7).pvalue.head(9)",
+    "sites.sac.hot_spots('y', 'knn:4')",
+    "columbus.sac.hot_spots(CRIME, adjust=None).counts",
+    "columbus.sac.correlogram(CRIME, 4, n_resamples=99, rng=8)",
+    "columbus.sac.correlogram('CRIME', 3, kind='order', w='rook', n_resamples=99, rng=9)",
+    f"sids.sac.correlogram('SID74 ~ NWR74', 3, {POISSON}, resample='sign', rng=10)",
+    # Other statistics.
+    "columbus.sac.geary('CRIME')",
+    "columbus.sac.geary(CRIME, 'knn:4')",
+    "columbus.sac.geary(CRIME, method='permutation', n_resamples=39, rng=11)",
+    "columbus.sac.general_g('CRIME')",
+    "columbus.sac.general_g('HOVAL', 'rook', method='permutation', n_resamples=39, rng=12)",
+    "columbus.sac.join_counts('CP')",
+    "sites.sac.join_counts('kind', 'knn:4', method='permutation', n_resamples=39, rng=13)",
+    "columbus.sac.lm_tests(CRIME)",
+    "columbus.sac.compare(CRIME, tests=['geary', 'lm_tests', 'lm_error', 'lm_lag'], adjust='fdr')",
     "columbus.sac.gq_sp(CRIME)",
     "columbus.sac.lr(CRIME)",
-    "columbus.sac.lr(CRIME, model='sma', method='simulated', n_resamples=199, rng=6)",
-    "many.head(2500).sac.lr('y', 'knn:5')",
-    "many.head(2500).sac.lr('y', 'knn:5', method='simulated', n_resamples=99, rng=6)",
-    "many.head(2500).sac.moran('y', 'knn:5', method='exact')",
     "columbus.sac.nn_regression(CRIME)",
-    "incomes.sac.panel_moran('np.log(income) ~ 1', unit='state', time='year', effects='both')",
-    "columbus.sac.compare(CRIME, tests=['moran', 'perm', 'lr_sar'], n_resamples=99, rng=7)",
-    "columbus.sac.compare(['CRIME', 'INC'], 'knn:3', by='EW')",
-    "columbus.sac.residuals(CRIME)",
-    "columbus.sac.describe_weights('knn:3')",
-    "columbus.sac.weights('knn:3')",
-    "columbus.set_index('NEIG').sac.weights('rook', transform='v')",
     "columbus.sac.report(CRIME, n_resamples=99)",
-    "geosac.lattice(3, 4, 'hex')",
-    "geosac.simulate(grid, 0.2, errors='lognormal', variance='spatial', size=2, rng=8)",
-    "geosac.power(grid, [0, 0.2], tests=['moran', 'gq_sp', 'lr_sar', 'perm'], n_draws=50, rng=9)",
-    "geosac.power(grid, [0, 0.2], tests=['moran_exact', 'gq_sp'], method='exact')",
-    "geosac.panel_power(None, 0.5, units=10, periods=3, n_draws=50, rng=10)",
+    # Panels and power.
+    "incomes.sac.panel_moran('np.log(income) ~ 1', unit='state', time='year', effects='both', "
+    "method='robust')",
+    "visits.sac.panel_moran('cases ~ a', 'knn:4', unit='site_id', time='year', effects='time', "
+    "family='poisson', exposure='people', method='robust')",
+    "geosac.power(grid, population=np.arange(1, 26) * 40, rate=0.02, weighted=True, "
+    "tests=['moran_robust', 'perm_sign'], n_draws=30, n_resamples=39, alpha=0.3, rng=14)",
+    "geosac.power(grid, [0, 0.2], population=20, family='poisson', overdispersion=0.3, "
+    "tests='moran_robust', n_draws=15, alpha=0.3, rng=15)",
+    # Graphs that remember their rows.
+    "sites.sac.weights('knn:2')",
+    "sites.sac.weights('knn:2').transform('b')",
+    "eire.sac.read_weights(DATA / 'weights/eire_band55.gwt')",
+    # Files and the command line.
+    *(f"sample_file({name!r})" for name in FILES),
+    "printed('test', DATA / 'eire/eire.shp', 'OWNCONS ~ ROADACC', '--json')",
+    "printed('test', DATA / 'eire/eire.shp', 'OWNCONS ~ ROADACC', '-t', 'lm_tests', '--json')",
 ]
 
 
 def namespace():
     import geopandas
+    import spreg
+    import statsmodels.api as sm
+    import statsmodels.formula.api as smf
 
     load, (x, y, noise) = geosac.datasets.load, np.random.default_rng(0).random((3, 21_000))
+    eire = geopandas.read_file(DATA / "eire/eire.shp")
+    sites = geopandas.GeoDataFrame(
+        {"site_id": [f"s{i}" for i in range(24)], "y": noise[:24] + 3 * x[:24], "a": noise[24:48]},
+        geometry=geopandas.points_from_xy(x[:24], y[:24]),
+    ).assign(kind=list("abc") * 8, people=np.arange(24) * 10 + 50)
+    visits = pd.concat([sites.assign(year=year) for year in range(3)], ignore_index=True)
+    visits["cases"] = (visits.people * noise[48:120] / 5).round()
+
+    def sample_file(name):
+        """Numbers that depend on each weight, and on the row that it is joined to."""
+        w = eire.sac.read_weights(DATA / "weights" / name)
+        return [w.adjacency.sum(), eire.sac.moran("OWNCONS", w, transform="o").z]
+
     return {
         "geosac": geosac,
+        "np": np,
+        "sm": sm,
+        "smf": smf,
+        "spreg": spreg,
+        "printed": printed,
+        "sample_file": sample_file,
+        "DATA": DATA,
+        "DEATHS": DEATHS,
         "CRIME": CRIME,
         "TOKYO": TOKYO,
         "columbus": load("columbus"),
@@ -72,7 +142,16 @@ def namespace():
             {"y": noise + x / 9}, geometry=geopandas.points_from_xy(x, y)
         ),
         "grid": geosac.lattice(5, 5),
+        "eire": eire,
+        "sites": sites,
+        "visits": visits,
     }
+
+
+def printed(*arguments):
+    with contextlib.redirect_stdout(io.StringIO()) as out:
+        assert main(list(map(str, arguments))) == 0
+    return json.loads(out.getvalue())
 
 
 def public(value):
@@ -115,8 +194,8 @@ def contents(value):
     """A value as JSON holds it. Of sentences, which may be reworded, only that they are there."""
     if hasattr(value, "adjacency"):
         return {str(pair): weight for pair, weight in value.adjacency.items()}
-    if isinstance(value, pd.DataFrame | pd.Series):
-        return {str(key): contents(part) for key, part in value.items()}
+    if isinstance(value, pd.DataFrame | pd.Series | dict):
+        return {str(k): None if k in SENTENCES else contents(v) for k, v in value.items()}
     if isinstance(value, np.ndarray | np.generic):
         return contents(value.tolist())
     if isinstance(value, list | tuple):
@@ -124,9 +203,8 @@ def contents(value):
     if type(value).__module__.startswith("geosac.re"):
         found = {name: getattr(value, name) for name in public(value)}
         found["to_frame"] = found["to_frame"]() if "to_frame" in found else None
-        free = ("reading", "notes", "html", "finding")
-        return {k: None if callable(v) or k in free else contents(v) for k, v in found.items()}
-    return None if value != value else value
+        return contents({k: None if callable(v) else v for k, v in found.items()})
+    return None if value is pd.NA or value != value else value
 
 
 if __name__ == "__main__":
@@ -155,6 +233,6 @@ if __name__ == "__main__":
     kept = {
         call: value
         for call, value in values.items()
-        if type(value).__name__.endswith(("Result", "Graph")) and "many" not in call
+        if type(value).__name__.endswith(("Result", "Graph"))
     }
     Path(f"{sys.argv[1]}.pickle").write_bytes(pickle.dumps(kept))
