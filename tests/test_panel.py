@@ -1,6 +1,7 @@
 """Panel Moran against the dense formula, and its ways of giving weights."""
 
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,10 @@ from helpers import (
 from scipy import linalg
 
 import geosac
+from geosac.sample import panel as panels
+from geosac.sample.options import Options
+from geosac.stats import ols
+from geosac.stats.moran import statistic
 
 
 @pytest.fixture
@@ -101,11 +106,12 @@ def test_faults_are_named(panel):
         run(panel, y="row", effects="unit")
 
 
-def test_unit_dummies_are_never_dense():
+@pytest.mark.parametrize("method", ["normal", "persistent"])
+def test_unit_dummies_are_never_dense(method):
     frame = pd.DataFrame({"u": np.tile(np.arange(4900), 4), "t": np.repeat(np.arange(4), 4900)})
     frame["y"], w = np.random.default_rng(0).normal(size=len(frame)), geosac.lattice(70, 70)
     tracemalloc.start()
-    result = run(frame, w, y="y", effects="both")
+    result = run(frame, w, y="y", effects="both", method=method)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert abs(result.z) < 4
@@ -128,3 +134,148 @@ def test_each_periods_z_is_standard(panel, method):
         for y in rng.normal(size=(120, 60))
     ]
     assert (np.mean(z), np.std(z)) == pytest.approx((0, 1), abs=0.15)
+
+
+def long_panel(units, periods, seed=0, gaps=0.15):
+    """Rows by period, and weights that change and are not symmetric."""
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame(
+        {"u": np.tile(range(units), periods), "t": np.repeat(range(periods), units)}
+    )
+    frame = frame[rng.random(len(frame)) >= gaps].reset_index(drop=True)
+    n, w = len(frame), {}
+    for t, size in frame.groupby("t").size().items():
+        links = np.roll(np.eye(size), 1, axis=1) + (rng.random((size, size)) < 0.2)
+        np.fill_diagonal(links, 0)
+        w[t] = links / links.sum(axis=1, keepdims=True)
+    frame = frame.assign(a=rng.normal(size=n), b=rng.normal(size=n), size=rng.uniform(20, 90, n))
+    return frame.assign(y=rng.poisson(frame["size"] / 4)), w
+
+
+def dense_fit(frame, effects, kind, regressors):
+    """The residuals, M and the roots of the weights."""
+    import statsmodels.api as sm
+
+    factors = {None: [], "unit": ["u"], "time": ["t"], "both": ["u", "t"]}[effects]
+    dummies = [pd.get_dummies(frame[f], drop_first=True, dtype=float) for f in factors]
+    x = np.hstack([with_constant(frame, regressors), *dummies])
+    y, roots = frame.y.to_numpy(), np.ones(len(frame))
+    if kind == "rates":
+        roots = np.sqrt(frame["size"].to_numpy())
+    elif kind == "counts":
+        mu = sm.GLM(y, x, sm.families.Poisson(), exposure=frame["size"]).fit(tol=1e-12).mu
+        y, roots = (y - mu) / mu, np.sqrt(mu)
+    m = annihilator(x * roots[:, None])
+    return m @ (y * roots), m, roots
+
+
+KINDS = {
+    "values": {},
+    "rates": {"exposure": "size"},
+    "counts": {"exposure": "size", "family": "poisson"},
+}
+
+
+@pytest.mark.parametrize("effects", [None, "unit", "time", "both"])
+@pytest.mark.parametrize(
+    ("units", "periods", "kind", "regressors"),
+    [
+        (14, 3, "values", "ab"),
+        (9, 12, "rates", "ab"),
+        (12, 5, "counts", "a"),
+        (12, 4, "values", ""),
+    ],
+)
+def test_persistent_is_the_dense_formula(effects, units, periods, kind, regressors):
+    frame, w = long_panel(units, periods)
+    if kind == "rates":
+        frame["y"] /= frame["size"]
+    formula = "y ~ " + "+".join(regressors or "1")
+    result = run(frame, w, formula, effects=effects, method="persistent", **KINDS[kind])
+    e, m, roots = dense_fit(frame, effects, kind, list(regressors))
+    u = linalg.block_diag(*[(block + block.T) / 2 for block in w.values()])
+
+    d = np.zeros(len(e))
+    if effects in ("time", "both"):
+        timed = annihilator(pd.get_dummies(frame.t).to_numpy() * roots[:, None])
+        d = np.linalg.solve(timed**2, np.diag(timed @ u @ timed))
+    f = pd.get_dummies(frame.u).to_numpy() * e[:, None]
+    f = f[:, np.abs(f).max(axis=0) > 1e-9]
+    f = f * np.sqrt(np.diag(f.T @ f) / np.diag(f.T @ m @ f))
+    c = f.T @ m @ (u - np.diag(d)) @ m @ f
+    mean, variance = d @ e**2 + np.trace(c), 2 * np.sum((c - np.diag(np.diag(c))) ** 2)
+    z = (e @ u @ e - mean) / np.sqrt(variance)
+    expected = np.array([e @ u @ e, mean, variance / (e @ e)]) / (e @ e)
+    assert moments(result) == pytest.approx([*expected, z], rel=1e-5)
+    assert "persist" in str(result)
+
+    v = np.divide(e**2, np.diag(m), out=np.zeros(len(e)), where=np.diag(m) > 1e-9)
+    for t, row in result.by_period.iterrows():
+        inside = (frame.t == t).to_numpy()
+        b, size = m @ (u * inside) @ m, e[inside] @ e[inside]
+        mean, variance = np.diag(b) @ v, 2 * v @ (b - np.diag(np.diag(b))) ** 2 @ v
+        expected = [mean / size, variance / size**2]
+        assert [row.expected, row.variance] == pytest.approx(expected, rel=1e-5)
+
+
+def test_persistent_holds_in_a_rolling_panel_with_two_units_a_period():
+    """Time effects leave such a period nothing to test, so it must add nothing."""
+    frame, w = long_panel(14, 3)
+    rest = pd.DataFrame({"u": np.arange(100, 160), "t": np.repeat(np.arange(3, 33), 2)})
+    rest["y"] = np.random.default_rng(0).normal(size=60)
+    pairs = dict.fromkeys(range(3, 33), np.array([[0.0, 1], [1, 0]]))
+    more = pd.concat([frame, rest], ignore_index=True)
+    z = [run(f, w | pairs, "y", effects="time", method="persistent").z for f in (frame, more)]
+    assert z[0] == pytest.approx(z[1])
+
+
+def test_persistent_z_is_standard_for_random_walks_and_ous_is_not():
+    frame, w = long_panel(30, 12, gaps=0)[0].query("(u + t) % 11 > 0"), geosac.lattice(5, 6)
+    data = prepared(frame, w, "both")
+    fit, rng, z = data.sample.fit, np.random.default_rng(0), []
+    for _ in range(150):
+        y = rng.normal(size=(12, 30)).cumsum(axis=0)[frame.t, frame.u]
+        e = ols.project_out(fit.basis, y)
+        sample = replace(
+            data.sample, regression=replace(data.sample.regression, fit=replace(fit, residuals=e))
+        )
+        z.append(
+            [replace(data, sample=sample).persistent.z, sample.moments.z(statistic(e, sample.w))]
+        )
+    assert (np.mean(z, axis=0)[0], np.std(z, axis=0)[0]) == pytest.approx((0, 1), abs=0.2)
+    assert np.std(z, axis=0)[1] > 1.6
+
+
+def prepared(frame, w, effects):
+    return panels.panel(frame, "y", w, Options(), unit="u", time="t", effects=effects)
+
+
+@pytest.mark.parametrize("effects", [None, "unit", "time", "both"])
+def test_persistence_is_found_only_where_it_is(effects):
+    rng, w = np.random.default_rng(0), geosac.lattice(30, 30)
+    frame = pd.DataFrame({"u": np.tile(range(900), 6), "t": np.repeat(range(6), 900)})
+
+    def found(y, periods=6):
+        return prepared(frame.assign(y=y.ravel())[frame.t < periods], w, effects).persistence
+
+    noise = rng.normal(size=(6, 900))
+    for y in (noise, noise * rng.lognormal(size=900) ** 0.5):
+        assert abs(found(y).z) < 3
+        assert abs(found(y).correlation) < 0.06
+    assert found(noise.cumsum(axis=0)).z > 5
+    lasting = found(noise + rng.normal(size=900))
+    if effects in (None, "time"):
+        assert lasting.z > 5
+        assert lasting.correlation == pytest.approx(0.5, abs=0.05)
+    else:
+        assert lasting == pytest.approx(found(noise))
+        assert found(noise.cumsum(axis=0), periods=2) == pytest.approx((0, 0), abs=1e-6)
+
+
+def test_a_shock_to_each_whole_period_is_not_persistence():
+    rng, w = np.random.default_rng(0), geosac.lattice(10, 10)
+    frame = pd.DataFrame({"u": np.tile(range(100), 15), "t": np.repeat(range(15), 100)})
+    draws = (
+        frame.assign(y=rng.normal(size=1500) + rng.normal(size=15)[frame.t]) for _ in range(12)
+    )
+    assert max(abs(prepared(draw, w, None).persistence.z) for draw in draws) < 4

@@ -2,27 +2,32 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from geosac.inference.moran import moran_fields
 from geosac.messages import check_choice
 from geosac.results.moran import PanelResult
+from geosac.sample.core import Untestable
 from geosac.sample.design import LEAST_SQUARES
 from geosac.sample.panel import Panel
 from geosac.stats import moran as moran_stats
-from geosac.stats import robust
+from geosac.stats import periods, robust
 from geosac.stats.tails import normal_tails
 
 
 def panel_moran(
     data: Panel, *, alternative: str = "two-sided", method: str = "auto"
 ) -> PanelResult:
-    check_choice("method", method, ("auto", "normal", "robust"))
+    check_choice("method", method, ("auto", "normal", "robust", "persistent"))
     if method == "auto":
         method = "normal" if data.sample.kind == LEAST_SQUARES else "robust"
-    fields = moran_fields(data.sample, method, alternative, progress=False)
+    if method == "persistent":
+        fields = _persistent_fields(data, alternative)
+    else:
+        fields = moran_fields(data.sample, method, alternative, progress=False)
     if data.sample.regression.has_few_counts:  # the test that would be advised has no panel form
         fields["caution"] = "The mean count is below 1, where this p-value is rough."
     return PanelResult(
@@ -33,25 +38,40 @@ def panel_moran(
     )
 
 
+def _persistent_fields(data: Panel, alternative: str) -> dict[str, Any]:
+    s, null = data.sample, data.persistent
+    if null is None:
+        raise Untestable(
+            "No two neighbours both have a residual, so the variance that allows for persistence "
+            "is zero. Use weights with more links, or fewer effects."
+        )
+    return (
+        s.about(alternative)
+        | null._asdict()
+        | {
+            "statistic": float(moran_stats.statistic(s.e, s.w)),
+            "pvalue": float(normal_tails(null.z).pvalue(alternative)),
+            "method": "persistent",
+        }
+    )
+
+
 def _by_period(data: Panel, method: str, alternative: str) -> pd.DataFrame:
     s, records, start = data.sample, [], 0
-    for block in data.blocks:
+    least, nulls = 1e-24 * (s.e @ s.e), None
+    if method != "normal":
+        variances = robust.studentised(s.e, s.fit.leverages) ** 2
+        blocks = [moran_stats.symmetric_part(block) for block in data.blocks]
+        nulls = list(periods.moments(s.fit, blocks, variances, data.dummies))
+    for t, block in enumerate(data.blocks):
         rows = slice(start, start := start + block.shape[0])
         e, statistic, mean, variance = s.e[rows], np.nan, np.nan, np.nan
-        if e @ e > 1e-24 * np.sum(s.e**2):  # a period whose residuals vanish has no I
+        if e @ e > least:  # a period whose residuals vanish has no I
             statistic = moran_stats.statistic(e, block)
-            if method == "robust":
-                alone = sparse.diags_array(
-                    1.0 * ((np.arange(s.n) >= rows.start) & (np.arange(s.n) < rows.stop))
-                )
-                null, scale = (
-                    robust.moments(s.fit, alone @ s.moments.u),
-                    len(e) / block.data.sum() / (e @ e),
-                )
-                mean, variance = (
-                    scale * null.mean,
-                    scale**2 * null.variance if null.variance > 0 else np.nan,
-                )
+            if nulls:
+                null, scale = nulls[t], len(e) / block.data.sum() / (e @ e)
+                mean = scale * null.mean
+                variance = scale**2 * null.variance if null.variance > 0 else np.nan
             else:
                 mean, variance = moran_stats.part_moments(
                     block, s.fit.effects[rows], s.fit.slopes[rows]

@@ -100,7 +100,10 @@ class PanelResult(MoranResult):
         return "panel_moran"
 
     def _title(self) -> str:
-        return "Panel Moran's I" + " (robust to unequal variances)" * (self.method == "robust")
+        allows = {"robust": "unequal variances", "persistent": "errors that persist over time"}
+        return "Panel Moran's I" + (
+            f" (robust to {allows[self.method]})" if self.method in allows else ""
+        )
 
     def _figures(self) -> list[tuple[str, str]]:
         each = self.by_period["statistic"]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from geosac.sample.design import Design
 from geosac.sample.options import Options
 from geosac.sample.periods import PeriodWeights
 from geosac.sample.regression import check_rows, regress
+from geosac.stats import moran, ols
+from geosac.stats import persistent as persistent_stats
 
 EFFECTS = {
     None: "pooled",
@@ -30,13 +33,56 @@ EFFECTS = {
 
 @dataclass(frozen=True)
 class Panel:
-    """The sample's rows run period by period; ``blocks`` are the weights of each."""
+    """The sample's rows run period by period; ``blocks`` are the weights of each.
+
+    ``unit_codes`` number each row's unit from 0.
+    """
 
     sample: Sample
     periods: pd.Index
     blocks: list[Matrix]
-    units: int
+    unit_codes: Ints
     effects: str | None
+
+    @property
+    def units(self) -> int:
+        return int(self.unit_codes.max()) + 1
+
+    @property
+    def period_codes(self) -> Ints:
+        return np.repeat(np.arange(len(self.blocks)), [block.shape[0] for block in self.blocks])
+
+    @cached_property
+    def persistence(self) -> persistent_stats.Persistence:
+        """The evidence that a unit's residuals depend on its earlier ones."""
+        return persistent_stats.persistence(self.sample.fit, self.unit_codes, self.period_codes)
+
+    @cached_property
+    def persistent(self) -> core.Robust | None:
+        """The moments that allow for that. None if no two linked units both have a residual."""
+        s, timed = self.sample, self.effects in ("time", "both")
+        time_effects = self._indicators(self.period_codes) if timed else None
+        mean, variance = persistent_stats.moments(s.fit, s.moments.u, self.unit_codes, time_effects)
+        scale = s.moments.factor / float(s.e @ s.e)
+        expected, variance = scale * mean, scale**2 * variance
+        if variance <= 1e-12 * s.moments.variance:
+            return None
+        z = (moran.statistic(s.e, s.w) - expected) / np.sqrt(variance)
+        return core.Robust(expected, variance, float(z))
+
+    @property
+    def dummies(self) -> Matrix | None:
+        """Of two sets of effects, the one that joined the regressors."""
+        if self.effects != "both":
+            return None
+        by_period = np.array_equal(self.sample.fit.effects.indices, self.period_codes)
+        return self._indicators(self.unit_codes if by_period else self.period_codes)
+
+    def _indicators(self, codes: Ints) -> Matrix:
+        """Orthonormal, and weighted as the fit is."""
+        model, weights = self.sample.regression.model, self.sample.regression.design.weights
+        roots = model.working()[1] if model else None if weights is None else np.sqrt(weights)
+        return ols.indicators(codes, len(codes), roots)
 
 
 def panel(
@@ -88,7 +134,7 @@ def panel(
         sample,
         pd.Index(list(members), name=time),
         blocks,
-        len(np.unique(unit_codes[rows])),
+        np.unique(unit_codes[rows], return_inverse=True)[1],
         effects,
     )
 

@@ -69,7 +69,7 @@ def fit(y: Floats, x: Floats, groups: Ints | None, roots: Floats | None = None) 
     n = len(y)
     if groups is None and roots is None and np.any((x == x[:1]).all(axis=0) & (x[0] != 0)):
         groups = np.zeros(n, dtype=np.intp)
-    effects = _indicators(groups, n, roots)
+    effects = indicators(groups, n, roots)
     y, scale = _rescale(y)
     x = np.asfortranarray(_rescale(x)[0])
 
@@ -101,7 +101,7 @@ def _demean(effects: Matrix, values: Floats) -> Floats:
     return project_out(effects, project_out(effects, values))
 
 
-def _indicators(groups: Ints | None, n: int, roots: Floats | None) -> Matrix:
+def indicators(groups: Ints | None, n: int, roots: Floats | None) -> Matrix:
     if groups is None:
         return sparse.csr_array((n, 0))
     sizes = np.bincount(groups)
