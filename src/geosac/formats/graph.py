@@ -12,20 +12,12 @@ from scipy import sparse
 from geosac.arrays import is_row_standardised
 from geosac.formats import ids as labels
 from geosac.formats.links import Links, assemble, check_weights, from_matrix
+from geosac.formats.origin import ORIGIN, origin
 from geosac.messages import context
 from geosac.tables.dialect import UNSAID
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
-
-ORIGIN = "_geosac_origin"
-
-
-def origin(w: Any) -> dict[str, Any]:
-    """What a Graph that we made remembers: the ``id_field`` that its ids are from, and the
-    ``format`` that it was read from; if it was made on a frame, a ``label`` and the ``memory`` of
-    its units; and if built there, whether it was ``on_map``."""
-    return getattr(w, "__dict__", {}).get(ORIGIN, {})
 
 
 def from_object(w: Any) -> Links:

@@ -11,7 +11,7 @@ from typing import Any
 
 from libpysal import graph as libpysal_graph
 
-from geosac.formats.graph import ORIGIN, origin
+from geosac.formats.origin import ORIGIN, origin
 
 _SAME_LINKS = ("copy", "transform", "to_W", "subgraph", "eliminate_zeros", "assign_self_weight")
 
