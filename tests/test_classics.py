@@ -134,6 +134,13 @@ def test_each_pair_of_categories_against_enumeration():
         assert pair.pvalue == pytest.approx(exact, abs=0.01)
 
 
+def test_the_observed_joins_count_as_a_draw():
+    grid = squares(8, 8)  # no draw will match its two halves
+    options = {"alternative": "greater", "n_resamples": 99, "rng": 0}
+    result = grid.sac.join_counts(grid.row < 4, method="permutation", **options)
+    assert [result.pvalue, *result.to_frame().pvalue] == [1 / 100] * 4
+
+
 def test_general_g_keeps_its_digits_far_from_zero():
     grid = squares(10, 10)
     ring = np.roll(np.eye(100), 1, axis=1)  # every unit has the same weight, so G is Moran's I

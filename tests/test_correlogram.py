@@ -112,6 +112,12 @@ def test_the_whole_curve_has_one_honest_p_value():
     assert np.mean([r.pvalue <= 0.1 for r in results]) == pytest.approx(0.1, abs=0.055)
     assert np.mean([r.to_frame().pvalue.min() <= 0.1 for r in results]) > 0.3
 
+    # A curve leaves the envelope just when it is significant at 5%, not at 10%.
+    assert {0.05, 0.075} <= {r.pvalue for r in results}
+    for r in results:
+        inside = r.to_frame().statistic.between(r.envelope.low, r.envelope.high).all()
+        assert inside == (r.pvalue > 0.05)
+
 
 @pytest.mark.parametrize("resample", ["permutation", "sign", "model"])
 def test_the_same_draws_serve_all_rings_on_any_workers(resample, monkeypatch):

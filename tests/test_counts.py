@@ -82,6 +82,25 @@ def test_fitted_models(frame, name):
     assert again.tolist() == pytest.approx(list(FITTED[name](part).resid_pearson), abs=1e-4)
 
 
+@pytest.mark.parametrize(("name", "family"), [("poisson", F.Poisson), ("binomial", F.Binomial)])
+def test_frequency_weights_weigh_the_residuals(frame, name, family):
+    model = smf.glm("I(SID74 / BIR74) ~ NWR74", frame, family=family(), freq_weights=frame.BIR74)
+    found = frame.sac.moran(model.fit(tol=1e-12), method="normal")
+    assert moments(found) == expected(SPDEP["counts"][name], 1e-5)
+
+
+def test_only_the_negative_binomial_of_quadratic_variance_is_taken(frame):
+    def fit(kind, **form):
+        model = kind.from_formula(DEATHS, frame, exposure=frame.BIR74, **form)
+        return model.fit([-6.8, 0.002, 0.05], method="newton", disp=0)
+
+    found = frame.sac.moran(fit(sm.NegativeBinomialP, p=2), method="normal")
+    assert moments(found) == expected(SPDEP["counts"]["negative_binomial"], 1e-5)
+    for model in (fit(sm.NegativeBinomialP, p=1), fit(sm.NegativeBinomial, loglike_method="nb1")):
+        with pytest.raises(TypeError, match="not orthogonal"):
+            frame.sac.moran(model)
+
+
 def test_a_logit_is_a_binomial_of_one_trial(frame):
     found = frame.sac.moran("high ~ NWR74", family="binomial")
     assert found.z == pytest.approx(frame.sac.moran(smf.logit("high ~ NWR74", frame).fit(disp=0)).z)

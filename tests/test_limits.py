@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+from helpers import points, table
 from test_processes import output
 
 import geosac
@@ -49,6 +50,18 @@ def test_limits_under_a_cap_of_four_gigabytes():
     for line, (call, message) in zip(lines, LIMITS.items(), strict=True):
         assert line.startswith("ValueError"), call
         assert message in line, call
+
+
+@pytest.mark.parametrize(("side", "categories"), [(50, 1001), (10, 76)])
+def test_too_many_categories_in_all_or_for_the_rows(side, categories):
+    frame = table([f"c{row % categories}" for row in range(side**2)])
+    with pytest.raises(ValueError, match=f"{categories:,} different values"):
+        frame.sac.join_counts("y", geosac.lattice(side, side))
+
+
+def test_the_rings_share_the_limit_on_draws():
+    with pytest.raises(ValueError, match="limit of 2,000,000 draws"):
+        points(30).sac.correlogram("y", 10, n_resamples=2_000_001)
 
 
 def test_a_sheet_with_too_many_cells(monkeypatch):

@@ -137,6 +137,16 @@ def test_against_enumeration(values, alternative, monkeypatch):
     assert found.to_frame().loc[6].isna().all()
 
 
+@pytest.mark.parametrize("kind", ["knn", "inverse_distance"])  # equal weights, and unequal
+def test_the_observed_value_counts_as_a_draw(kind):
+    frame = points(200)
+    w = frame.sac.weights(kind, k=6)
+    frame.loc[[0, *w.neighbors[0]], "y"] += 10  # no draw of 6 from 199 will match these
+    options = {"alternative": "greater", "adjust": None, "n_resamples": 99, "rng": 0}
+    pvalues = frame.sac.local_moran("y", w, **options).pvalue
+    assert pvalues[0] == pvalues.min() == 1 / 100
+
+
 def test_drawn_units_are_distinct_and_uniform():
     drawn = conditional.distinct_units(12, 3, 200_000, 0)
     counts = np.unique(drawn @ [144, 12, 1], return_counts=True)[1]
@@ -304,3 +314,12 @@ def test_tests_that_rest_on_normal_tails_caution_on_skewed_values():
     for run in (grid.sac.hot_spots, lambda y: grid.sac.local_moran(y, method="exact")):
         assert "false clusters" in run(np.exp(grid.y)).reading
         assert run(grid.y + 0.5 * grid.row).caution == ""
+
+
+def test_heavy_tails_bring_a_caution_though_they_are_not_skewed():
+    grid = squares(12, 12)
+    grid.loc[[13, 14, 25, 26], "y"] += 8
+    grid.loc[[117, 118, 129, 130], "y"] -= 8
+    assert abs(stats.skew(grid.y)) < 0.8 < 6 < stats.kurtosis(grid.y, fisher=False)
+    assert "heavy" in grid.sac.hot_spots("y").caution
+    assert "heavy" in grid.sac.local_moran("y", method="exact").caution

@@ -53,6 +53,16 @@ def test_the_model_lacks_some_rows(frame, fit):
     assert frame.sac.moran(model, nan_policy="omit").z == z(frame, nan_policy="omit")
 
 
+@pytest.mark.parametrize(("kind", "argument"), [(smf.wls, "weights"), (smf.glm, "freq_weights")])
+def test_rows_of_zero_weight_are_no_part_of_the_fit(frame, kind, argument):
+    weights, rest = frame.AREA.mask(frame.index.isin([3, 20]), 0), frame.drop([3, 20])
+    model = kind(LOGS, frame, **{argument: weights}).fit()
+    with pytest.raises(ValueError, match="fitted without them, rows 3 .*, 20 "):
+        frame.sac.moran(model)
+    found = frame.sac.moran(model, nan_policy="omit", method="normal")
+    assert (found.n, found.z) == (47, z(rest, exposure="AREA", method="normal"))
+
+
 @pytest.mark.parametrize("id", ["POLYID", "code"])
 def test_a_table_that_shares_only_an_id_with_the_layer(frame, id):
     frame["code"] = [f"c{n}" for n in frame.NEIG]

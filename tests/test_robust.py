@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from helpers import CRIME, SPDEP, annihilator, dataset, dense, moments, points, with_constant
-from scipy import linalg
+from scipy import linalg, optimize
 
 import geosac
 
@@ -102,6 +102,34 @@ def test_a_finding_that_unequal_variances_may_explain(test):
     assert row.pvalue < 0.05 < robust.pvalue
     assert f"moran(method='robust'), gives p = {robust.pvalue:.3g}" in row.caution
     assert "Unequal variances" in frame.sac.moran("y", "knn:2").reading
+
+
+def test_unequal_variances_may_explain_gearys_c_too():
+    frame = false_finding()
+    result = frame.sac.geary("y", "knn:2", method="normal")
+    assert result.pvalue < 0.05 < frame.sac.moran("y", "knn:2", method="robust").pvalue
+    assert "robust" in result.caution
+
+
+@pytest.mark.parametrize(("ratio", "cautioned"), [(1.2, False), (1.3, True)])
+def test_the_caution_needs_a_robust_variance_a_quarter_larger(ratio, cautioned):
+    """Else any p-value just below 5% might get one."""
+    frame = points(200)
+    w, noise = dense(frame.sac.weights("knn:4")), frame.y.to_numpy()
+
+    def tests(spread, slope):
+        y = noise * np.exp(spread * frame.east) + slope * frame.north
+        return [frame.sac.moran(y, w, method=method) for method in ("normal", "robust")]
+
+    def misses(settings):
+        plain, robust = tests(*settings)
+        return plain.z - 2, robust.variance / plain.variance - ratio
+
+    settings = optimize.fsolve(misses, [1, 2], xtol=1e-3)
+    plain, robust = tests(*settings)
+    assert misses(settings) == pytest.approx([0, 0], abs=0.01)
+    assert plain.pvalue < 0.05 < robust.pvalue
+    assert bool(plain.caution) == cautioned
 
 
 def test_no_caution_where_the_robust_test_agrees_or_nothing_is_found():

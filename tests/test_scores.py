@@ -103,6 +103,17 @@ def test_the_suggestion_and_its_call(error, lag, answer):
         assert fitted.betas[-1, 0] == pytest.approx(error or lag, abs=0.25)
 
 
+def test_where_neither_robust_test_rejects_the_larger_decides():
+    frame, answers = points(100), set()
+    w = frame.sac.weights("knn:5")
+    for y in 0.3 * frame.a.to_numpy() + np.asarray(geosac.simulate(w, 0.6, size=12, rng=0)).T:
+        theirs = spreg.LMtests(spreg.OLS(y[:, None], frame[["a"]].to_numpy()), w.to_W())
+        if max(theirs.lme[1], theirs.lml[1]) < 0.05 < min(theirs.rlme[1], theirs.rlml[1]):
+            answers.add(answer := "error" if theirs.rlme[0] > theirs.rlml[0] else "lag")
+            assert frame.sac.lm_tests(y, w, x="a").suggestion == answer
+    assert answers == {"error", "lag"}
+
+
 def test_one_side(frame):
     both, upper, lower = (
         frame.sac.lm_tests(CRIME, alternative=side).to_frame().pvalue
