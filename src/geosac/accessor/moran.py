@@ -165,8 +165,10 @@ class MoranMethods(Methods):
         effects : {None, "unit", "time", "both"}
             The fixed effects. None pools the rows.
         $options
-        method : {"auto", "normal", "robust"}, default "auto"
-            As in `moran`.
+        method : {"auto", "normal", "robust", "persistent"}, default "auto"
+            The first three are as in `moran`, and take the periods to be independent.
+            "persistent" allows unequal variances and any dependence of a unit's errors over time,
+            as in incomes or prices. I is the same, and ``by_period`` is as for "robust".
 
         Returns
         -------
