@@ -37,8 +37,9 @@ def moments(
     pooled = np.bincount(groups, b * b * v)[groups]
     y = project_out(effects, v[:, None] * q)
     y -= q @ (q.T @ y / 2)
-    few = q.shape[1] ** 2 <= len(blocks)
+    few = q.shape[1] ** 2 <= min(len(blocks), 8 * len(v) / effects.shape[1])  # for time, and memory
     spill = _by_products(q, effects, v) if few else _by_rows(q, effects, v, dummies)
+    reach = np.sum((_dots(q, q) * v) ** 2)
 
     start = 0
     for u in blocks:
@@ -46,9 +47,11 @@ def moments(
         qt, yt, bt, vt, gt = q[rows], y[rows], b[rows], v[rows], groups[rows]
         uq = u @ qt
         s = qt.T @ uq
-        inside = _dots(qt @ s, qt)
+        inside, linked = _dots(qt @ s, qt), u.power(2)
         if np.all(gt == gt[0]):  # the period's own effect is one more column
-            squares = spill(s, gt[:0], uq[:0]) - np.sum((inside * vt) ** 2)
+            # The other periods' share is at most ‖S‖² times the reach, and fades as they multiply.
+            matters = few or np.sum(s * s) * reach > 1e-7 * vt @ (linked @ vt)
+            squares = spill(s, gt[:0], uq[:0]) - np.sum((inside * vt) ** 2) if matters else 0.0
             qt, yt = np.c_[qt, bt], np.c_[yt, bt * (vt - pooled[rows] / 2)]
             uq, own = u @ qt, vt
             s = qt.T @ uq
@@ -61,7 +64,7 @@ def moments(
 
         # The block of MVM is diag(own) − QY' − YQ'.
         uy, cross = u @ yt, uq.T @ yt
-        trace = own @ (u.power(2) @ own) - 4 * own @ _dots(uq, uy)
+        trace = own @ (linked @ own) - 4 * own @ _dots(uq, uy)
         trace += 2 * np.sum(cross * cross.T) + 2 * np.sum(s * (yt.T @ uy))
         yield Moments(float(-2 * np.trace(cross)), float(2 * (trace - squares)))
 
