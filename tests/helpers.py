@@ -48,6 +48,17 @@ def points(n, seed=0):
     return layer(shapely.points(xy), seed=seed, east=xy[:, 0], north=xy[:, 1])
 
 
+def visits(sites, error=0, times=4, spread=1, seed=0):
+    """Independent sites, each visited several times, with this GPS error in metres."""
+    rng = np.random.default_rng(seed)
+    site = np.repeat(np.arange(sites), times)
+    xy = rng.uniform(0, 1300 * sites**0.5, (sites, 2))[site] + error * rng.normal(
+        size=(len(site), 2)
+    )
+    frame = layer(shapely.points(xy), 32618, seed + 1, site=site)
+    return frame.assign(y=frame.y + spread * rng.normal(size=sites)[site])
+
+
 def dense(graph):
     """A Graph's matrix in the order of its ids, by label and not through its cache."""
     ids = graph.unique_ids

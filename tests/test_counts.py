@@ -197,7 +197,7 @@ def test_counts_no_more_variable_than_poisson(frame):
     ("column", "value", "options", "message"),
     [
         ("SID74", -1, POISSON, r"negative in rows 2 \('Surry'\)"),
-        ("SID74", 1.5, POISSON, "not a whole number in rows 2"),
+        ("SID74", 1.5, {"family": "poisson"}, "not a whole number in rows 2"),
         ("SID74", 1e6, POISSON | {"family": "binomial"}, "more cases than trials in rows 2"),
         ("SID74", 2, {"family": "binomial"}, "each row is one trial"),
         ("BIR74", 0, POISSON, "zero or negative in rows 2"),
@@ -250,9 +250,9 @@ def test_tests_that_do_not_hold_name_one_that_does(frame):
     for call in (frame.sac.gq_sp, frame.sac.lr, frame.sac.nn_regression):
         with pytest.raises(ValueError, match=r"does not hold.*moran\(\) or perm\(\)"):
             call(DEATHS, **POISSON)
-    with pytest.raises(ValueError, match="does not hold.*method='robust'"):
+    with pytest.raises(ValueError, match="does not hold.*method='auto'"):
         frame.sac.moran(DEATHS, method="exact", **POISSON)
-    with pytest.raises(ValueError, match="Name one with family="):
+    with pytest.raises(ValueError, match="name one with family="):
         frame.sac.perm(DEATHS, resample="model")
     with pytest.raises(ValueError, match="its own family"):
         frame.sac.moran(FITTED["poisson"](frame), family="poisson")

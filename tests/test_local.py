@@ -30,7 +30,6 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 import geosac
-from geosac import SpatialWarning
 from geosac.cli import main
 from geosac.stats import adjust, conditional
 
@@ -235,11 +234,10 @@ def test_hot_spots_have_arcmaps_classes():
 def test_the_default_draws_can_find_one_unit_and_too_few_are_pointed_out():
     frame = points(1000)
     assert 2 / (frame.sac.local_moran("y").n_resamples + 1) <= 0.05 / 1000
-    with pytest.warns(SpatialWarning, match="unless 40 reach.*n_resamples=40000"):
-        frame.sac.local_moran("y", n_resamples=999)
-    with pytest.warns(SpatialWarning, match=r"no unit can be found\."):
-        frame.sac.local_moran("y", n_resamples=999, adjust="bonferroni")
-    assert frame.sac.local_moran("y", n_resamples=999, adjust=None).notes == ()
+    caution = frame.sac.local_moran("y", n_resamples=999, rng=0).caution
+    assert "unless 40 reach the least p-value together. Use n_resamples=40000" in caution
+    assert "found." in frame.sac.local_moran("y", n_resamples=999, adjust="bonferroni").caution
+    assert "draws" not in frame.sac.local_moran("y", n_resamples=999, adjust=None).caution
 
 
 def test_omitted_rows_and_counts():
@@ -251,7 +249,7 @@ def test_omitted_rows_and_counts():
     assert result.to_frame().isna().all(axis=1).tolist() == (frame.index == "Surry").tolist()
     assert result.statistic.mean() == pytest.approx(frame.sac.moran("SID74", **options).statistic)
     assert "Pearson" in result._repr_html_()
-    with pytest.raises(ValueError, match="does not hold for counts"):
+    with pytest.raises(ValueError, match="does not hold for Pearson"):
         frame.sac.local_moran("SID74", method="exact", **options)
 
 

@@ -19,6 +19,7 @@ from scipy import linalg
 import geosac
 from geosac.sample import panel as panels
 from geosac.sample.options import Options
+from geosac.sample.prepared import Prepared
 from geosac.stats import ols
 from geosac.stats.moran import statistic
 
@@ -247,7 +248,7 @@ def test_persistent_z_is_standard_for_random_walks_and_ous_is_not():
 
 
 def prepared(frame, w, effects):
-    return panels.panel(frame, "y", w, Options(), unit="u", time="t", effects=effects)
+    return panels.panel(Prepared(frame, "y", w, Options()), unit="u", time="t", effects=effects)
 
 
 @pytest.mark.parametrize("effects", [None, "unit", "time", "both"])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from helpers import AWKWARD, CRIME, dataset, points, said, squares
+from helpers import AWKWARD, CRIME, dataset, points, said, squares, visits
 from matplotlib import pyplot
 
 import geosac
@@ -101,13 +101,16 @@ def test_the_claim_that_the_weights_agree(quick):
 def test_the_claims_that_the_tests_agree_and_can_be_trusted(quick):
     text = words(squares(8, 8), "row")
     assert "The permutation test agrees" in text
-    assert "A test that allows for unequal variances gives the same" in text
+    assert "premises, 3 held and 1 could only be assumed" in text
+    assert "Yes" not in text
+    assert "disagree" not in text
     frame = points(20)
     frame.loc[[0, frame.sac.weights("knn:1").neighbors[0][0]], "y"] = 30
     assert frame.sac.moran("y", "knn:2").pvalue < 0.05 < frame.sac.perm("y", "knn:2", rng=0).pvalue
     text = words(frame, "y", "knn:2")
     assert "The permutation test disagrees" in text
-    assert "With care" in text
+    assert "Not as it stands" in text
+    assert "The tests below disagree" in text
 
 
 def test_a_warning_about_other_weights_stays_in_their_row(quick):
@@ -137,13 +140,12 @@ def test_counts(quick):
     text = words(frame, "SID74 ~ NWR74", family="poisson", exposure="BIR74")
     for part in (
         "Pearson residuals",
-        "Yes. The test allows for unequal populations",
-        "draws from the fitted model",
+        "counts have their populationsholdsThe counts came with their exposure",
         "GQ_sp is left out",
-        "score tests hold only for",
+        "lm_tests does not hold for Pearson",
     ):
         assert part in text
-    assert "mean count is below 1, where a z-test" in words(
+    assert "mean count is below 1, where this p-value" in words(
         frame, frame.SID74 // 15, family="poisson", exposure="BIR74"
     )
 
@@ -188,11 +190,11 @@ def test_the_paragraph_tells_of_units_left_out_and_of_a_tie(quick):
 
 def test_trust_is_withheld_from_counts_and_tiny_maps(quick):
     tokyo = dataset("tokyo_mortality")
-    assert "unless these whole numbers are counts" in words(tokyo, "db2564", "knn:5")
+    assert "assumedIf these whole numbers are counts" in words(tokyo, "db2564", "knn:5")
     assert "whole numbers" not in words(tokyo, "OCC_TEC", "knn:5")
     with pytest.warns(geosac.SpatialWarning, match="tested as a rate"):
-        assert "Only if the outcome is a rate" in words(tokyo, "db2564", "knn:5", exposure="eb2564")
-    assert "With only 12 units" in words(dataset("columbus")[:12], "CRIME", "knn:3")
+        assert "a rate is a ratefails" in words(tokyo, "db2564", "knn:5", exposure="eb2564")
+    assert "only 12 units" in words(dataset("columbus")[:12], "CRIME", "knn:3")
 
 
 def test_too_few_draws_are_not_called_a_disagreement(quick):
@@ -207,3 +209,11 @@ def test_gq_sp_is_given_for_weighted_rates_but_not_for_counts(quick):
     assert f"{expected:.4f}" in words(tokyo, "smr", "knn:5", exposure="eb2564")
     counts = words(tokyo, "db2564", "knn:5", family="poisson", exposure="eb2564")
     assert "GQ_sp is left out" in counts
+
+
+def test_repeated_sites(quick):
+    frame = visits(60, 3)
+    text = words(frame, "y")
+    assert "Not as it stands" in text
+    assert frame.sac.moran("y").caution in text
+    assert "60 units" in words(frame, "y", unit="site")

@@ -138,9 +138,13 @@ def test_no_caution_where_the_robust_test_agrees_or_nothing_is_found():
 
 
 def test_the_caution_on_chi_squared():
-    frame = dataset("columbus")
-    assert "rejects too often: check with method='simulated'" in frame.sac.lr(CRIME).reading
-    assert "too often" not in frame.sac.lr(CRIME, method="simulated", n_resamples=99).reading
+    """Where the simulated test would not have rejected."""
+    results = [points(12, seed).sac.lr("y ~ a", "knn:3", model="sar") for seed in range(12)]
+    seed, result = next((i, r) for i, r in enumerate(results) if "chi-squared" in r.caution)
+    cured = points(12, seed).sac.lr("y ~ a", "knn:3", method="simulated", rng=0)
+    assert result.pvalue <= 0.05 < cured.pvalue
+    assert f"lr(method='simulated') gives p = {cured.pvalue:.3g}" in result.caution
+    assert dataset("columbus").sac.lr(CRIME).caution == ""
     large = points(600)
     assert large.sac.lr(large.y + 3 * large.east).caution == ""
 

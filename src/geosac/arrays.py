@@ -18,10 +18,10 @@ def row_of_each_link(w: Matrix) -> Ints:
     return np.repeat(np.arange(w.shape[0]), np.diff(w.indptr))
 
 
-def from_pairs(rows: Ints, cols: Ints, values: Floats | float, n: int) -> Matrix:
-    """An n × n matrix from pairs that do not repeat."""
+def from_pairs(rows: Ints, cols: Ints, values: Floats | float, n: int | tuple[int, int]) -> Matrix:
+    """An n × n matrix, or one of that shape, from pairs that do not repeat."""
     data = np.broadcast_to(np.asarray(values, dtype=float), len(rows)).copy()
-    return sparse.csr_array((data, (rows, cols)), shape=(n, n))
+    return sparse.csr_array((data, (rows, cols)), shape=n if isinstance(n, tuple) else (n, n))
 
 
 def with_data(w: Matrix, data: Floats) -> Matrix:

@@ -1,5 +1,5 @@
-"""The tests, each declared once. The accessor, compare, the command line, the report and power all
-run them from here."""
+"""The tests, each declared once, with the residuals that it holds for and the premises that it
+rests on. The accessor, compare, the command line, the report and power all run them from here."""
 
 from __future__ import annotations
 
@@ -9,9 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
-import pandas as pd
-
-from geosac.advice import call
+from geosac.advice import call, either, option
 from geosac.inference.classics import geary, general_g, join_counts
 from geosac.inference.correlogram import correlogram
 from geosac.inference.gq import gq_sp
@@ -22,15 +20,55 @@ from geosac.inference.nn import nn_regression
 from geosac.inference.panel import panel_moran
 from geosac.inference.perm import perm
 from geosac.inference.scores import lm_tests
-from geosac.messages import check_choice, few, recording
+from geosac.messages import check_choice, few, recording, warnings_silenced
+from geosac.premises.approximation import (
+    CHI_SQUARED,
+    MANY_COUNTS,
+    MANY_JOINS,
+    NORMAL_LAW,
+    NORMAL_TAILS,
+)
+from geosac.premises.base import Call, Case, Premise, judged
+from geosac.premises.draws import ENOUGH_DRAWS
+from geosac.premises.outcomes import POPULATIONS, RATE, STORED
+from geosac.premises.periods import INDEPENDENT_PERIODS
+from geosac.premises.places import OWN_PLACE
+from geosac.premises.variances import EQUAL_VARIANCES
 from geosac.sample import categories, variables
-from geosac.sample.core import sample
-from geosac.sample.design import COUNTS, LEAST_SQUARES, WEIGHTED, Design
-from geosac.sample.options import Options
+from geosac.sample.design import COUNTS, LEAST_SQUARES, PLAIN, WEIGHTED
 from geosac.sample.panel import panel
+from geosac.sample.prepared import Prepared, Resolver
 from geosac.sample.rings import rings
 from geosac.stats import gq, rules
 from geosac.stats.tails import ALTERNATIVES
+
+EVERY_TEST_RESTS_ON = OWN_PLACE, POPULATIONS, RATE, STORED
+_UNWEIGHTED = PLAIN, LEAST_SQUARES
+_NORMAL = *_UNWEIGHTED, WEIGHTED  # for tests that rest on normal errors
+_ANY = *_NORMAL, COUNTS
+_USE = "Use " + call("moran") + " or " + call("perm") + "."
+_PLAIN_ONLY = "It is for a plain variable only. " + _USE
+_CHECKING = {"n_resamples": 999, "rng": 0, "n_jobs": 1, "progress": False}
+
+
+@dataclass(frozen=True)
+class Method:
+    """One way to a p-value.
+
+    Attributes
+    ----------
+    rests_on
+        Its premises, besides those of every test.
+    holds_for, instead
+        The kinds of residual on which it is right, and what to say of the others.
+    by_draws
+        The test that does without its approximation.
+    """
+
+    rests_on: tuple[Premise, ...]
+    holds_for: tuple[str, ...] = _ANY
+    by_draws: Call | None = None
+    instead: str = _USE
 
 
 @dataclass(frozen=True)
@@ -42,12 +80,14 @@ class Test:
     compute
         From a sample to a result. Its keyword-only arguments, and those of ``way_in``, are the
         test's options, but for those that are ``fixed``.
-    holds_for
-        The kinds of residual on which its p-value is right.
+    methods, switch
+        Its methods, by the value of the argument ``switch``; or its only one.
     resolve
         From a frame, ``y`` and the shared options to a design.
     way_in
-        From a frame, a design, weights and the shared options to that sample.
+        From the prepared data to what ``compute`` takes.
+    unequal
+        The test that does without equal variances.
     check_size
         Refuses too many rows before any weights are built.
     listed
@@ -63,10 +103,12 @@ class Test:
 
     name: str
     compute: Callable[..., Any]
+    methods: Mapping[str, Method] | Method
     fixed: Mapping[str, Any] = field(default_factory=dict)
-    holds_for: tuple[str, ...] = (LEAST_SQUARES, WEIGHTED, COUNTS)
-    resolve: Callable[..., Design] = variables.resolve
-    way_in: Callable[..., Any] = sample
+    switch: str = "method"
+    resolve: Resolver = variables.resolve
+    way_in: Callable[..., Any] = Prepared.sample
+    unequal: Call = Call("moran", {"method": "robust"})  # noqa: RUF009
     check_size: Callable[[int], None] | None = None
     listed: bool = True
     simulated: bool = True
@@ -77,27 +119,65 @@ class Test:
     def options(self) -> set[str]:
         return (_keywords(self.compute) | _keywords(self.way_in)) - set(self.fixed)
 
-    def check_kind(self, kind: str) -> None:
-        if kind not in self.holds_for:
-            raise ValueError(
-                f"{self.name} does not hold for {kind} residuals. Use "
-                + call("moran")
-                + " or "
-                + call("perm")
-                + ", which do."
-            )
+    def check_kind(self, kind: str, asked: str = "auto") -> None:
+        """Refuse residuals that the method asked for does not hold for, or that none does."""
+        methods, asked = self.methods, self.fixed.get(self.switch, asked)
+        possible = [methods] if isinstance(methods, Method) else list(methods.values())
+        some = any(kind in method.holds_for for method in possible)
+        if asked != "auto" and not isinstance(methods, Method):
+            possible = [methods[asked]]
+        if not any(kind in method.holds_for for method in possible):
+            what = option(self.switch, asked) if some and not self.fixed else self.name
+            which = "a plain variable" if kind == PLAIN else f"{kind} residuals"
+            raise ValueError(what + f" does not hold for {which}. " + possible[0].instead)
 
-    def __call__(self, frame: pd.DataFrame, y: Any, w: Any, options: Options, **own: Any) -> Any:
-        check_choice("alternative", own.get("alternative", "two-sided"), ALTERNATIVES)
-        if self.check_size and not options.omit and options.islands != "drop":
-            self.check_size(len(frame))
-        early = {key: own.pop(key) for key in _keywords(self.way_in) & set(own)}
+    def __call__(self, data: Prepared, **own: Any) -> Any:
+        """The result, with its notes and the verdicts on its premises."""
         with recording() as notes:
-            design = self.resolve(frame, y, options)
-            self.check_kind(design.kind)
-            data = self.way_in(frame, design, w, options, **early)
-            result = self.compute(data, **self.fixed, **own)
-        return replace(result, notes=tuple(notes))
+            made, result = self._bare(data, own)
+        method = self.methods if isinstance(self.methods, Method) else self.methods[result.method]
+        run = partial(self._another, data, made, own)
+        case = Case(
+            data, made, replace(result, notes=tuple(notes)), method.by_draws, self.unequal, run
+        )
+        with warnings_silenced():
+            return judged(case, EVERY_TEST_RESTS_ON + method.rests_on)
+
+    def _bare(self, data: Prepared, own: dict[str, Any], made: Any = None) -> tuple[Any, Any]:
+        check_choice("alternative", own.get("alternative", "two-sided"), ALTERNATIVES)
+        options, asked = data.options, own.get(self.switch, "auto")
+        if self.switch in own and not isinstance(self.methods, Method):
+            usual = inspect.signature(self.compute).parameters[self.switch].default
+            check_choice(self.switch, asked, dict.fromkeys([usual, *self.methods]))
+        if self.check_size and not options.omit and options.islands != "drop":
+            self.check_size(len(data.units.frame))
+        early = _keywords(self.way_in)
+        made = made or self.way_in(data, **{key: own[key] for key in early & set(own)})
+        self.check_kind(made.regression.kind, asked)
+        late = {key: value for key, value in own.items() if key not in early}
+        return made, self.compute(made, **self.fixed, **late)
+
+    def _another(
+        self,
+        data: Prepared,
+        made: Any,
+        own: dict[str, Any],
+        wanted: Call,
+        on: Prepared | None = None,
+    ) -> Any:
+        """For a premise. The draws are few and fixed, so a caution does not vary between runs."""
+        test = CATALOGUE[wanted.test]
+        kept = own if test.compute is self.compute else {"alternative": own.get("alternative")}
+        given = {key: value for key, value in (kept | _CHECKING).items() if value is not None}
+        given = {
+            key: value for key, value in {**self.fixed, **given}.items() if key in test.options
+        }
+        same = on is None and (test.way_in is self.way_in or test.way_in is Prepared.sample)
+        made = made if test.way_in is self.way_in else getattr(made, "sample", made)
+        try:
+            return test._bare(on or data, given | wanted.options, made if same else None)[1]
+        except ValueError:
+            return None
 
 
 def _keywords(function: Callable[..., Any]) -> set[str]:
@@ -106,58 +186,145 @@ def _keywords(function: Callable[..., Any]) -> set[str]:
     return {p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.name not in given}
 
 
-_NORMAL = (LEAST_SQUARES, WEIGHTED)  # for tests that rest on normal errors
+_Z = EQUAL_VARIANCES, NORMAL_LAW
+_DRAWN = EQUAL_VARIANCES, MANY_COUNTS, ENOUGH_DRAWS
+_PERMUTED = Call("perm", {"resample": "permutation"})
+_FOR_COUNTS = "Use " + option("method", "auto") + ", or " + call("perm") + "."
+_MORAN = {
+    "randomization": Method(
+        _Z,
+        (PLAIN,),
+        _PERMUTED,
+        "Its variance is that of a plain variable only. Use " + option("method", "auto") + ". To "
+        "test residuals as ArcMap does, store them in a column" + either(" with residuals()", "")
+        + " and test that.",
+    ),
+    "normal": Method(_Z, by_draws=_PERMUTED),
+    "exact": Method(_Z, _NORMAL, _PERMUTED, _FOR_COUNTS),
+    "robust": Method((NORMAL_LAW,), by_draws=Call("perm", {"resample": "sign"})),
+}  # fmt: skip
+_DRAWS = {
+    "permutation": Method(_DRAWN),
+    "normal": Method((*_Z, ENOUGH_DRAWS), by_draws=_PERMUTED),
+    "sign": Method((MANY_COUNTS, ENOUGH_DRAWS)),
+    "model": Method(
+        (ENOUGH_DRAWS,),
+        (COUNTS,),
+        instead="It draws from a model of counts: name one with " + option("family") + ".",
+    ),
+}
+_RINGS = _DRAWS | {"normal": Method(_DRAWN)}
+_PANEL = {
+    "normal": Method((INDEPENDENT_PERIODS, *_Z)),
+    "robust": Method((INDEPENDENT_PERIODS, NORMAL_LAW)),
+    "persistent": Method((NORMAL_LAW,)),
+}
+_LR = {
+    "chi2": Method((EQUAL_VARIANCES, CHI_SQUARED), _NORMAL, Call("lr", {"method": "simulated"})),
+    "simulated": Method((*_Z, ENOUGH_DRAWS), _NORMAL, _PERMUTED),
+}
+_REGRESSION = Method(_Z, _NORMAL, _PERMUTED)
+_SCORES = Method(_Z, _UNWEIGHTED)
+_LOCAL = {
+    "permutation": Method(_DRAWN),
+    "exact": Method(
+        (EQUAL_VARIANCES, NORMAL_TAILS),
+        _NORMAL,
+        instead="Use " + option("method", "permutation") + ".",
+    ),
+}
+
+
+def _classic(
+    name: str, z: tuple[Premise, ...], drawn: tuple[Premise, ...], holds_for: tuple[str, ...]
+) -> dict[str, Method]:
+    permuted = Call(name, {"method": "permutation"})
+    return {
+        "permutation": Method(
+            drawn, holds_for, instead=_PLAIN_ONLY if holds_for == (PLAIN,) else _USE
+        ),
+        "randomization": Method(z, (PLAIN,), permuted, _PLAIN_ONLY),
+    }
+
+
+_GEARY = _classic("geary", _Z, _DRAWN, _NORMAL)
+_GEARY["normal"] = replace(_GEARY["randomization"], holds_for=_NORMAL)
+
 CATALOGUE = {
     test.name: test
     for test in (
-        Test("moran", moran, rule=partial(rules.MoranRule, exactly=False), exact_power=True),
+        Test(
+            "moran", moran, _MORAN, rule=partial(rules.MoranRule, exactly=False), exact_power=True
+        ),
         Test(
             "moran_exact",
             moran,
+            _MORAN,
             {"method": "exact"},
-            _NORMAL,
             rule=partial(rules.MoranRule, exactly=True),
             exact_power=True,
         ),
-        Test("moran_robust", moran, {"method": "robust"}),
-        Test("perm", perm, rule=rules.PermRule),
-        Test("perm_sign", perm, {"resample": "sign"}),
-        Test("perm_model", perm, {"resample": "model"}, (COUNTS,)),
+        Test("moran_robust", moran, _MORAN, {"method": "robust"}),
+        Test("perm", perm, _DRAWS, switch="resample", rule=rules.PermRule),
+        Test("perm_sign", perm, _DRAWS, {"resample": "sign"}, "resample"),
+        Test("perm_model", perm, _DRAWS, {"resample": "model"}, "resample"),
         Test(
             "gq_sp",
             gq_sp,
-            holds_for=_NORMAL,
-            way_in=partial(sample, for_names="o"),
+            _REGRESSION,
+            way_in=partial(Prepared.sample, for_names="o"),
             check_size=gq.check_size,
             rule=rules.GQRule,
             exact_power=True,
         ),
-        Test("lr", lr, holds_for=_NORMAL),
-        Test("lr_sar", lr, {"model": "sar"}, _NORMAL, rule=partial(rules.LRRule, model="sar")),
-        Test("lr_sma", lr, {"model": "sma"}, _NORMAL, rule=partial(rules.LRRule, model="sma")),
-        Test("nn_regression", nn_regression, holds_for=_NORMAL),
-        Test("geary", geary, holds_for=_NORMAL),
+        Test("lr", lr, _LR),
+        Test("lr_sar", lr, _LR, {"model": "sar"}, rule=partial(rules.LRRule, model="sar")),
+        Test("lr_sma", lr, _LR, {"model": "sma"}, rule=partial(rules.LRRule, model="sma")),
+        Test("nn_regression", nn_regression, _REGRESSION),
+        Test("geary", geary, _GEARY),
         Test(
             "general_g",
             general_g,
-            holds_for=(LEAST_SQUARES,),
-            way_in=partial(sample, for_names="b"),
+            _classic("general_g", _Z, _DRAWN, (PLAIN,)),
+            way_in=partial(Prepared.sample, for_names="b"),
             simulated=False,
         ),
         Test(
             "join_counts",
             join_counts,
+            _classic("join_counts", (MANY_JOINS,), (ENOUGH_DRAWS,), (PLAIN,)),
             resolve=categories.resolve,
-            way_in=partial(sample, for_all="b"),
+            way_in=partial(Prepared.sample, resolve=categories.resolve, for_all="b"),
             simulated=False,
         ),
-        Test("lm_tests", lm_tests, holds_for=(LEAST_SQUARES,)),
-        Test("lm_error", lm_tests, {"score": "error"}, (LEAST_SQUARES,)),
-        Test("lm_lag", lm_tests, {"score": "lag"}, (LEAST_SQUARES,)),
-        Test("local_moran", local_moran, listed=False),
-        Test("hot_spots", hot_spots, way_in=partial(sample, for_names="b"), listed=False),
-        Test("correlogram", correlogram, way_in=rings, listed=False),
-        Test("panel_moran", panel_moran, way_in=panel, listed=False),
+        Test("lm_tests", lm_tests, _SCORES),
+        Test("lm_error", lm_tests, _SCORES, {"score": "error"}),
+        Test("lm_lag", lm_tests, _SCORES, {"score": "lag"}),
+        Test("local_moran", local_moran, _LOCAL, listed=False),
+        Test(
+            "hot_spots",
+            hot_spots,
+            Method((EQUAL_VARIANCES, NORMAL_TAILS)),
+            way_in=partial(Prepared.sample, for_names="b"),
+            listed=False,
+        ),
+        Test(
+            "correlogram",
+            correlogram,
+            _RINGS,
+            switch="resample",
+            way_in=rings,
+            unequal=Call("correlogram", {"resample": "sign"}),
+            listed=False,
+        ),
+        Test(
+            "panel_moran",
+            panel_moran,
+            _PANEL,
+            way_in=panel,
+            unequal=Call("panel_moran", {"method": "robust"}),
+            listed=False,
+        ),
     )
 }
 TESTS = {name: test for name, test in CATALOGUE.items() if test.listed}

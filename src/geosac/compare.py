@@ -16,9 +16,12 @@ from geosac.advice import message_of
 from geosac.arrays import Ints
 from geosac.catalogue import TESTS, bind
 from geosac.messages import check_choice, recording, show
+from geosac.premises.draws import Floor
+from geosac.results.base import LEVEL
 from geosac.sample import variables
 from geosac.sample.design import Design
 from geosac.sample.options import Options
+from geosac.sample.prepared import Prepared
 from geosac.stats.adjust import adjusted
 from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
 from geosac.weights.geometry import geometry_of, same_shapes
@@ -45,16 +48,9 @@ def default_weights(frame: pd.DataFrame) -> list[str]:
 
 
 def compare(
-    frame: pd.DataFrame,
-    y: Any,
-    w: Any,
-    options: Options,
-    tests: Any,
-    by: Any,
-    power: Any,
-    adjust: str | None,
-    extras: dict[str, Any],
+    data: Prepared, tests: Any, by: Any, power: Any, adjust: str | None, extras: dict[str, Any]
 ) -> pd.DataFrame:
+    frame, y, w, options = data.frame, data.y, data.w, data.options
     check_choice("adjust", adjust, (None, "holm", "fdr", "bonferroni"))
     runners = bind(_listed(tests), extras)
     outcomes = [y] if columns.has(frame, y) or _is_numbers(y) else _listed(y)
@@ -63,12 +59,12 @@ def compare(
     if not (runners and outcomes and weights and powers):
         raise ValueError("There is nothing to compare: y, w, tests or power is an empty list.")
 
-    records, failures = [], []
+    records, failures, drawn = [], [], []
     with recording():
         warn_if_id_is_unused(options.id, weights.values())
         sources = {name: _Weights(frame, each, options, by) for name, each in weights.items()}
         for group, rows in _groups(frame, by):
-            part = frame if by is None else frame.iloc[rows]
+            part = Prepared(frame if by is None else frame.iloc[rows], None, None, options)
             within = None if by is None else rows
             designs = {
                 (i, way): _attempt(_design, way, frame, each, options, within)
@@ -76,23 +72,30 @@ def compare(
                 for way in {TESTS[test].resolve for test in runners}
             }
             for name, source in sources.items():
-                aligned = _attempt(source.on, rows)
-                for (i, each), b, test in product(enumerate(outcomes), powers, runners):
-                    design = designs[i, TESTS[test].resolve]
+                aligned = _attempt(source.on, rows, part)
+                for (i, each), b in product(enumerate(outcomes), powers):
                     raised = aligned if b is None else _attempt(Aligned.raised_to, aligned, b)
-                    result = _attempt(runners[test], part, design, raised, options)
-                    variable = getattr(design, "name", each if isinstance(each, str) else "y")
-                    labels = {"variable": variable, "weights": name, "test": test}
-                    labels |= {} if b is None else {"power": b}
-                    records.append((group, _record(result) | labels))
-                    if isinstance(result, ValueError):
-                        where = [f"{key} {show(value)}" for key, value in group.items()]
-                        failures.append(
-                            ", ".join([*where, f"weights {show(name)}: "]) + message_of(result)
+                    shared = {
+                        way: _attempt(_prepared, part, designs[i, way], raised)
+                        for way in {TESTS[test].resolve for test in runners}
+                    }
+                    for test, run in runners.items():
+                        result = _attempt(run, shared[way := TESTS[test].resolve])
+                        variable = getattr(
+                            designs[i, way], "name", each if isinstance(each, str) else "y"
                         )
+                        labels = {"variable": variable, "weights": name, "test": test}
+                        labels |= {} if b is None else {"power": b}
+                        records.append((group, _record(result) | labels))
+                        drawn.append(Floor.of(result))
+                        if isinstance(result, ValueError):
+                            where = [f"{key} {show(value)}" for key, value in group.items()]
+                            failures.append(
+                                ", ".join([*where, f"weights {show(name)}: "]) + message_of(result)
+                            )
     if len(failures) == len(records):
         raise ValueError(failures[0])
-    return _table(records, adjust)
+    return _table(records, drawn, adjust)
 
 
 def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -103,6 +106,10 @@ def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
         )
     except ValueError as error:
         return error
+
+
+def _prepared(part: Prepared, design: Design, aligned: Aligned) -> Prepared:
+    return part.of(design).under(aligned)
 
 
 def _design(
@@ -134,17 +141,23 @@ class _Weights:
         self.frame, self.options = frame, options
         self.w = w if is_built(w) else load(w, options.transform)
         self.built: tuple[pd.DataFrame, Aligned] | None = None
-        self.whole = None if is_built(w) else _on_whole(frame, self.w, options.id, by)
+        self.whole = (
+            None
+            if is_built(w) or options.unit is not None
+            else _on_whole(frame, self.w, options.id, by)
+        )
 
-    def on(self, rows: Ints) -> Aligned:
+    def on(self, rows: Ints, group: Prepared) -> Aligned:
+        if self.options.unit is not None:
+            return group.under(self.w).weights()
         if self.whole:
             return self.whole.take(rows)
         if is_built(self.w):
-            part = self.frame if len(rows) == len(self.frame) else self.frame.iloc[rows]
+            part = group.frame
             if not (self.built and same_shapes(self.built[0], part)):  # as in a long frame
                 self.built = part, align(part, self.w, omit=self.options.omit)
             return self.built[1]
-        return joined(Pairing(self.frame.iloc[rows], self.w, whole=self.frame), self.options.id)
+        return joined(Pairing(group.frame, self.w, whole=self.frame), self.options.id)
 
 
 def _on_whole(frame: pd.DataFrame, source: Source, id: Any, by: Any) -> Aligned | None:
@@ -190,11 +203,20 @@ def _groups(frame: pd.DataFrame, by: Any) -> Iterator[tuple[dict[Any, Any], Ints
 
 
 def _table(
-    records: list[tuple[dict[Any, Any], dict[str, Any]]], adjust: str | None
+    records: list[tuple[dict[Any, Any], dict[str, Any]]],
+    drawn: list[Floor | None],
+    adjust: str | None,
 ) -> pd.DataFrame:
     groups, results = (pd.DataFrame(list(part)) for part in zip(*records, strict=True))
     if adjust:
         results["adjusted"] = adjusted(results["pvalue"].to_numpy(dtype=float), adjust)
+        tests = int(results["pvalue"].count())
+        for row in np.flatnonzero(results["adjusted"] > LEVEL):
+            if (floor := drawn[row]) and (
+                verdict := floor.among(tests, results["pvalue"][row])
+            ).matters:
+                said = records[row][1].get("caution", "")
+                results.loc[row, "caution"] = f"{said} {verdict.detail}".strip()
     if "problem" in results:
         results["n"] = results["n"].astype("Int64")
     middle = [name for name in results if name not in _LEADING + _TRAILING]

@@ -2,26 +2,23 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
-from geosac.sample import core
-from geosac.sample.options import Options
+from geosac.sample.prepared import Prepared
 from geosac.stats import moran, nn
-from geosac.weights.align import align
 from geosac.weights.geometry import geometry_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def residual_map(frame: pd.DataFrame, y: Any, options: Options, ax: Axes | None) -> Axes:
+def residual_map(data: Prepared, ax: Axes | None) -> Axes:
     from geosac.plots import maps
 
-    geometry = geometry_of(frame, "A map needs")
-    residuals, subject, spread = core.residuals(frame, y, options)
+    geometry = geometry_of(data.units.frame, "A map needs")
+    residuals, subject, spread = data.residuals()
     title = (
         subject[0].upper() + subject[1:]
         if subject.startswith(("residuals of ", "weighted residuals of "))
@@ -30,17 +27,17 @@ def residual_map(frame: pd.DataFrame, y: Any, options: Options, ax: Axes | None)
     return maps.residual_map(geometry, residuals.to_numpy(), spread, title, ax)
 
 
-def link_map(frame: pd.DataFrame, w: Any, id: Any, ax: Axes | None) -> Axes:
+def link_map(data: Prepared, ax: Axes | None) -> Axes:
     from geosac.plots import maps
 
-    geometry, aligned = geometry_of(frame, "A map needs"), align(frame, w, id=id, transform="b")
+    geometry, aligned = geometry_of(data.units.frame, "A map needs"), data.weights("b")
     return maps.link_map(geometry, aligned.raw, f"Weights: {aligned.label}", ax)
 
 
-def moran_scatter(frame: pd.DataFrame, y: Any, w: Any, options: Options, ax: Axes | None) -> Axes:
+def moran_scatter(data: Prepared, ax: Axes | None) -> Axes:
     from geosac.plots import curves, style
 
-    s = core.sample(frame, y, w, options)
+    s = data.sample()
     z = s.e / np.sqrt(np.mean(s.e**2))
     lag = s.w @ z
     centred = s.regression.centred

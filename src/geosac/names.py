@@ -23,6 +23,11 @@ def id_columns(frame: pd.DataFrame) -> Iterator[str]:
     yield from _matching(frame, _NAME, numbers=False)
 
 
+def is_like_id(name: Any) -> bool:
+    """Whether a column is named as ids and the names of places are."""
+    return isinstance(name, str) and bool(_ID.search(name) or _NAME.search(name))
+
+
 def _matching(frame: pd.DataFrame, pattern: re.Pattern[str], numbers: bool) -> Iterator[str]:
     for name in frame.columns[~frame.columns.duplicated(keep=False)]:
         if isinstance(name, str) and pattern.search(name):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from geosac.catalogue import CATALOGUE
 from geosac.sample.options import Options
+from geosac.sample.prepared import Prepared
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -30,9 +31,12 @@ intercept : bool, default True
     Whether the regression has a constant. Without one a plain variable is not centred.""",
     "counts": """family : {"poisson", "negative_binomial", "binomial"}, optional
     Fit this model to counts, and use its Pearson residuals.
-exposure : str, Series or array, optional
-    What each row is out of: its population, expected count or trials. With no `family`, `y` is a
-    rate, fitted by least squares weighted by this.""",
+exposure : str, Series, array or number, optional
+    What each row is out of: its population, expected count or trials; 1 says that all are alike.
+    With no `family`, `y` is a rate, fitted by least squares weighted by this.""",
+    "unit": """unit : str or geosac.BY_INDEX, optional
+    The column that names each row's place, if places have several rows. Their values are averaged,
+    their counts and exposures summed, and their shapes merged.""",
     "id": """id : str, geosac.BY_INDEX or geosac.BY_POSITION, optional
     What the ids of `w` are: the values of a column, the index, or row numbers. Default: the field
     that `w` names, or the index, unless the map shows otherwise.""",
@@ -64,7 +68,7 @@ legend : bool, "below" or "right", default True""",
 _PARAMETERS["options"] = "\n".join(
     _PARAMETERS[name] for name in ("x", "counts", "id", "transform", "alternative", "policies")
 )
-_PARAMETERS["shared"] = "\n".join(_PARAMETERS[name] for name in ("y", "w", "options"))
+_PARAMETERS["shared"] = "\n".join(_PARAMETERS[name] for name in ("y", "w", "options", "unit"))
 
 
 def documented(method: F) -> F:
@@ -74,17 +78,17 @@ def documented(method: F) -> F:
     return method
 
 
-def options_of(arguments: Mapping[str, Any]) -> Options:
-    """The shared options among a method's ``locals()``."""
-    return Options(**{f.name: arguments[f.name] for f in fields(Options) if f.name in arguments})
-
-
 class Methods:
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame
 
+    def _prepared(self, arguments: Mapping[str, Any]) -> Prepared:
+        """From a method's ``locals()``."""
+        shared = {f.name: arguments[f.name] for f in fields(Options) if f.name in arguments}
+        return Prepared(self._frame, arguments.get("y"), arguments.get("w"), Options(**shared))
+
     def _run(self, name: str, arguments: Mapping[str, Any]) -> Any:
         """Run a test of the catalogue with a method's ``locals()``."""
-        test = CATALOGUE[name]
-        own = {key: arguments[key] for key in test.options if key in arguments}
-        return test(self._frame, arguments["y"], arguments.get("w"), options_of(arguments), **own)
+        test, shared = CATALOGUE[name], dict(arguments)
+        own = {key: shared.pop(key) for key in test.options if key in shared}
+        return test(self._prepared(shared), **own)

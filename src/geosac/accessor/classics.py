@@ -20,6 +20,7 @@ class ClassicMethods(Methods):
         intercept: bool = True,
         family: str | None = None,
         exposure: Any = None,
+        unit: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -69,6 +70,7 @@ class ClassicMethods(Methods):
         intercept: bool = True,
         family: str | None = None,
         exposure: Any = None,
+        unit: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -116,6 +118,7 @@ class ClassicMethods(Methods):
         y: Any,
         w: Any = None,
         *,
+        unit: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -135,6 +138,7 @@ class ClassicMethods(Methods):
             Yes and no, words, categories or whole-number codes.
         $w
         $id
+        $unit
         transform : str, optional
             As in `moran`. Default: "b", for any weights. A one-way link is half a join.
         $alternative

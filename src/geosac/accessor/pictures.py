@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from geosac import figures
-from geosac.accessor.base import Methods, documented, options_of
+from geosac.accessor.base import Methods, documented
 from geosac.files import PathLike
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ class PictureMethods(Methods):
         intercept: bool = True,
         family: str | None = None,
         exposure: Any = None,
+        unit: Any = None,
         nan_policy: str = "omit",
         ax: Axes | None = None,
         title: str | None = None,
@@ -46,6 +47,7 @@ class PictureMethods(Methods):
         $y
         $x
         $counts
+        $unit
         nan_policy : {"omit", "raise"}, default "omit"
             Rows with missing values are drawn grey, unless "raise".
         $ax
@@ -59,9 +61,9 @@ class PictureMethods(Methods):
         >>> gdf = geosac.datasets.load("columbus")
         >>> gdf.sac.plot_residuals("CRIME ~ INC + HOVAL").figure.savefig("residuals.png")
         """
-        options = options_of(locals())
+        data = self._prepared(locals())
         with _looking(title, colors, legend):
-            return figures.residual_map(self._frame, y, options, ax)
+            return figures.residual_map(data, ax)
 
     @documented
     def plot_scatter(
@@ -73,6 +75,7 @@ class PictureMethods(Methods):
         intercept: bool = True,
         family: str | None = None,
         exposure: Any = None,
+        unit: Any = None,
         id: Any = None,
         transform: str | None = None,
         islands: str = "keep",
@@ -92,6 +95,7 @@ class PictureMethods(Methods):
         $w
         $x
         $counts
+        $unit
         $id
         $transform
         $policies
@@ -106,15 +110,16 @@ class PictureMethods(Methods):
         >>> gdf = geosac.datasets.load("columbus")
         >>> ax = gdf.sac.plot_scatter("CRIME", "knn:4")
         """
-        options = options_of(locals())
+        data = self._prepared(locals())
         with _looking(title, colors, legend):
-            return figures.moran_scatter(self._frame, y, w, options, ax)
+            return figures.moran_scatter(data, ax)
 
     @documented
     def plot_weights(
         self,
         w: Any = None,
         *,
+        unit: Any = None,
         id: Any = None,
         ax: Axes | None = None,
         title: str | None = None,
@@ -127,6 +132,7 @@ class PictureMethods(Methods):
         ----------
         $w
         $id
+        $unit
         $ax
 
         Returns
@@ -138,8 +144,9 @@ class PictureMethods(Methods):
         >>> gdf = geosac.datasets.load("columbus")
         >>> ax = gdf.sac.plot_weights("knn:3")
         """
+        data = self._prepared(locals())
         with _looking(title, colors, legend):
-            return figures.link_map(self._frame, w, id, ax)
+            return figures.link_map(data, ax)
 
     @documented
     def report(
@@ -152,6 +159,7 @@ class PictureMethods(Methods):
         intercept: bool = True,
         family: str | None = None,
         exposure: Any = None,
+        unit: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -172,6 +180,7 @@ class PictureMethods(Methods):
         path : str or path, optional
             Where to save the page.
         $options
+        $unit
         n_resamples : int, default 9999
             The number of permutations.
         rng : int, default 0
@@ -191,8 +200,8 @@ class PictureMethods(Methods):
         """
         from geosac.report import content
 
-        options = options_of(locals())
-        page = content.report(self._frame, y, w, options, alternative, n_resamples, rng)
+        data = self._prepared(locals())
+        page = content.report(data, alternative, n_resamples, rng)
         if path is not None:
             page.save(path)
         return page

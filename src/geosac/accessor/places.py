@@ -21,6 +21,7 @@ class PlaceMethods(Methods):
         intercept: bool = True,
         family: str | None = None,
         exposure: Any = None,
+        unit: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -81,6 +82,7 @@ class PlaceMethods(Methods):
         intercept: bool = True,
         family: str | None = None,
         exposure: Any = None,
+        unit: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -127,6 +129,7 @@ class PlaceMethods(Methods):
         intercept: bool = True,
         family: str | None = None,
         exposure: Any = None,
+        unit: Any = None,
         id: Any = None,
         alternative: str = "two-sided",
         islands: str = "keep",
@@ -152,6 +155,7 @@ class PlaceMethods(Methods):
             For "order", as in `moran`.
         $x
         $counts
+        $unit
         $id
         $alternative
         $policies

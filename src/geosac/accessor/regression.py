@@ -6,13 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from geosac.accessor.base import Methods, documented, options_of
+from geosac.accessor.base import Methods, documented
 from geosac.arrays import Seed
 from geosac.results.gq import GQResult
 from geosac.results.lr import LRResult
 from geosac.results.nn import NNResult
 from geosac.results.scores import ScoresResult
-from geosac.sample import core
 
 
 class RegressionMethods(Methods):
@@ -25,6 +24,7 @@ class RegressionMethods(Methods):
         intercept: bool = True,
         family: str | None = None,
         exposure: Any = None,
+        unit: Any = None,
         nan_policy: str = "raise",
     ) -> pd.Series:
         """The residuals of `y`: least-squares, weighted, or for counts Pearson's.
@@ -35,6 +35,7 @@ class RegressionMethods(Methods):
             As in `moran`.
         $x
         $counts
+        $unit
         nan_policy : {"raise", "omit"}, default "raise"
             "omit" fits the complete rows and gives NaN for the rest.
 
@@ -49,7 +50,8 @@ class RegressionMethods(Methods):
         >>> gdf.sac.residuals("CRIME ~ INC + HOVAL").head(2).round(3).tolist()
         [0.347, -3.695]
         """
-        return core.residuals(self._frame, y, options_of(locals()))[0]
+        data = self._prepared(locals())
+        return data.units.spread(data.residuals()[0])
 
     @documented
     def gq_sp(
@@ -61,6 +63,7 @@ class RegressionMethods(Methods):
         intercept: bool = True,
         family: str | None = None,
         exposure: Any = None,
+        unit: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -106,6 +109,7 @@ class RegressionMethods(Methods):
         intercept: bool = True,
         family: str | None = None,
         exposure: Any = None,
+        unit: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -158,6 +162,7 @@ class RegressionMethods(Methods):
         intercept: bool = True,
         family: str | None = None,
         exposure: Any = None,
+        unit: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -173,6 +178,7 @@ class RegressionMethods(Methods):
         w : weights, default "knn:1"
             As in `moran`.
         $options
+        $unit
         lag_intercept : bool, optional
             Whether the regression on the neighbours has a constant. Default: as `intercept`.
 
@@ -204,6 +210,7 @@ class RegressionMethods(Methods):
         intercept: bool = True,
         family: str | None = None,
         exposure: Any = None,
+        unit: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",

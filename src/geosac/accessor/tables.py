@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from geosac import compare
-from geosac.accessor.base import Methods, documented, options_of
+from geosac.accessor.base import Methods, documented
 
 
 class TableMethods(Methods):
@@ -26,6 +26,7 @@ class TableMethods(Methods):
         intercept: bool = True,
         family: str | None = None,
         exposure: Any = None,
+        unit: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -52,6 +53,7 @@ class TableMethods(Methods):
         adjust : {None, "holm", "fdr", "bonferroni"}
             Adds the column ``adjusted``: the p-values, allowing for all the tests in the table.
         $options
+        $unit
         **test_options
             Such as ``n_resamples`` or ``rng``. Each goes to the tests that take it.
 
@@ -70,6 +72,6 @@ class TableMethods(Methods):
         0   queen  2.84
         1   knn:4  4.58
         """
-        options = options_of(locals())
+        data = self._prepared(locals())
         extras = test_options | {"alternative": alternative}
-        return compare.compare(self._frame, y, w, options, tests, by, power, adjust, extras)
+        return compare.compare(data, tests, by, power, adjust, extras)

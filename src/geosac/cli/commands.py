@@ -33,14 +33,9 @@ def test(args: Namespace) -> None:
     if args.test is None and {"n_resamples", "rng", "resample"} & set(extras):
         raise ValueError("--seed and --resamples are for the permutation test: add -t perm.")
     runners = bind(names, extras)
-    options = inputs.options(args)
     with recording():
-        frame, w = inputs.frame_and_weights(args)
-        results = [run(frame, args.y, w, options) for run in runners.values()]
-    results = [
-        replace(each, notes=tuple(map(for_shell, each.notes)), caution=for_shell(each.caution))
-        for each in results
-    ]
+        data = inputs.prepared(args)
+        results = [in_shell_words(run(data)) for run in runners.values()]
     if args.json:
         records = [_record(result) for result in results]
         print(json.dumps(records[0] if len(records) == 1 else records, indent=2, allow_nan=False))
@@ -53,9 +48,8 @@ def report(args: Namespace) -> None:
 
     inputs.check_output(args)
     with recording():
-        frame, w = inputs.frame_and_weights(args)
         page = content.report(
-            frame, args.y, w, inputs.options(args), args.alternative,
+            inputs.prepared(args), args.alternative,
             9999 if args.resamples is None else args.resamples, args.seed or 0, args.command,
         )  # fmt: skip
     page.save(args.output)
@@ -115,11 +109,22 @@ def convert(args: Namespace) -> None:
     print(f"Wrote {args.target}")
 
 
+def in_shell_words(result: Any) -> Any:
+    return replace(
+        result,
+        notes=tuple(map(for_shell, result.notes)),
+        caution=for_shell(result.caution),
+        _premises=tuple((*row[:2], for_shell(row[2])) for row in result._premises),
+    )
+
+
 def _record(result: Result) -> dict[str, Any]:
     record = {
         "test": result._name(),
         **result._record(),
         "reading": result.reading,
+        "caution": result.caution,
+        "premises": result.premises.to_dict("index"),
         "notes": result.notes,
     }
     if isinstance(result, PermResult | ScoresResult):

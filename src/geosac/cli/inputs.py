@@ -13,6 +13,7 @@ from geosac.cli import layers
 from geosac.cli.merging import merged
 from geosac.files import same_file
 from geosac.sample.options import Options
+from geosac.sample.prepared import Prepared
 from geosac.tables.dialect import Dialect
 from geosac.weights import spec
 from geosac.weights.build import default_name
@@ -38,7 +39,9 @@ def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
             args.transform,
             replace(dialect, separator=None, sheet=dialect.sheet if only_workbook else None),
         )
-    named = [getattr(args, name, None) for name in ("id", "joined_on")] + "=".join(keys).split("=")
+    named = [getattr(args, name, None) for name in ("id", "joined_on", "unit")] + "=".join(
+        keys
+    ).split("=")
     named.append(w.links.id_field if isinstance(w, Source) else None)
     own = (
         replace(dialect, sheet=None)
@@ -54,8 +57,10 @@ def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
     return frame, spec.parse(w or default_name(frame), **building) if building else w
 
 
-def options(args: Namespace) -> Options:
-    return _from(args, Options)
+def prepared(args: Namespace) -> Prepared:
+    options = _from(args, Options)
+    frame, w = frame_and_weights(args)
+    return Prepared(frame, args.y, w, options)
 
 
 def _from(args: Namespace, kind: Any) -> Any:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from dataclasses import replace
 from itertools import count
 
 import pandas as pd
 
-from geosac.advice import for_shell
 from geosac.catalogue import CATALOGUE
 from geosac.cli import inputs, layers
+from geosac.cli.commands import in_shell_words
 from geosac.messages import few, recording, warn
 
 
@@ -31,9 +30,10 @@ def run(args: Namespace) -> None:
         "alternative": args.alternative,
     }
     with recording():
-        frame, w = inputs.frame_and_weights(args)
+        data = inputs.prepared(args)
         test = CATALOGUE["hot_spots" if args.hot_spots else "local_moran"]
-        result = test(frame, args.y, w, inputs.options(args), **own)
+        result = test(data, **own)
+    frame = data.frame
     names = (
         ("GI_Z", "GI_P", "GI_ADJ", "GI_CLASS")
         if args.hot_spots
@@ -45,7 +45,7 @@ def run(args: Namespace) -> None:
         fields["GI_BIN"] = result.confidence
     fields = _under_free_names(fields, frame)
     layers.write(frame.join(fields), args.output)
-    print(replace(result, notes=tuple(map(for_shell, result.notes))))
+    print(in_shell_words(result))
     print(f"Wrote {args.output}: the layer, with {', '.join(fields)}")
 
 

@@ -240,6 +240,9 @@ def _shared_by_tests(sub: argparse.ArgumentParser, seed: str, draws: str = "9999
         help="what each row is out of: population, expected count or trials. With no --family, Y "
         "is a rate and is weighted by it",
     )
+    sub.add_argument(
+        "--unit", metavar="COLUMN", help="what names each row's place, if places have several rows"
+    )
     _key(sub, "--id")
     sub.add_argument(
         "--alternative",

@@ -39,15 +39,15 @@ def run(args: Namespace) -> None:
         recording(),
         look.looking(args.title, colors, args.legend != "none" and (args.legend or True)),
     ):
-        (frame, w), options = inputs.frame_and_weights(args), inputs.options(args)
-        size = maps.figure_size(geometry_of(frame, "A map needs"), args.width)
-        draw = partial(figures.residual_map, frame, args.y, options)
+        data = inputs.prepared(args)
+        size = maps.figure_size(geometry_of(data.frame, "A map needs"), args.width)
+        draw = partial(figures.residual_map, data)
         if name := KINDS[args.kind]:
             own = inputs.given(
                 alternative=args.alternative, rng=args.seed or 0, n_resamples=args.resamples
             )
             own = {key: value for key, value in own.items() if key in CATALOGUE[name].options}
-            result = CATALOGUE[name](frame, args.y, w, options, **own)
+            result = CATALOGUE[name](data, **own)
             print(for_shell(result.reading))
             draw = result._draw
         save(draw, size, args.output, args.dpi)

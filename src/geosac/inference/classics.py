@@ -9,11 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from geosac.advice import call, option
+from geosac.advice import call
 from geosac.arrays import Floats, Ints, Matrix, Seed, row_of_each_link
-from geosac.inference import cautions
-from geosac.messages import check_choice, check_draws, few
-from geosac.names import Names
+from geosac.messages import check_draws, few
 from geosac.parallel import run_tasks
 from geosac.results.classics import GearyResult, GeneralGResult, JoinCountsResult
 from geosac.sample.core import Sample, Untestable
@@ -34,13 +32,6 @@ def geary(
     n_jobs: int | None = -1,
     progress: bool = True,
 ) -> GearyResult:
-    check_choice("method", method, ("auto", "randomization", "normal", "permutation"))
-    if method == "randomization" and not s.plain:
-        raise ValueError(
-            "The randomization variance holds for a plain variable only. With regressors use "
-            + option("method", "normal")
-            + "."
-        )
     e, n, form = s.e, s.n, crossproducts.laplacian(s.moments.u)
     scale = (n - 1) / (2 * s.w.data.sum())
     if s.plain and method != "normal":
@@ -55,8 +46,9 @@ def geary(
         cross, squares, _ = _permuted(e, form, s.fit.basis, n_resamples, rng, n_jobs, progress)
         draws = permutation.ratios(scale * cross, squares, e, statistic)
     method = method if method != "auto" else "randomization" if s.plain else "normal"
-    fields = _fields(s, alternative, method, statistic, expected, variance, draws, sign=-1)
-    return GearyResult(**fields, **cautions.for_equal_variances(s, fields["pvalue"], alternative))
+    return GearyResult(
+        **_fields(s, alternative, method, statistic, expected, variance, draws, sign=-1)
+    )
 
 
 def general_g(
@@ -69,17 +61,12 @@ def general_g(
     n_jobs: int | None = -1,
     progress: bool = True,
 ) -> GeneralGResult:
-    check_choice("method", method, ("auto", "randomization", "permutation"))
-    x, other = s.regression.design.y, " Use " + call("moran") + " or " + call("geary") + "."
-    if not s.plain:
-        raise ValueError("General G holds for a plain variable, not for residuals." + other)
+    x = s.regression.design.y
     if x.min() < 0:
-        rows = (
-            ""
-            if s.frame is None
-            else f", unlike those of rows {few(Names(s.frame)[s.rows[x < 0]])}"
+        raise ValueError(
+            f"General G needs values that are not negative, unlike those of rows "
+            f"{few(s.names[x < 0])}. Use " + call("moran") + " or " + call("geary") + "."
         )
-        raise ValueError(f"General G needs values that are not negative{rows}." + other)
     if np.count_nonzero(x) < 2:
         raise Untestable("General G needs two values or more above zero.")
     check_rows(s.n, 1, spare=3)
@@ -153,7 +140,6 @@ def join_counts(
     n_jobs: int | None = -1,
     progress: bool = True,
 ) -> JoinCountsResult:
-    check_choice("method", method, ("auto", "randomization", "permutation"))
     check_rows(s.n, 1, spare=3)
     design, u = s.regression.design, s.moments.u
     present, codes, sizes = np.unique(

@@ -8,7 +8,7 @@ import pandas as pd
 from geosac.advice import option
 from geosac.arrays import Seed
 from geosac.inference.perm import drawable, usual_resample
-from geosac.messages import MOST_DRAWS, check_choice, check_draws
+from geosac.messages import MOST_DRAWS, check_draws
 from geosac.parallel import run_tasks
 from geosac.results.base import LEVEL
 from geosac.results.correlogram import CorrelogramResult
@@ -28,13 +28,9 @@ def correlogram(
     progress: bool = True,
 ) -> CorrelogramResult:
     check_draws("n_resamples", n_resamples, MOST_DRAWS // len(rings.weights))
-    check_choice("resample", resample, ("auto", *permutation.RESAMPLES))
     regression, fit = rings.regression, rings.regression.fit
     resample = usual_resample(regression) if resample == "auto" else resample
-    nulls = {
-        j: moran.moments(w, fit.effects, fit.slopes) for j, w in enumerate(rings.weights) if w.nnz
-    }
-    nulls = {j: null for j, null in nulls.items() if not null.degenerate}
+    nulls = rings.nulls
     if not nulls:
         raise ValueError(
             "No ring tells near from far. Give other " + option("bins") + f", in {rings.units}."

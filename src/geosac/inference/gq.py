@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from geosac.advice import call
-from geosac.inference import cautions
 from geosac.messages import check_number
 from geosac.results.gq import GQResult
 from geosac.sample.core import Sample
@@ -32,7 +31,6 @@ def gq_sp(
     pvalue = float(gq.tails(statistic, low, high).pvalue(alternative))
     return GQResult(
         **s.about(alternative),
-        **cautions.for_equal_variances(s, pvalue, alternative),
         statistic=statistic,
         pvalue=pvalue,
         method="F",

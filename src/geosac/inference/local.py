@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geosac.advice import option
 from geosac.arrays import Floats, Seed, empty_rows, with_data
-from geosac.messages import MOST_DRAWS, check_choice, check_draws, check_number, note, warn
+from geosac.messages import check_choice, check_draws, check_number
 from geosac.parallel import progress_bar, run_tasks
 from geosac.results.local import CLUSTERS, SPOTS, HotSpotResult, LocalResult
 from geosac.sample.core import Sample
-from geosac.sample.design import COUNTS
 from geosac.stats import conditional, local, shuffle
 from geosac.stats.adjust import adjusted
 from geosac.stats.tails import Tails, normal_tails
@@ -38,20 +36,12 @@ def local_moran(
     n_jobs: int | None = -1,
     progress: bool = True,
 ) -> LocalResult:
-    check_choice("method", method, ("permutation", "exact"))
     check_choice("adjust", adjust, ADJUSTMENTS)
     check_number("alpha", alpha, least=1e-12, below=1)
     statistic, alone, draws = local.statistic(s.e, s.w), empty_rows(s.w), None
     # What a p-value must reach, in one tail, to be found with no other.
     needed = alpha / (2 if alternative == "two-sided" else 1) / (np.sum(~alone) if adjust else 1)
     if method == "exact":
-        if s.kind == COUNTS:
-            raise ValueError(
-                option("method", "exact")
-                + " needs normal errors, and does not hold for counts. Use "
-                + option("method", "permutation")
-                + "."
-            )
         tails = local.exact_tails(statistic, s.w, s.fit.basis)
     else:
         if n_resamples is not None:
@@ -61,15 +51,12 @@ def local_moran(
     pvalues = np.where(alone, np.nan, tails.pvalue(alternative))
     corrected = adjusted(pvalues, adjust)
     high, among_high, found = s.e > 0, s.w @ s.e > 0, corrected <= alpha
-    if draws is not None:
-        _check_resolution(draws, needed, adjust, bool(found.any()))
     codes = np.select([alone, ~found, high == among_high], [-1, 4, 1 - high], 3 - high)
     return LocalResult(
         **_fields(
             s, alternative, np.where(alone, np.nan, statistic), pvalues, corrected, codes, CLUSTERS
         ),
         method=method,
-        caution=_for_odd_tails(s) if method == "exact" and found.any() else "",
         adjust=adjust,
         alpha=float(alpha),
         n_resamples=None if draws is None else int(draws),
@@ -98,20 +85,6 @@ def _default_draws(s: Sample, needed: float) -> int:
     return math.ceil(wanted / step) * step - 1
 
 
-def _check_resolution(draws: int, needed: float, adjust: str | None, any_found: bool) -> None:
-    together = math.ceil(1 / (draws + 1) / needed - 1e-9)
-    if together <= 1:
-        return
-    outcome = "no unit can be found"
-    if adjust == "fdr":
-        outcome += f" unless {together:,} reach the least p-value together"
-    enough = math.ceil(1 / needed)
-    more = option("n_resamples", enough) if enough <= MOST_DRAWS else option("method", "exact")
-    (note if any_found else warn)(
-        f"With {draws:,} draws {outcome}. For one to be found alone, use " + more + "."
-    )
-
-
 def hot_spots(
     s: Sample, *, alternative: str = "two-sided", adjust: str | None = "fdr"
 ) -> HotSpotResult:
@@ -125,21 +98,9 @@ def hot_spots(
             s, alternative, z, pvalues, corrected, np.where(np.isnan(z), -1, 3 - level), SPOTS
         ),
         method="normal",
-        caution=_for_odd_tails(s) if level.any() else "",
         adjust=adjust,
         alpha=0.05,
         n_resamples=None,
-    )
-
-
-def _for_odd_tails(s: Sample) -> str:
-    """These p-values rest on the far tails of a normal law."""
-    z = s.e / np.sqrt(np.mean(s.e**2))
-    if abs(np.mean(z**3)) < 1 and np.mean(z**4) < 5:
-        return ""
-    return (
-        "The values are skewed or heavy-tailed, where this test finds false clusters. Check them "
-        "with local Moran's permutations."
     )
 
 
@@ -153,7 +114,8 @@ def _fields(
     classes: tuple[str, ...],
 ) -> dict[str, Any]:
     """With the sample's values put back on all the rows of its frame."""
-    frame: Any = s.frame
+    units: Any = s.units
+    frame = units.frame
 
     def spread(values: Any, gap: Any = np.nan) -> Any:
         whole = np.full(len(frame), gap)
@@ -166,8 +128,10 @@ def _fields(
         "adjusted": spread(corrected),
     }
     columns["cluster"] = pd.Categorical.from_codes(spread(codes, -1), classes)
+    table = pd.DataFrame(columns, frame.index)
     return s.about(alternative) | {
-        "residuals": pd.Series(spread(s.e * s.fit.scale), frame.index, name="resid"),
-        "_table": pd.DataFrame(columns, frame.index),
+        "residuals": units.spread(pd.Series(spread(s.e * s.fit.scale), frame.index, name="resid")),
+        "_table": table,
+        "_by_row": None if units.codes is None else units.spread(table),
         "_geometry": frame.geometry.copy() if has_geometry(frame) else None,
     }

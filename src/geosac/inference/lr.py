@@ -6,7 +6,6 @@ import numpy as np
 
 from geosac.advice import call, option
 from geosac.arrays import Floats, Seed
-from geosac.inference import cautions
 from geosac.messages import check_choice, check_draws, warn
 from geosac.parallel import progress_bar
 from geosac.results.lr import LRResult
@@ -31,7 +30,6 @@ def lr(
     progress: bool = True,
 ) -> LRResult:
     check_choice("model", model, MODELS)
-    check_choice("method", method, ("chi2", "simulated"))
     check_draws("n_resamples", n_resamples)
     check_factors(s.w)
     q, e, simulated = s.fit.basis, s.e[:, None], method == "simulated"
@@ -64,10 +62,8 @@ def lr(
             + call("moran", method="exact")
             + "."
         )
-    caution = cautions.for_equal_variances if simulated else cautions.for_chi_squared
     return LRResult(
         **s.about(alternative),
-        **caution(s, pvalue, alternative),
         statistic=float(peak.statistic[0]),
         pvalue=pvalue,
         method=method,

@@ -6,13 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from geosac.advice import call, either, option
-from geosac.inference import cautions
-from geosac.messages import check_choice, note
+from geosac.advice import call
+from geosac.messages import note
 from geosac.parallel import progress_bar
 from geosac.results.moran import MoranResult
 from geosac.sample.core import Sample, Untestable
-from geosac.sample.design import COUNTS, LEAST_SQUARES
 from geosac.sample.regression import check_rows
 from geosac.stats import exact
 from geosac.stats import moran as moran_stats
@@ -26,33 +24,13 @@ def moran(
     method: str = "auto",
     progress: bool = True,
 ) -> MoranResult:
-    check_choice("method", method, ("auto", "randomization", "normal", "exact", "robust"))
     if method == "auto":
         method = "randomization" if s.plain else _usual_method(s)
-    if method in ("exact", "randomization") and s.kind == COUNTS:
-        raise ValueError(
-            option("method", method)
-            + " does not hold for the Pearson residuals of counts. Use "
-            + option("method", "robust")
-            + ", or "
-            + call("perm", resample="model")
-            + "."
-        )
-    if method == "randomization" and not s.plain:
-        raise ValueError(
-            "The randomization variance holds for a plain variable only. With regressors use "
-            + option("method", "normal")
-            + " or "
-            + call("perm")
-            + ". To test residuals as ArcMap does, store them in a column"
-            + either(" with residuals()", "")
-            + " and test that."
-        )
     return MoranResult(**moran_fields(s, method, alternative, progress))
 
 
 def _usual_method(s: Sample) -> str:
-    return "normal" if s.kind == LEAST_SQUARES else "robust"
+    return "robust" if s.regression.is_unequal else "normal"
 
 
 def moran_fields(s: Sample, method: str, alternative: str, progress: bool) -> dict[str, Any]:
@@ -78,21 +56,12 @@ def moran_fields(s: Sample, method: str, alternative: str, progress: bool) -> di
         if is_bound:
             note("The p-value is an upper bound: the exact one is smaller than can be computed.")
     pvalue = float(tails.pvalue(alternative))
-    caution = (
-        cautions.for_few_counts(s)
-        if method == "robust"
-        else cautions.for_equal_variances(s, pvalue, alternative)
-    )
-    return (
-        s.about(alternative)
-        | caution
-        | {
-            "statistic": statistic,
-            "pvalue": pvalue,
-            "pvalue_is_bound": is_bound,
-            "method": method,
-            "expected": expected,
-            "variance": variance,
-            "z": z,
-        }
-    )
+    return s.about(alternative) | {
+        "statistic": statistic,
+        "pvalue": pvalue,
+        "pvalue_is_bound": is_bound,
+        "method": method,
+        "expected": expected,
+        "variance": variance,
+        "z": z,
+    }

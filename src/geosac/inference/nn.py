@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from geosac.advice import call
-from geosac.inference import cautions
 from geosac.messages import note
 from geosac.results.nn import NNResult
 from geosac.sample.core import Sample
@@ -28,7 +27,6 @@ def nn_regression(
     pvalue = float(line.tails.pvalue(alternative))
     return NNResult(
         **s.about(alternative),
-        **cautions.for_equal_variances(s, pvalue, alternative),
         statistic=line.slope,
         pvalue=pvalue,
         method="heuristic",

@@ -8,10 +8,8 @@ import numpy as np
 import pandas as pd
 
 from geosac.inference.moran import moran_fields
-from geosac.messages import check_choice
 from geosac.results.moran import PanelResult
 from geosac.sample.core import Untestable
-from geosac.sample.design import LEAST_SQUARES
 from geosac.sample.panel import Panel
 from geosac.stats import moran as moran_stats
 from geosac.stats import periods, robust
@@ -21,15 +19,12 @@ from geosac.stats.tails import normal_tails
 def panel_moran(
     data: Panel, *, alternative: str = "two-sided", method: str = "auto"
 ) -> PanelResult:
-    check_choice("method", method, ("auto", "normal", "robust", "persistent"))
     if method == "auto":
-        method = "normal" if data.sample.kind == LEAST_SQUARES else "robust"
+        method = "robust" if data.regression.is_unequal else "normal"
     if method == "persistent":
         fields = _persistent_fields(data, alternative)
     else:
         fields = moran_fields(data.sample, method, alternative, progress=False)
-    if data.sample.regression.has_few_counts:  # the test that would be advised has no panel form
-        fields["caution"] = "The mean count is below 1, where this p-value is rough."
     return PanelResult(
         **fields,
         effects=data.effects,

@@ -7,12 +7,10 @@ import pandas as pd
 
 from geosac.advice import option
 from geosac.arrays import Floats, Seed
-from geosac.inference import cautions
-from geosac.messages import check_choice, check_draws
+from geosac.messages import check_draws
 from geosac.parallel import run_tasks
 from geosac.results.perm import PermResult
 from geosac.sample.core import Sample
-from geosac.sample.design import LEAST_SQUARES
 from geosac.sample.regression import Regression, of_arrays
 from geosac.stats import glm, permutation
 
@@ -28,7 +26,6 @@ def perm(
     progress: bool = True,
 ) -> PermResult:
     check_draws("n_resamples", n_resamples)
-    check_choice("resample", resample, ("auto", *permutation.RESAMPLES))
     resample = usual_resample(s.regression) if resample == "auto" else resample
     e, matrix = s.e, s.w
     if resample == "model":
@@ -43,13 +40,8 @@ def perm(
     observed, null, tails = permutation.evaluate(e, matrix, drawn)
     names, pvalues = list(permutation.NAMES), tails.pvalue(alternative)
     table = {"statistic": observed, "pvalue": pvalues, "p_greater": tails.greater}
-    if resample in ("permutation", "normal"):
-        caution = cautions.for_equal_variances(s, pvalues[0], alternative)
-    else:
-        caution = {} if resample == "model" else cautions.for_few_counts(s)
     return PermResult(
         **s.about(alternative),
-        **caution,
         statistic=float(observed[0]),
         pvalue=float(pvalues[0]),
         method=resample,
@@ -61,7 +53,7 @@ def perm(
 
 def usual_resample(regression: Regression) -> str:
     """The one that holds its level for these residuals."""
-    if regression.design.kind == LEAST_SQUARES:
+    if not regression.is_unequal:
         return "permutation"
     return "model" if regression.has_few_counts else "sign"
 

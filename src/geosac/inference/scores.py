@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from geosac.advice import call
-from geosac.inference import cautions
 from geosac.messages import check_choice, note
 from geosac.results.scores import ScoresResult
 from geosac.sample.core import Sample
@@ -20,10 +18,6 @@ def lm_tests(
 ) -> ScoresResult:
     check_choice("score", score, (None, "error", "lag"))
     design = s.regression.design
-    if design.whitened:
-        raise ValueError(
-            "lm_tests does not hold for weighted residuals. Use " + call("moran") + ", which does."
-        )
     x = design.x[:, np.ptp(design.x, axis=0) > 0]
     found = scores.scores(s.e, design.y / s.fit.scale - s.e, x, s.w, s.fit.basis, s.moments)
     if not x.shape[1]:
@@ -48,10 +42,8 @@ def lm_tests(
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "df", "pvalue"])
     table = table.reindex(scores.NAMES).astype({"df": "Int64"})
     score = score or ("sarma" if "sarma" in found else "error")
-    least = min(rows["error"][2], rows["lag"][2])
     return ScoresResult(
         **s.about(alternative),
-        **cautions.for_equal_variances(s, least, alternative),
         statistic=rows[score][0],
         pvalue=rows[score][2],
         method=score,

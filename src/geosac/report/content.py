@@ -26,7 +26,7 @@ from geosac.plots.maps import figure_size
 from geosac.report import findings, prose
 from geosac.report.page import Report
 from geosac.results.base import format_p
-from geosac.sample.options import Options
+from geosac.sample.prepared import Prepared
 from geosac.weights import describe
 from geosac.weights.geometry import has_geometry
 
@@ -36,20 +36,13 @@ _MOST_NAMED = 10
 
 
 def report(
-    frame: pd.DataFrame,
-    y: Any,
-    w: Any,
-    options: Options,
-    alternative: str,
-    n_resamples: int,
-    rng: int,
-    command: str | None = None,
+    data: Prepared, alternative: str, n_resamples: int, rng: int, command: str | None = None
 ) -> Report:
     """``command`` is the command line that asked for it, if one did."""
     check_whole("rng", rng, 0)
     with recording(inherit=True) as notes:
-        found = findings.find(frame, y, w, options, alternative, n_resamples, rng)
-        pictures = _pictures(frame, found, options)
+        found = findings.find(data, alternative, n_resamples, rng)
+        pictures = _pictures(found)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("geosac.report", "."),
         autoescape=True,
@@ -58,7 +51,7 @@ def report(
     environment.filters["p"] = lambda p: format_p(p).removeprefix("= ")
     environment.filters["n"] = "{:,}".format
     environment.filters["worded"] = for_shell if command else str
-    sample = found.sample
+    sample, frame = found.sample, data.units.frame
     page = environment.get_template("page.html").render(
         found=found,
         moran=found.moran,
@@ -69,7 +62,7 @@ def report(
         strongest=_strongest(frame, found.local),
         summary=describe.summary(sample.w, frame.index[sample.rows], sample.weights),
         notes=notes,
-        call=command or _call(y, w, options, alternative, n_resamples, rng),
+        call=command or _call(data, alternative, n_resamples, rng),
         crs=(getattr(frame.geometry.crs, "name", None) or "none, so distances are planar")
         if has_geometry(frame)
         else None,
@@ -79,11 +72,10 @@ def report(
     return Report(page, found.moran.reading)
 
 
-def _pictures(frame: pd.DataFrame, found: findings.Findings, options: Options) -> dict[str, str]:
+def _pictures(found: findings.Findings) -> dict[str, str]:
+    frame = found.data.units.frame
     pictures = {
-        "scatter": _image(
-            partial(figures.moran_scatter, frame, found.design, found.aligned, options)
-        ),
+        "scatter": _image(partial(figures.moran_scatter, found.data)),
         "histogram": _image(found.perm.plot),
     }
     pictures |= {
@@ -94,7 +86,7 @@ def _pictures(frame: pd.DataFrame, found: findings.Findings, options: Options) -
     if has_geometry(frame):
         size = figure_size(frame.geometry, _WIDTH)
         size = size[0], size[1] + 0.4
-        pictures["map"] = _image(partial(figures.residual_map, frame, found.design, options), size)
+        pictures["map"] = _image(partial(figures.residual_map, found.data), size)
         pictures |= {"clusters": _image(found.local.plot, size)} if found.local else {}
     return pictures
 
@@ -111,7 +103,7 @@ def _strongest(frame: pd.DataFrame, local: Any) -> list[tuple[str, str, float]]:
     """The name, class and adjusted p-value of the units that stand out most."""
     if not local:
         return []
-    table = local.to_frame().reset_index(drop=True).query("adjusted <= 0.05")
+    table = local._table.reset_index(drop=True).query("adjusted <= 0.05")
     table = (
         table.assign(size=-table["statistic"].abs())
         .sort_values(["adjusted", "size"])
@@ -121,7 +113,9 @@ def _strongest(frame: pd.DataFrame, local: Any) -> list[tuple[str, str, float]]:
     return list(zip(names, table["cluster"], table["adjusted"], strict=True))
 
 
-def _call(y: Any, w: Any, options: Options, alternative: str, n_resamples: int, rng: int) -> str:
+def _call(data: Prepared, alternative: str, n_resamples: int, rng: int) -> str:
+    y, w, options = data.y, data.w, data.options
+
     def source(value: Any, name: str) -> str:
         """Text, numbers and lists of names as typed; any other object by its argument's name."""
         value = os.fspath(value) if isinstance(value, os.PathLike) else value

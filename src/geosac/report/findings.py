@@ -7,18 +7,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import pandas as pd
-
 from geosac import compare
 from geosac.advice import message_of
 from geosac.catalogue import CATALOGUE
 from geosac.messages import warnings_silenced
+from geosac.premises.variances import EQUAL_VARIANCES
 from geosac.results.base import LEVEL
-from geosac.sample import core, variables
-from geosac.sample.design import COUNTS, LEAST_SQUARES, Design
-from geosac.sample.options import Options
+from geosac.sample import core
+from geosac.sample.prepared import Prepared
 from geosac.weights import spec
-from geosac.weights.align import Aligned, align
 from geosac.weights.geometry import has_geometry
 
 _MOST_FOR_GQ = 2000
@@ -50,8 +47,7 @@ class Row:
 class Findings:
     """``rows`` begins with the chosen weights. ``checks`` are the tests of other assumptions."""
 
-    design: Design
-    aligned: Aligned
+    data: Prepared
     sample: core.Sample
     rows: list[Row]
     checks: list[Any]
@@ -87,72 +83,51 @@ def verdict(result: Any) -> int:
     return 0 if result.pvalue > LEVEL else 1 if result._positive() else -1
 
 
-def find(
-    frame: pd.DataFrame,
-    y: Any,
-    w: Any,
-    options: Options,
-    alternative: str,
-    n_resamples: int,
-    rng: int,
-) -> Findings:
-    design = variables.resolve(frame, y, options)
-    aligned = align(frame, w, id=options.id, omit=options.omit, transform=options.transform)
-    sample, options = core.sample(frame, design, aligned, options), replace(options, id=None)
+def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findings:
+    sample, aligned, frame = data.sample(), data.weights(), data.units.frame
+    unjoined = replace(data, options=replace(data.options, id=None))
 
-    def run(name: str, weights: Any = aligned, **own: Any) -> Any:
+    def run(name: str, on: Prepared = data, **own: Any) -> Any:
         own |= {"rng": rng} if "rng" in CATALOGUE[name].options else {}
-        return CATALOGUE[name](frame, design, weights, options, alternative=alternative, **own)
+        return CATALOGUE[name](on, alternative=alternative, **own)
 
-    def spare(name: str, weights: Any = aligned) -> Any:
-        if sample.n > _MOST_FOR_SPARE_DRAWS:
-            return Skipped(f"not run above {_MOST_FOR_SPARE_DRAWS:,} units")
-        return _attempt(partial(run, name, weights, n_resamples=n_resamples))
-
-    def gq(weights: Any) -> Any:
-        if design.kind not in CATALOGUE["gq_sp"].holds_for:
-            return Skipped("it holds only for least squares.")
+    def gq(on: Prepared) -> Any:
         if sample.n > _MOST_FOR_GQ:
             return Skipped(f"it is not run above {_MOST_FOR_GQ:,} units.")
-        return _attempt(partial(run, "gq_sp", weights))
+        return _attempt(partial(run, "gq_sp", on))
 
     def other_row(name: str) -> Row | None:
-        other = _attempt(partial(align, frame, name, omit=options.omit))
+        on = unjoined.under(name)
+        other = _attempt(on.weights)
         if other and not ((other.raw > 0) != (aligned.raw > 0)).nnz:
             return None
-        if not (moran := other and _attempt(partial(run, "moran", other))):
+        if not (moran := other and _attempt(partial(run, "moran", on))):
             return Row(name, moran, moran, moran)
         notes = tuple(note for note in moran.notes if note not in rows[0].moran.notes)
-        return Row(other.label, moran, spare("perm", other), gq(other), notes)
+        drawn = sample.n <= _MOST_FOR_SPARE_DRAWS
+        perm = drawn and _attempt(partial(run, "perm", on, n_resamples=n_resamples))
+        return Row(other.label, moran, perm, gq(on), notes)
 
-    rows = [Row(aligned.label, run("moran"), run("perm", n_resamples=n_resamples), gq(aligned))]
+    rows = [Row(aligned.label, run("moran"), run("perm", n_resamples=n_resamples), gq(data))]
     with warnings_silenced():  # what is said of other weights stays in their own rows
         for name in compare.default_weights(frame) if has_geometry(frame) else ():
             same = aligned.built and aligned.label.startswith(spec.parse(name).describe())
             if len(rows) < 3 and not same and (row := other_row(name)):
                 rows.append(row)
 
-    plain = design.kind == LEAST_SQUARES
-    checks = [
-        rows[0].moran,
-        rows[0].perm,
-        _attempt(partial(run, "moran", method="robust" if plain else "normal")),
-    ]
-    checks += [
-        spare(f"perm_{how}")
-        for how in ("sign", "model")
-        if how != rows[0].perm.method and (how == "sign" or design.kind == COUNTS)
-    ]
+    checks = [rows[0].moran, rows[0].perm]
+    if EQUAL_VARIANCES.name in rows[0].moran.premises.index:
+        checks.append(_attempt(partial(run, "moran_robust")))
     bins = min(max(sample.n // 6, 3), 10)  # thin rings on a small map would find nothing
     rings = (
-        partial(run, "correlogram", None, bins=bins)
+        partial(run, "correlogram", unjoined.under(None), bins=bins)
         if has_geometry(frame)
         else partial(run, "correlogram", kind="order", bins=bins)
     )
     with warnings_silenced():
         curve = _attempt(rings)
     return Findings(
-        design, aligned, sample, rows, [each for each in checks if each],
+        data, sample, rows, [each for each in checks if each],
         _attempt(partial(run, "local_moran")), curve, _attempt(partial(run, "lm_tests")),
     )  # fmt: skip
 

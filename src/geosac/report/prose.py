@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Any
 
 from geosac._version import __version__
-from geosac.advice import option
 from geosac.arrays import empty_rows
 from geosac.messages import count
+from geosac.premises.base import ASSUMED, FAILS, HOLDS
+from geosac.premises.draws import ENOUGH_DRAWS
 from geosac.report.findings import Findings, verdict
-from geosac.results.base import LEVEL, format_p
+from geosac.results.base import format_p
 from geosac.results.scores import MODELS
-from geosac.sample.counts import look_like_counts
-from geosac.sample.design import COUNTS, LEAST_SQUARES
 
 # For each method: what it is called in a sentence, and what it takes for granted.
 METHODS = {
@@ -28,7 +27,6 @@ SIDES = {
     "greater": "one-sided, for positive autocorrelation",
     "less": "one-sided, for negative autocorrelation",
 }
-_FEW_UNITS = 20
 
 
 def agreement(found: Findings) -> str:
@@ -36,7 +34,7 @@ def agreement(found: Findings) -> str:
     name, p = METHODS[found.perm.method][0], found.perm._p()
     tests = f"The {name} {'agrees' if found.tests_agree else 'disagrees at the 5% level'} (p {p})."
     draws = found.perm.n_resamples
-    if (1 + (found.perm.alternative == "two-sided")) / (draws + 1) > LEVEL:
+    if not can_reject(found.perm):
         tests = f"With only {count(draws, 'draw')}, the {name} cannot reject at the 5% level."
     return (
         tests
@@ -49,46 +47,24 @@ def agreement(found: Findings) -> str:
 
 
 def trust(found: Findings) -> str:
-    moran, robust, regression = found.moran, found.robust, found.sample.regression
-    if regression.has_few_counts:
-        same = "agrees" if found.tests_agree else "disagrees"
-        return (
-            "With care. The mean count is below 1, where a z-test is rough. Quote the test by "
-            "draws "
-            f"from the fitted model, which {same} (p {found.perm._p()})."
-        )
-    y, size = regression.design.y, regression.design.weights
-    as_counts = option("family", "poisson")
-    if moran.n < _FEW_UNITS:
-        return (
-            f"With care. With only {moran.n} units a z-test is rough. Quote the "
-            f"{METHODS[found.perm.method][0]} (p {found.perm._p()})."
-        )
-    if regression.design.kind != COUNTS and size is not None and look_like_counts(y, size):
-        return (
-            "Only if the outcome is a rate. It looks like a count, which needs " + as_counts + "."
-        )
-    if regression.design.kind != LEAST_SQUARES:
-        too = " and for overdispersion" * (regression.design.kind == COUNTS)
-        return f"Yes. The test allows for unequal populations{too}."
-    if robust is None:
-        return "It assumes equal variances, which could not be checked."
-    advice = (
-        " If these are rates or counts, give their populations with " + option("exposure") + "."
-    )
-    p = robust._p()
-    if verdict(robust) == verdict(moran):
-        same = f"A test that allows for unequal variances gives the same finding (p {p})."
-        if y.min() < 0 or np.any(y % 1):
-            return f"Yes. {same}"
-        return (
-            f"Yes, unless these whole numbers are counts. {same} But counts follow the size of "
-            "each place, and need " + as_counts + " and " + option("exposure") + "."
-        )
-    return (
-        f"With care. A test that allows for unequal variances gives another finding (p {p})."
-        + advice
-    )
+    """The table of premises in a line."""
+    states = found.moran.premises["state"].value_counts()
+    if found.moran.caution:
+        said = f"Not as it stands: {count(states[FAILS], 'premise')} failed."
+    else:
+        words = {
+            HOLDS: "held",
+            FAILS: "failed without changing the finding",
+            ASSUMED: "could only be assumed",
+        }
+        parts = [f"{states[state]} {what}" for state, what in words.items() if state in states]
+        said = f"Of its {states.sum()} premises, {' and '.join(parts)}."
+    able = [check for check in found.checks if can_reject(check)]
+    return said + " The tests below disagree at the 5% level." * (len(set(map(verdict, able))) > 1)
+
+
+def can_reject(result: Any) -> bool:
+    return result.premises["state"].get(ENOUGH_DRAWS.name) != FAILS
 
 
 def paragraph(found: Findings, seed: int) -> str:
@@ -151,7 +127,7 @@ def paragraph(found: Findings, seed: int) -> str:
 
 
 def _left_out(found: Findings) -> list[str]:
-    gaps = len(found.design.y) - found.sample.n
+    gaps = len(found.data.units.frame) - found.sample.n
     islands = int(empty_rows(found.sample.w).sum())
     return [
         *[f"We left out {count(gaps, 'unit')} with missing values or no neighbour."] * (gaps > 0),

@@ -71,7 +71,7 @@ class Described(Drawn):
     notes : tuple of str
         The warnings given, and the rows left out.
     caution : str
-        Why the p-value may be wrong for these data, if it may. It ends the ``reading``.
+        Which of the ``premises`` fail, if that could change the finding. It ends the ``reading``.
     """
 
     alternative: str
@@ -81,6 +81,13 @@ class Described(Drawn):
     weights: str
     notes: tuple[str, ...] = ()
     caution: str = ""
+    _premises: tuple[tuple[str, str, str], ...] = ()
+
+    @property
+    def premises(self) -> pd.DataFrame:
+        """What the p-value rests on: whether each premise "holds", "fails" or is "assumed"."""
+        table = pd.DataFrame(list(self._premises), None, ["premise", "state", "detail"], object)
+        return table.set_index("premise")
 
     @property
     def reading(self) -> str:
@@ -106,11 +113,19 @@ class Described(Drawn):
             for name, value in self._rows()
         )
         notes = "".join(f"<p><small>Note: {html.escape(note)}</small></p>" for note in self.notes)
+        premises = "".join(
+            "<tr>" + "".join(f"<td {cell}>{html.escape(part)}</td>" for part in row) + "</tr>"
+            for row in self._premises
+        )
+        premises = premises and (
+            f"<details{' open' * bool(self.caution)}><summary>What this rests on</summary>"
+            f'<table style="margin-left:0">{premises}</table></details>'
+        )
         # The classes keep a notebook from reading dollar signs in a name as mathematics.
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self._title())}</b></p>'
             f'<table style="margin-left:0">{rows}</table>'
-            f"<p>{html.escape(self.reading)}</p>{notes}</div>"
+            f"<p>{html.escape(self.reading)}</p>{premises}{notes}</div>"
         )
 
     def _rows(self) -> list[tuple[str, str]]:
@@ -122,11 +137,19 @@ class Described(Drawn):
             *self._figures(),
         ]
 
+    def _tails(self) -> int:
+        """What a tail's share of the draws is multiplied by."""
+        return 2 if self.alternative == "two-sided" else 1
+
     def _side(self) -> str:
         return _ALTERNATIVES[self.alternative]
 
     def _caption(self) -> str:
         return f"{self._title()}\n{self.variable}\n{self.weights}"
+
+    @abstractmethod
+    def _found(self) -> bool:
+        """Whether it reports any pattern."""
 
     @abstractmethod
     def _finding(self) -> str: ...
@@ -149,6 +172,9 @@ class Result(Described):
     def to_frame(self) -> pd.DataFrame:
         """The result as a table of one row."""
         return pd.DataFrame([self._record()], index=[self._name()])
+
+    def _found(self) -> bool:
+        return self.pvalue <= LEVEL
 
     def _finding(self) -> str:
         p = f"p {self._p()}"

@@ -93,6 +93,9 @@ class CorrelogramResult(Result):
             f"in the ring that ends at {self._span(first['upper'])} ({p})."
         )
 
+    def _tails(self) -> int:
+        return 1  # both sides are folded into one
+
     def _name(self) -> str:
         return "correlogram"
 

@@ -34,11 +34,12 @@ class LocalResult(Described):
     residuals: pd.Series
     _table: pd.DataFrame
     _geometry: Any
+    _by_row: pd.DataFrame | None = None  # the same, if the table's places have several rows
 
-    statistic = property(lambda self: self._table["statistic"].copy())
-    pvalue = property(lambda self: self._table["pvalue"].copy())
-    adjusted = property(lambda self: self._table["adjusted"].copy())
-    cluster = property(lambda self: self._table["cluster"].copy())
+    statistic = property(lambda self: self.to_frame()["statistic"])
+    pvalue = property(lambda self: self.to_frame()["pvalue"])
+    adjusted = property(lambda self: self.to_frame()["adjusted"])
+    cluster = property(lambda self: self.to_frame()["cluster"])
 
     @property
     def counts(self) -> pd.Series:
@@ -47,7 +48,10 @@ class LocalResult(Described):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each of the frame's, ready for ``gdf.join``."""
-        return self._table.copy()
+        return (self._table if self._by_row is None else self._by_row).copy()
+
+    def _found(self) -> bool:
+        return bool(self.counts.drop(NOT_SIGNIFICANT).any())
 
     def _draw(self, ax: Axes | None) -> Axes:
         """The map of the classes."""
@@ -92,7 +96,7 @@ class HotSpotResult(LocalResult):
     @property
     def confidence(self) -> pd.Series:
         """ArcMap's Gi_Bin: 3, 2 and 1 for hot spots at 99, 95 and 90%, and negative for cold."""
-        cluster = self._table["cluster"]
+        cluster = self.cluster
         return (3 - cluster.cat.codes).astype("Int64").mask(cluster.isna()).rename("confidence")
 
     def _heading(self) -> str:

@@ -33,6 +33,9 @@ class LRResult(Result):
         peak = self.coefficient, self.statistic
         return curves.profile(*self._profile, peak, name, note, self._caption(), ax)
 
+    def _tails(self) -> int:
+        return 1  # both sides are folded into one
+
     def _name(self) -> str:
         return f"lr_{self.model}"
 

@@ -97,6 +97,9 @@ class ScoresResult(Result):
             + ". A missing regressor can give the same signal."
         )
 
+    def _found(self) -> bool:
+        return self.suggestion != "none" or self.pvalue <= LEVEL
+
     def _is_tied(self) -> bool:
         """Whether the data cannot tell a lag from spatial errors."""
         return bool(np.isnan(self._table["pvalue"]["robust_lag"]))

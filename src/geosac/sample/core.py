@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,12 +13,12 @@ from geosac.advice import either, option
 from geosac.arrays import Floats, Ints, Mask, Matrix, empty_rows, with_data
 from geosac.messages import count, few, note, warn
 from geosac.names import Names
-from geosac.sample import variables
 from geosac.sample.options import Options
-from geosac.sample.regression import Regression, check_rows, regress
+from geosac.sample.regression import Regression
+from geosac.sample.units import Units
 from geosac.stats import moran, ols, robust
 from geosac.weights import transform as transforms
-from geosac.weights.align import Aligned, align
+from geosac.weights.align import Aligned
 
 
 class Untestable(ValueError):
@@ -35,7 +35,7 @@ class Robust(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    """What every test starts from. ``rows`` are the positions in the frame that it uses."""
+    """What every test starts from. ``rows`` are the places that it uses."""
 
     regression: Regression
     w: Matrix
@@ -44,7 +44,7 @@ class Sample:
     subject: str
     weights: str
     intercept: bool = True
-    frame: pd.DataFrame | None = None
+    units: Units | None = None
 
     @property
     def fit(self) -> ols.Fit:
@@ -65,6 +65,10 @@ class Sample:
     @property
     def kind(self) -> str:
         return self.regression.design.kind
+
+    @property
+    def names(self) -> Names:
+        return Names(self.units.frame if self.units else pd.DataFrame(index=self.rows), self.rows)
 
     @cached_property
     def robust(self) -> Robust | None:
@@ -87,40 +91,6 @@ class Sample:
             "variable": self.subject,
             "weights": self.weights,
         }
-
-
-def sample(
-    frame: pd.DataFrame,
-    y: Any,
-    w: Any,
-    options: Options,
-    for_names: str = "r",
-    for_all: str | None = None,
-) -> Sample:
-    """``for_names`` is the default transform of weights built from a name, and ``for_all`` that of
-    any."""
-    options = replace(options, transform=options.transform or for_all)
-    design = variables.resolve(frame, y, options)
-    keep = design.complete(Names(frame), options.omit)
-    check_rows(int(keep.sum()), int(design.intercept))
-    aligned = align(frame, w, id=options.id, omit=options.omit, transform=options.transform)
-    letter = aligned.letter(options.transform, for_names)
-    matrix, rows = settle(aligned, keep, Names(frame), options, letter)
-    report_islands(matrix, Names(frame)[rows], options, cut=len(rows) < len(frame))
-    made = assemble(regress(design, rows, Names(frame)), matrix, rows, aligned.describe(letter))
-    return replace(made, intercept=bool(options.intercept), frame=frame)
-
-
-def residuals(frame: pd.DataFrame, y: Any, options: Options) -> tuple[pd.Series, str, float]:
-    """The residuals in the units of y, NaN where omitted; their name; their standard error."""
-    design = variables.resolve(frame, y, options)
-    rows = np.flatnonzero(design.complete(Names(frame), options.omit))
-    regression = regress(design, rows, Names(frame), spare=1)
-    fitted = regression.fit
-    values = np.full(len(frame), np.nan)
-    values[rows] = fitted.residuals * fitted.scale
-    spread = np.linalg.norm(fitted.residuals) / np.sqrt(len(rows) - fitted.rank) * fitted.scale
-    return pd.Series(values, frame.index, name="resid"), regression.subject, float(spread)
 
 
 def settle(

@@ -11,10 +11,12 @@ import numpy as np
 
 from geosac.advice import option
 from geosac.arrays import Floats, Ints, Mask
-from geosac.messages import few, note, show, warn
+from geosac.messages import count, few, note, show, warn
 from geosac.names import Names
 from geosac.sample.design import Design
 from geosac.stats import glm, ols
+
+GROWS = 2.0  # the z-score of growth above which an outcome looks like a count
 
 
 def with_family(
@@ -35,7 +37,7 @@ def with_family(
         "Nothing is at risk there: drop those rows.",
     )
     if family is None:
-        if look_like_counts(y[used], size[used]):
+        if not _is_fractional(y[used]).any() and growth(y[used], size[used]) > GROWS:
             warn(
                 f"The outcome is whole numbers that grow with {name}, but is tested as a rate. If "
                 "it is a count, pass " + option("family", "poisson") + "."
@@ -53,8 +55,15 @@ def with_family(
         + option("family")
         + " to test a rate."
     )
-    refuse(_is_fractional(y), f"{outcome} is not a whole number", as_rate)
-    y, model = np.round(y), glm.Family(family, free=family == "negative_binomial")
+    if exposure is None or growth(y[used], size[used]) < -1 or y[used].max(initial=0) < 1:
+        refuse(_is_fractional(y), f"{outcome} is not a whole number", as_rate)
+    if (parts := _is_fractional(y) & used).any():
+        note(
+            f"{count(int(parts.sum()), 'row')} of {show(design.name)} hold fractions of a case, as "
+            "after apportioning. They were fitted as they are."
+        )
+    y = np.where(parts, y, np.round(y))
+    model = glm.Family(family, free=family == "negative_binomial")
     if family == "binomial":
         refuse(
             _is_fractional(size),
@@ -67,19 +76,22 @@ def with_family(
             "There are more cases than trials",
             one if exposure is None else "Correct those rows.",
         )
-    parts = glm.parts(family, y, size)
     about = f"the {glm.FAMILIES[family]} fit of {design.name}" + f", out of {name}" * (
         exposure is not None
     )
-    return replace(
-        design, gaps=gaps, name=about, model=glm.Model(model, *parts, np.full(len(y), np.nan))
-    )
+    unfitted = glm.Model(model, *glm.parts(family, y, size), np.full(len(y), np.nan))
+    return replace(design, gaps=gaps, name=about, model=unfitted, exposed=exposure is not None)
 
 
-def look_like_counts(y: Floats, size: Floats) -> bool:
-    if len(y) < 3 or y.min() < 0 or _is_fractional(y).any() or not np.ptp(y) * np.ptp(size):
-        return False
-    return bool(np.corrcoef(y, size)[0, 1] > 0.5)
+def growth(y: Floats, size: Floats) -> float:
+    """A z-score for a mean in proportion to the size, as a count has, against a constant one, as a
+    rate has. It is the log of their Poisson likelihood ratio over its standard error."""
+    if len(y) < 3 or y.min() < 0 or not np.ptp(y) * np.ptp(size):
+        return 0.0
+    y, share = y / y.mean(), size / size.mean()
+    gain = y @ np.log(share)
+    errors = (y - (share if gain > 0 else 1)) * (np.log(share) - np.log(share).mean())
+    return float(gain / max(np.linalg.norm(errors), 1e-12))
 
 
 def _is_fractional(values: Floats) -> Mask:

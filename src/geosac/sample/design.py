@@ -14,16 +14,18 @@ from geosac.names import Names
 from geosac.stats import glm
 
 # The kinds of residual.
-LEAST_SQUARES, WEIGHTED, COUNTS = "least-squares", "weighted", "Pearson"
+PLAIN, LEAST_SQUARES, WEIGHTED, COUNTS = "plain", "least-squares", "weighted", "Pearson"
 
 
 @dataclass(frozen=True)
 class Design:
     """``x`` leaves out the intercept. ``gaps`` gives, for each source, the rows that it lacks.
 
-    With ``weights`` it is fitted by weighted least squares; ``whitened`` says that y and x have
-    been weighted already. With a ``model`` it is a generalised linear one, as of counts. ``fits``
-    keeps such a fit for the next test. With ``levels``, y holds places among those categories.
+    With ``weights`` it is fitted by weighted least squares, and with a ``model`` as a generalised
+    linear one, as of counts. ``exposed`` says that those counts came with their exposure, and
+    ``given`` that the user fitted the model. With ``levels``, y holds places among those
+    categories. ``repeats`` are the rows that each place stands for. ``fits`` keeps a fit for the
+    next test.
     """
 
     y: Floats
@@ -32,9 +34,11 @@ class Design:
     name: str
     gaps: dict[str, Mask]
     weights: Floats | None = None
-    whitened: bool = False
     model: glm.Model | None = None
     levels: list[Any] | None = None
+    exposed: bool = False
+    given: bool = False
+    repeats: Floats | None = None
     fits: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -43,12 +47,19 @@ class Design:
 
     def take(self, rows: Ints) -> Design:
         gaps = {name: gap[rows] for name, gap in self.gaps.items()}
-        weights, model = None if self.weights is None else self.weights[rows], self.model
+        weights, repeats = (None if v is None else v[rows] for v in (self.weights, self.repeats))
+        model = self.model
         if model:  # a fit does not serve for fewer rows than it was made on
             whole = np.isfinite(model.eta[rows]).sum() == np.isfinite(model.eta).sum()
             model = (model if whole else replace(model, eta=model.eta * np.nan)).take(rows)
         return replace(
-            self, y=self.y[rows], x=self.x[rows], gaps=gaps, weights=weights, model=model
+            self,
+            y=self.y[rows],
+            x=self.x[rows],
+            gaps=gaps,
+            weights=weights,
+            model=model,
+            repeats=repeats,
         )
 
     def complete(self, labels: Names, omit: bool) -> Mask:

@@ -46,11 +46,10 @@ def resolve(frame: pd.DataFrame, fitted: Any, intercept: bool) -> Design:
                 y, counts = y - counts.offset, None
         elif family == "WLS":
             weights = np.broadcast_to(model.weights, len(y))
-        if counts is None:  # weighted least squares is OLS on the whitened data, as in spdep
-            y, x = (
-                (y, x) if weights is None else (y * np.sqrt(weights), x * np.sqrt(weights)[:, None])
-            )
-            _check_least_squares(y, x, y - x @ np.asarray(fitted.params), family)
+        if counts is None:
+            roots = np.sqrt(np.ones(len(y)) if weights is None else weights)
+            errors = y - x @ np.asarray(fitted.params)
+            _check_least_squares(y * roots, x * roots[:, None], errors * roots, family)
 
     what, table = f"the {family} model", np.column_stack([y, x])
     rows = matching.match(frame, *_inputs(model, labels), labels is not None, what)
@@ -67,9 +66,14 @@ def resolve(frame: pd.DataFrame, fitted: Any, intercept: bool) -> Design:
         counts = replace(counts, eta=np.where(lacking | bool(absent), np.nan, counts.eta))
         kind = glm.FAMILIES.get(counts.family.name, counts.family.name)
         family = f"{kind} GLM" if family == "GLM" else family
-    whitened = counts is None and weights is not None and bool(np.any(weights != 1))
-    about = f"the {family} fit of {name}"
-    return Design(values[:, 0], values[:, 1:], False, about, gaps, whitened=whitened, model=counts)
+    weighted = counts is None and weights is not None and bool(np.any(weights != 1))
+    return Design(
+        values[:, 0], values[:, 1:], False, f"the {family} fit of {name}", gaps,
+        weights=weights[rows] * 1.0 if weighted and weights is not None else None,
+        model=counts,
+        exposed=any(getattr(model, key, None) is not None for key in ("offset", "exposure")),
+        given=True,
+    )  # fmt: skip
 
 
 def _check_least_squares(y: Any, x: Any, residuals: Any, family: str) -> None:

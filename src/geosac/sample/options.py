@@ -22,6 +22,7 @@ class Options:
     nan_policy: str = "raise"
     family: str | None = None
     exposure: Any = None
+    unit: Any = None
 
     def __post_init__(self) -> None:
         check_choice("islands", self.islands, ("keep", "drop", "raise"))

@@ -14,12 +14,12 @@ from geosac import columns
 from geosac.arrays import Ints, Matrix
 from geosac.messages import check_choice, context, few, show
 from geosac.names import Names
-from geosac.sample import core, variables
+from geosac.sample import core
 from geosac.sample.core import Sample
 from geosac.sample.design import Design
-from geosac.sample.options import Options
 from geosac.sample.periods import PeriodWeights
-from geosac.sample.regression import check_rows, regress
+from geosac.sample.prepared import Prepared
+from geosac.sample.regression import Regression, check_rows, regress
 from geosac.stats import moran, ols
 from geosac.stats import persistent as persistent_stats
 
@@ -43,6 +43,10 @@ class Panel:
     blocks: list[Matrix]
     unit_codes: Ints
     effects: str | None
+
+    @property
+    def regression(self) -> Regression:
+        return self.sample.regression
 
     @property
     def units(self) -> int:
@@ -86,18 +90,16 @@ class Panel:
 
 
 def panel(
-    frame: pd.DataFrame,
-    y: Any,
-    w: Any,
-    options: Options,
+    data: Prepared,
     *,
     unit: Any,
     time: Any,
     effects: str | None,
 ) -> Panel:
     check_choice("effects", effects, EFFECTS)
+    frame, w, options = data.frame, data.w, data.options
     (unit_codes, units), (time_codes, periods) = _keys(frame, unit, time)
-    design = variables.resolve(frame, y, options)
+    design = data.design()
     keep = design.complete(Names(frame), options.omit)
     order = np.argsort(time_codes, kind="stable")
     members = dict(

@@ -10,7 +10,7 @@ from geosac.arrays import Floats, Ints
 from geosac.messages import show
 from geosac.names import Names
 from geosac.sample import counts
-from geosac.sample.design import COUNTS, LEAST_SQUARES, Design
+from geosac.sample.design import COUNTS, LEAST_SQUARES, PLAIN, Design
 from geosac.stats import glm, ols
 
 
@@ -28,8 +28,19 @@ class Regression:
         return self.centred and self.fit.rank == self.fit.effects.shape[1] == 1
 
     @property
+    def kind(self) -> str:
+        return PLAIN if self.plain else self.design.kind
+
+    @property
     def centred(self) -> bool:
         return self.design.kind == LEAST_SQUARES and self.fit.effects.shape[1] > 0
+
+    @property
+    def is_unequal(self) -> bool:
+        """Whether the default test allows for unequal variances. The weights of a model that the
+        user fitted are taken to have made them equal, as in spdep."""
+        design = self.design
+        return design.kind == COUNTS or (design.weights is not None and not design.given)
 
     @property
     def has_few_counts(self) -> bool:
@@ -40,7 +51,7 @@ class Regression:
         design = self.design
         if design.kind == COUNTS:
             return f"Pearson residuals of {design.name}"
-        if design.weights is not None or design.whitened:
+        if design.weights is not None:
             return f"weighted residuals of {design.name}"
         if self.fit.rank == 0:
             return f"{design.name}, not centred"

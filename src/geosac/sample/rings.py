@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from geosac.advice import option
-from geosac.arrays import Floats, Matrix
+from geosac.arrays import Floats, Ints, Matrix
 from geosac.messages import check_choice, count, few, note
 from geosac.names import Names
 from geosac.sample import core
-from geosac.sample.design import Design
-from geosac.sample.options import Options
+from geosac.sample.prepared import Prepared
 from geosac.sample.regression import Regression, check_rows, regress
+from geosac.stats import moran
 from geosac.weights import rings as ring_weights
 from geosac.weights import transform
-from geosac.weights.align import align, warn_if_id_is_unused
+from geosac.weights.align import warn_if_id_is_unused
 from geosac.weights.geometry import Layer, geometry_of, unplaced
 from geosac.weights.places import Places
 
@@ -30,31 +30,50 @@ class Rings:
     """Row-standardised ``weights`` for each pair of ``edges``, which are in ``units``."""
 
     regression: Regression
+    rows: Ints
     weights: list[Matrix]
     edges: Floats
     kind: str
     units: str
     label: str
 
+    @cached_property
+    def nulls(self) -> dict[int, moran.Moments]:
+        """The moments in each ring that can tell one set of residuals from another."""
+        fit = self.regression.fit
+        found = (
+            (j, moran.moments(w, fit.effects, fit.slopes))
+            for j, w in enumerate(self.weights)
+            if w.nnz
+        )
+        return {j: null for j, null in found if not null.degenerate}
+
+    @cached_property
+    def sample(self) -> core.Sample:
+        """That of the ring with the strongest pattern."""
+        fitted, nulls = self.regression, self.nulls
+        j = max(
+            nulls,
+            key=lambda j: abs(nulls[j].z(moran.statistic(fitted.fit.residuals, self.weights[j]))),
+        )
+        return core.Sample(fitted, self.weights[j], nulls[j], self.rows, fitted.subject, self.label)
+
 
 def rings(
-    frame: pd.DataFrame,
-    design: Design,
-    w: Any,
-    options: Options,
+    data: Prepared,
     *,
     bins: Any = 10,
     kind: str = "distance",
 ) -> Rings:
     check_choice("kind", kind, ("distance", "order"))
+    frame, design, w, options = data.units.frame, data.design(), data.w, data.options
     names = Names(frame)
     keep = design.complete(names, options.omit)
     check_rows(int(keep.sum()), int(design.intercept))
     if kind == "order":
-        aligned = align(frame, w, id=options.id, omit=options.omit, transform="b")
+        aligned = data.weights("b")
         matrix, rows = core.settle(aligned, keep, names, options, "b")
-        if options.islands == "raise":
-            core.report_islands(matrix, names[rows], options, cut=len(rows) < len(frame))
+        core.report_islands(matrix, names[rows], options, cut=len(rows) < len(frame))
         edges, weights = ring_weights.by_order(matrix, bins)
         units, label = "steps", f"rings by steps through {aligned.label}"
     elif w is not None:
@@ -88,5 +107,11 @@ def rings(
         label = f"rings by {'great-circle ' * places.spherical}distance, in {units}"
     weights = [transform.apply(ring.astype(float), "r") for ring in weights]
     return Rings(
-        regress(design, rows, names), weights, edges, kind, units, label + ", row-standardised"
+        regress(design, rows, names),
+        rows,
+        weights,
+        edges,
+        kind,
+        units,
+        label + ", row-standardised",
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -33,9 +34,17 @@ def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
         raise ValueError("A fitted model has its own family and exposure: leave them out.")
     values, name = None, ""
     if options.exposure is not None:
-        exposure = outcome(frame, options.exposure, "exposure")
+        exposure = _exposure(frame, options.exposure)
         values, name = columns.measurements(exposure, Names(frame)), str(exposure.name)
     return counts.with_family(design, options.family, values, name, Names(frame))
+
+
+def _exposure(frame: pd.DataFrame, exposure: Any) -> pd.Series:
+    """A number, which the command line gives as text, is that of every row."""
+    if np.isscalar(exposure) and not columns.has(frame, exposure):
+        with suppress(ValueError):
+            return pd.Series(float(str(exposure)), frame.index, name=exposure)
+    return outcome(frame, exposure, "exposure")
 
 
 def _design(frame: pd.DataFrame, y: Any, x: Any, intercept: bool) -> Design:

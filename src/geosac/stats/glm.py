@@ -34,6 +34,11 @@ class Family:
     free: bool = False
     other: Any = None
 
+    @property
+    def is_of_events(self) -> bool:
+        """Whether its outcomes and their exposures add up."""
+        return self.name in ("poisson", "negative_binomial") and self.link is None
+
     def curve(self, eta: Floats) -> tuple[Floats, Floats, Floats]:
         """The mean, its derivative and the variance."""
         if self.link is not None:

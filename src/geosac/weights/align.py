@@ -24,16 +24,20 @@ from geosac.weights.source import is_built, load
 class Aligned:
     """Weights by position, before any transform.
 
-    ``built`` tells weights made from a name from weights handed in. ``standardised`` marks weights
-    that came row-standardised, and are kept so when cut. ``placed`` is False for rows that had no
-    location to build on.
+    ``spec`` is what they were built from, unless they were handed in. ``standardised`` marks
+    weights that came row-standardised, and are kept so when cut. ``placed`` is False for rows that
+    had no location to build on.
     """
 
     raw: Matrix
     label: str
     placed: Mask
-    built: bool = False
+    spec: specs.Spec | None = None
     standardised: bool = False
+
+    @property
+    def built(self) -> bool:
+        return self.spec is not None
 
     @classmethod
     def handed_in(cls, raw: Matrix, label: str) -> Aligned:
@@ -92,7 +96,7 @@ def align(
     warn_if_id_is_unused(id, [w])
     name = default_name(frame) if w is None else w
     spec = name if isinstance(name, specs.Spec) else specs.parse(name)
-    return Aligned(*build(frame, spec, omit), built=True)
+    return Aligned(*build(frame, spec, omit), spec)
 
 
 def joined(pairing: Pairing, id: Any) -> Aligned:

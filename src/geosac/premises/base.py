@@ -1,0 +1,85 @@
+"""A premise, the case that it judges, and its verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from geosac.advice import joined
+from geosac.results.base import format_p
+from geosac.sample.core import Sample
+from geosac.sample.prepared import Prepared
+
+HOLDS, FAILS, ASSUMED = "holds", "fails", "assumed"
+
+
+class Verdict(NamedTuple):
+    """``matters`` says that a failure could change the finding: the detail is then a caution."""
+
+    state: str
+    detail: str
+    matters: bool = False
+
+
+UNCHECKED = Verdict(ASSUMED, "Not checked, since no pattern was found.")
+
+
+class Call(NamedTuple):
+    """A test of the catalogue, with its options."""
+
+    test: str
+    options: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Case:
+    """A result, with what it was made from.
+
+    Attributes
+    ----------
+    made
+        What the test took: the sample, a panel or rings.
+    by_draws, unequal
+        The tests that do without its approximation, and without equal variances.
+    run
+        Gives the bare result of another test, on these data or on others; or None if there is none.
+    """
+
+    data: Prepared
+    made: Any
+    result: Any
+    by_draws: Call | None
+    unequal: Call
+    run: Callable[..., Any]
+
+    @property
+    def sample(self) -> Sample:
+        return getattr(self.made, "sample", self.made)
+
+    @property
+    def found(self) -> bool:
+        return self.result._found()
+
+
+@dataclass(frozen=True)
+class Premise:
+    """``judge`` gives None for data that the premise does not concern."""
+
+    name: str
+    judge: Callable[[Case], Verdict | None]
+
+
+def judged(case: Case, premises: Iterable[Premise]) -> Any:
+    """The result, with its table of premises and its caution."""
+    verdicts = [(each.name, verdict) for each in premises if (verdict := each.judge(case))]
+    cautions = [verdict.detail for _, verdict in verdicts if verdict.matters]
+    return replace(
+        case.result,
+        caution=joined(" ", cautions) if cautions else "",
+        _premises=tuple((name, verdict.state, verdict.detail) for name, verdict in verdicts),
+    )
+
+
+def gives(other: Any) -> str:
+    return f"gives p {format_p(other.pvalue)}"

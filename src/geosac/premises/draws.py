@@ -1,0 +1,58 @@
+"""There are enough draws for a p-value to reach the level."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+from geosac.advice import option
+from geosac.messages import MOST_DRAWS, count
+from geosac.premises.base import FAILS, HOLDS, Case, Premise, Verdict
+from geosac.results.base import LEVEL
+from geosac.results.local import LocalResult
+
+_NEAR_THE_FLOOR = 5  # times the least p-value
+
+
+class Floor(NamedTuple):
+    """The least p-value is ``tails`` in ``draws`` + 1."""
+
+    draws: int
+    tails: int
+
+    @classmethod
+    def of(cls, result: Any) -> Floor | None:
+        draws = getattr(result, "n_resamples", None)
+        return cls(draws, result._tails()) if draws else None
+
+    @property
+    def least(self) -> float:
+        return self.tails / (self.draws + 1)
+
+    def among(self, tests: int, pvalue: float) -> Verdict:
+        """For a p-value that did not pass an adjustment for this many tests."""
+        outcome = f"one of {tests:,} tests cannot pass the adjustment alone"
+        return self.against(LEVEL / tests, outcome, pvalue <= _NEAR_THE_FLOOR * self.least)
+
+    def against(self, needed: float, outcome: str, matters: bool) -> Verdict:
+        draws = count(self.draws, "draw")
+        if self.least <= needed * (1 + 1e-9):
+            return Verdict(HOLDS, f"{draws} allow a p-value as small as {self.least:.2g}.")
+        enough = math.ceil(self.tails / needed)
+        way = option("n_resamples", enough) if enough <= MOST_DRAWS else "a test that makes none"
+        return Verdict(FAILS, f"With {draws} {outcome}. Use " + way + ".", matters)
+
+
+def _enough(case: Case) -> Verdict:
+    result = case.result
+    floor = Floor(result.n_resamples, result._tails())
+    alpha = getattr(result, "alpha", LEVEL)
+    if not isinstance(result, LocalResult):
+        return floor.against(alpha, f"the test cannot reject at the {100 * alpha:g}% level", True)
+    tests = int(result._table["pvalue"].count()) if result.adjust else 1
+    together = math.ceil(floor.least * tests / alpha - 1e-9)
+    unless = f" unless {together:,} reach the least p-value together" * (result.adjust == "fdr")
+    return floor.against(alpha / tests, f"no unit can be found{unless}", not case.found)
+
+
+ENOUGH_DRAWS = Premise("there are enough draws", _enough)

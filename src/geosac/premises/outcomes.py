@@ -1,0 +1,106 @@
+"""The outcome is what the test takes it for: counts with their populations, a rate, or the
+residuals of least squares."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from geosac.advice import call, either, option
+from geosac.names import Names
+from geosac.premises.base import ASSUMED, FAILS, HOLDS, Call, Case, Premise, Verdict, gives
+from geosac.sample import counts
+from geosac.stats import moran
+
+_CENTRED = 0.05  # standard deviations; the residuals of a local fit do not quite sum to 0
+_NEGATIVE = -1.645
+
+
+def _populations(case: Case) -> Verdict | None:
+    regression = case.sample.regression
+    design, model = regression.design, regression.model
+    if model is None:
+        y = design.y
+        if (
+            design.levels
+            or design.weights is not None
+            or y.min() < 0
+            or np.any(y % 1)
+            or y.max() < 2
+        ):
+            return None
+        return Verdict(
+            ASSUMED,
+            "If these whole numbers are counts, they follow the size of each place: pass "
+            + option("family", "poisson") + " and " + option("exposure") + ".",
+        )  # fmt: skip
+    if not model.family.is_of_events:
+        return None
+    if design.exposed:
+        return Verdict(HOLDS, "The counts came with their exposure.")
+    if not case.found:
+        return Verdict(ASSUMED, "No exposure was given, so all places are taken to be of one size.")
+    way = (
+        "Fit the model with the populations as its exposure=, or with ones"
+        if design.given
+        else "Give the populations as " + option("exposure") + ", or pass " + option("exposure", 1)
+    )
+    return Verdict(
+        FAILS,
+        "These counts have no exposure, so the pattern may be only that of the populations. "
+        + way + " if they are equal or among the regressors.",
+        matters=True,
+    )  # fmt: skip
+
+
+def _rate(case: Case) -> Verdict | None:
+    design = case.sample.regression.design
+    if design.weights is None or design.given:
+        return None
+    if counts.growth(design.y, design.weights) <= counts.GROWS:
+        return Verdict(HOLDS, "The outcome does not grow in step with the exposure.")
+    other = None
+    if case.made is case.sample:
+        rows = case.data.design()
+        as_counts = counts.with_family(
+            replace(rows, weights=None), "poisson", rows.weights, "", Names(case.data.units.frame)
+        )
+        other = case.run(Call("moran", {}), case.data.pooled(as_counts))
+    way = call("moran", family="poisson")
+    return Verdict(
+        FAILS,
+        "The outcome grows with the exposure, as a count does, but was tested as a rate. "
+        + (
+            "For counts, " + way + f" {gives(other)}."
+            if other
+            else "For counts, pass " + option("family", "poisson") + "."
+        ),
+        matters=True,
+    )
+
+
+def _stored(case: Case) -> Verdict | None:
+    s = case.sample
+    y = s.regression.design.y
+    if not s.plain or s.regression.design.levels:
+        return None
+    scaled = y / np.abs(y).max()
+    if abs(scaled.mean()) > _CENTRED * scaled.std() or len(np.unique(y[:200])) < 4:
+        return None
+    way = (
+        either("Pass the model or its formula", "Give the formula") + " in place of its residuals."
+    )
+    if case.found and s.moments.z(moran.statistic(s.e, s.w)) < _NEGATIVE:
+        return Verdict(
+            FAILS,
+            "These values have a mean of 0 and neighbours that differ, as the residuals of GWR, "
+            "mixed and machine-learning fits do even when the model is right. " + way,
+            matters=True,
+        )
+    return Verdict(ASSUMED, "These values have a mean of 0, as residuals do. If they are: " + way)
+
+
+POPULATIONS = Premise("counts have their populations", _populations)
+RATE = Premise("a rate is a rate", _rate)
+STORED = Premise("stored residuals are those of least squares", _stored)

@@ -1,0 +1,32 @@
+"""A unit's errors are independent from period to period."""
+
+from __future__ import annotations
+
+from geosac.advice import option
+from geosac.premises.base import ASSUMED, FAILS, HOLDS, Case, Premise, Verdict
+from geosac.results.base import format_p
+from geosac.stats.tails import normal_tails
+
+_BEYOND_CHANCE, _SLIGHT = 2.58, 0.1  # a z-score, and a correlation
+
+
+def _independent(case: Case) -> Verdict:
+    correlation, z = case.made.persistence
+    if z != z:
+        return Verdict(ASSUMED, "There are too few periods for a check.")
+    said = f"correlation with the period before is {correlation:.2f}"
+    if abs(z) < _BEYOND_CHANCE or abs(correlation) < _SLIGHT:
+        return Verdict(HOLDS, f"The residuals' {said}.")
+    way = option("method", "persistent")
+    if case.found and (other := case.made.persistent):
+        way += f" gives p {format_p(normal_tails(other.z).pvalue(case.result.alternative))}"
+    else:
+        way += " allows for that"
+    return Verdict(
+        FAILS,
+        f"Each unit's residuals persist, so this p-value is too small: their {said}. " + way + ".",
+        matters=case.found,
+    )
+
+
+INDEPENDENT_PERIODS = Premise("periods are independent", _independent)

@@ -1,0 +1,175 @@
+"""Each row is its own place."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geosac import columns
+from geosac.advice import option
+from geosac.arrays import Floats, Ints, Matrix, row_of_each_link
+from geosac.names import is_like_id
+from geosac.premises.base import (
+    ASSUMED,
+    FAILS,
+    HOLDS,
+    UNCHECKED,
+    Call,
+    Case,
+    Premise,
+    Verdict,
+    gives,
+)
+from geosac.sample.prepared import Prepared
+from geosac.sample.units import codes_of
+from geosac.weights import sites
+from geosac.weights.geometry import has_geometry, unplaced
+from geosac.weights.join.keys import BY_INDEX
+
+_ALL_SEEN = 3000  # rows; a larger map gets a quick look first
+_ROWS_SEEN, _LINKS_SEEN = 250, 5000
+_GRAVE = 0.1  # the share of rows beyond one a place at which no p-value can stand
+_FEWEST_IDS = 10
+
+
+def _own_place(case: Case) -> Verdict:
+    if not case.found:
+        return UNCHECKED
+    s, frame = case.sample, case.data.units.frame
+    rows, w, y = s.rows, s.w, s.regression.design.y
+    if blocks := getattr(case.made, "blocks", None):  # a panel is judged by its fullest period
+        fullest = int(np.argmax(sizes := [block.shape[0] for block in blocks]))
+        part = slice(sum(sizes[:fullest]), sum(sizes[: fullest + 1]))
+        rows, w, y = rows[part], blocks[fullest], y[part]
+    some = np.arange(0, len(rows), 1 + len(rows) // _ROWS_SEEN if len(rows) > _ALL_SEEN else 1)
+    links = w[some] if len(some) < len(rows) else w
+    codes = _by_location(frame, rows, some, links)
+    if codes is not None and codes.max() + 1 < len(rows):
+        unit, why = _naming(frame, rows, codes), "lie at"
+    elif (unit := _repeated_id(frame, rows, y, some, links)) is not None:
+        codes, why = pd.factorize(codes_of(frame, unit)[0][rows])[0], "repeat the id and value of"
+    elif codes is None:
+        return Verdict(ASSUMED, "There is no geometry to check it by.")
+    else:
+        return Verdict(HOLDS, "No rows lie at one site, or repeat an id and its value.")
+
+    places = codes.max() + 1
+    found = (
+        f"{len(rows):,} rows {why} only {places:,} places, and the rows of one place are alike "
+        "whether or not there is a pattern. "
+    )
+    grave = places <= (1 - _GRAVE) * len(rows)
+    if blocks or case.data.options.unit is not None:
+        way = "Let " + option("unit") + " name each place once, and merge its rows in a period."
+        return Verdict(
+            FAILS, found + (way if blocks else "Let " + option("unit") + " name those."), grave
+        )
+    other, named = _on_places(case, unit, rows, codes)
+    way = (
+        "Name each row's place with " + option("unit")
+        if unit is None
+        else "Pass " + option("unit", unit)
+    )
+    way += "" if named else ", and weights that are named or keyed by place"
+    test = "the test" if s.regression.design.levels else "Moran's test"
+    way += f": {test} then {gives(other)}." if other else "."
+    return Verdict(FAILS, found + way, matters=bool(grave or not (other and other._found())))
+
+
+def _by_location(frame: Any, rows: Ints, some: Ints, links: Matrix) -> Ints | None:
+    if not has_geometry(frame):
+        return None
+    geometry = frame.geometry
+    if len(some) < len(rows):
+        seen = some[links.indptr[:-1] <= _LINKS_SEEN]
+        linked = np.union1d(seen, links.indices[: links.indptr[len(seen)]])
+        if not sites.may_repeat(geometry, rows[some], rows[linked]):
+            return np.arange(len(rows))
+    geometry, codes = geometry.iloc[rows], -1 - np.arange(len(rows))
+    placed = ~unplaced(geometry)
+    codes[placed] = sites.sites(geometry[placed]) if placed.any() else 0
+    return pd.factorize(codes)[0]
+
+
+def _candidates(frame: pd.DataFrame) -> Iterator[Any]:
+    """What could name a place: columns of text or whole numbers, ids first; then the index."""
+    names = [
+        name
+        for name, dtype in frame.dtypes[~frame.columns.duplicated(keep=False)].items()
+        if dtype.name != "geometry" and dtype.kind in "iuOUT"
+    ]
+    yield from sorted(names, key=lambda name: not is_like_id(name))
+    yield frame.index.names[0] or BY_INDEX
+
+
+def _codes(frame: pd.DataFrame, unit: Any, rows: Ints) -> Ints:
+    values = (
+        frame.index.get_level_values(0) if unit == BY_INDEX else columns.get_or_level(frame, unit)
+    )
+    try:
+        return pd.factorize(values.take(rows))[0]
+    except TypeError:  # lists, and their like
+        return np.arange(len(rows))
+
+
+def _naming(frame: Any, rows: Ints, codes: Ints) -> Any:
+    """What groups the rows as their sites do, but for a few sites that are very close."""
+    places = codes.max() + 1
+    for unit in _candidates(frame):
+        own = _codes(frame, unit, rows)
+        pairs = len(pd.unique(own * places + codes))
+        near = pairs <= 1.1 * min(places, own.max() + 1)
+        if own.min() >= 0 and near and pairs - places <= (len(rows) - places) / 10:
+            return unit
+    exact = len(np.unique(codes_of(frame, frame.geometry.name)[0][rows])) == places
+    return frame.geometry.name if exact else None
+
+
+def _repeated_id(frame: pd.DataFrame, rows: Ints, y: Floats, some: Ints, links: Matrix) -> Any:
+    """An id that neighbours share, and that fixes the outcome, as after ``explode``."""
+    i, j = some[row_of_each_link(links)], links.indices
+    i, j = (side[:: 1 + len(j) // (10 * _LINKS_SEEN)] for side in (i, j))
+    if not (tied := y[i] == y[j]).any():
+        return None
+    outcomes = len(np.unique(y))
+    for unit in _candidates(frame):
+        first, second = _codes(frame, unit, rows[np.r_[i, j]]).reshape(2, -1)
+        if not (shared := (first == second) & (first >= 0)).any() or not tied[shared].all():
+            continue
+        own = _codes(frame, unit, rows)
+        lead = np.unique(own, return_index=True)[1]
+        if own.min() < 0 or len(lead) < _FEWEST_IDS or not np.array_equal(y[lead][own], y):
+            continue
+        # The outcome itself, or its label, fixes the outcome too.
+        if (
+            len(lead) >= 2 * outcomes
+            or (outcomes > 30 and _is_a_name(frame, unit))
+            or (is_like_id(unit) and np.any(y % 1))
+        ):
+            return unit
+    return None
+
+
+def _is_a_name(frame: pd.DataFrame, unit: Any) -> bool:
+    return is_like_id(unit) or not columns.has(frame, unit) or not columns.is_numeric(frame[unit])
+
+
+def _on_places(case: Case, unit: Any, rows: Ints, codes: Ints) -> tuple[Any, bool]:
+    """The test with a row for each place, and whether the user's weights served for it."""
+    data, frame = case.data, case.data.frame
+    if unit is None:
+        unit, found = "geosac place", -1 - np.arange(len(frame))
+        found[rows] = codes
+        frame = frame.assign(**{unit: found})
+    pooled = Prepared(frame, data.y, data.w, replace(data.options, unit=unit))
+    test = Call("join_counts" if case.sample.regression.design.levels else "moran", {})
+    if other := case.run(test, pooled):
+        return other, True
+    return case.run(test, pooled.under(None)) if has_geometry(frame) else None, False
+
+
+OWN_PLACE = Premise("each row is its own place", _own_place)

@@ -1,0 +1,199 @@
+"""The places that a frame's rows lie at: each row its own, or as ``unit=`` says."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+
+from geosac import columns
+from geosac.advice import option
+from geosac.arrays import Floats, Ints, Matrix, empty_rows, from_pairs, row_of_each_link, with_data
+from geosac.messages import few, note, show
+from geosac.names import Names
+from geosac.sample.design import Design
+from geosac.sample.options import Options
+from geosac.stats import glm
+from geosac.stats.conditional import has_equal_weights
+from geosac.weights import transform
+from geosac.weights.align import Aligned, align, joined
+from geosac.weights.geometry import has_geometry, repair, unplaced
+from geosac.weights.join.keys import BY_INDEX, find_field
+from geosac.weights.join.readings import Pairing
+from geosac.weights.source import Source, is_built, load
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """``frame`` has a row for each place, and ``rows`` is the user's. ``codes`` gives each of those
+    its place, or −1; it is None if each row is its own place."""
+
+    frame: pd.DataFrame
+    rows: pd.DataFrame
+    codes: Ints | None = None
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, options: Options) -> Units:
+        if options.unit is None:
+            return cls(frame, frame)
+        codes, labels = codes_of(frame, options.unit)
+        if (lacking := codes < 0).any():
+            where = f"{show(options.unit)} is missing in rows {few(Names(frame)[lacking])}"
+            if not options.omit:
+                raise ValueError(
+                    f"{where}. Mend them, or pass " + option("nan_policy", "omit") + "."
+                )
+            note(f"{where}, which were left out.")
+        known, own = frame[~lacking], codes[~lacking]
+        first = np.unique(own, return_index=True)[1]
+        kept = [
+            name not in labels.names and dtype.name != "geometry" and _is_fixed(column, first[own])
+            for (name, column), dtype in zip(known.items(), known.dtypes, strict=True)
+        ]
+        places = pd.DataFrame(known.iloc[first, np.flatnonzero(kept)]).set_axis(labels)
+        if has_geometry(frame):
+            shapes = _merged(known.geometry, own, len(labels))
+            places = type(frame)(places, geometry=shapes, crs=frame.crs)
+        return cls(places, frame, codes)
+
+    def spread(self, values: Any) -> Any:
+        """A Series or table of the places, on the user's rows."""
+        if self.codes is None:
+            return values
+        return values.reset_index(drop=True).reindex(self.codes).set_axis(self.rows.index)
+
+    def pool(self, design: Design, omit: bool) -> Design:
+        """The mean of each place's complete rows; counts and exposures are summed."""
+        if self.codes is None:
+            return design
+        n, used = len(self.frame), design.complete(Names(self.rows), omit) & (self.codes >= 0)
+        rows, codes = np.flatnonzero(used), self.codes[used]
+        model, first = design.model, rows[np.unique(codes, return_index=True)[1]]
+        own = [design.y, design.x, design.weights, *((model.prior, model.offset) if model else ())]
+        lead = first[np.searchsorted(self.codes[first], codes)]
+        if len(first) < len(rows) and all(v is None or (v[rows] == v[lead]).all() for v in own):
+            note("The rows of each place are copies of each other, so one was taken.")
+            rows, codes = first, self.codes[first]
+        part, sums = design.take(rows), from_pairs(codes, np.arange(len(rows)), 1, (n, len(rows)))
+        sizes = sums.sum(axis=1)
+        y = _mean(sums, part.y, part.weights)
+        if part.levels is not None:
+            table = sparse.coo_array(
+                (np.ones(len(rows)), (codes, part.y.astype(np.intp))), (n, len(part.levels))
+            )
+            if (y := table.argmax(axis=1).ravel() * 1.0)[codes].tolist() != part.y.tolist():
+                note("Each place takes the most frequent category of its rows.")
+        model = part.model and _pooled_model(part.model, sums)
+        return replace(
+            part,
+            y=y if model is None else model.counts,
+            x=_mean(sums, part.x, part.weights),
+            name=f"{design.name}, by {self.frame.index.name or 'place'}",
+            gaps={"all rows of a place": sizes == 0},
+            weights=None if part.weights is None else sums @ part.weights,
+            model=model,
+            repeats=sizes,
+        )
+
+    def align(self, w: Any, options: Options) -> Aligned:
+        """Weights between the places. Those handed in may be keyed by place or by row."""
+        if self.codes is not None and isinstance(w, Aligned) and len(w.placed) != len(self.frame):
+            w = w.spec or self._collapsed(w)
+        if self.codes is not None and not is_built(w) and not isinstance(w, Aligned):
+            w = load(w, options.transform)
+            if self._is_by_row(w, options.id):
+                return self._collapsed(joined(Pairing(self.rows, w), options.id))
+            if w.is_bare_matrix and np.any(np.diff(pd.unique(self.codes[self.codes >= 0])) < 0):
+                raise ValueError(
+                    "A matrix goes by position, but the places appear in one order and sort in "
+                    "another. Sort the frame by its places, or pass weights keyed by place."
+                )
+        return align(self.frame, w, id=options.id, omit=options.omit, transform=options.transform)
+
+    def _is_by_row(self, source: Source, id: Any) -> bool:
+        ids, key = source.links.ids, source.links.id_field if id is None else id
+        if len(self.frame) == len(self.rows) or len(ids) < len(self.rows):
+            return False
+        if isinstance(key, str) and find_field(self.rows, key) is not None:
+            return find_field(self.frame, key) is None
+        index = self.rows.index
+        return source.links.positional or (index.is_unique and bool(index.isin(ids).all()))
+
+    def _collapsed(self, rows: Aligned) -> Aligned:
+        """Places are neighbours if any of their rows are, with those rows' mean weight."""
+        codes: Any = self.codes
+        w, n = rows.raw, len(self.frame)
+        i, j = codes[row_of_each_link(w)], codes[w.indices]
+        between = (i != j) & (i >= 0) & (j >= 0)
+        total, pairs = (
+            sparse.csr_array((values[between], (i[between], j[between])), (n, n))
+            for values in (w.data, np.ones(w.nnz))
+        )
+        if len(np.intersect1d(i, np.flatnonzero(empty_rows(total)))) > n / 4:
+            raise ValueError(
+                f"The weights ({rows.label}) link rows, and mostly those of one place. Name the "
+                "weights, as in 'knn:5', or pass weights whose ids are the places."
+            )
+        note("The weights link rows. Two places are neighbours if any of their rows are.")
+        raw = with_data(total, total.data / pairs.data)
+        raw = transform.apply(raw, "b" if has_equal_weights(w).all() else "o")
+        return Aligned.handed_in(
+            transform.apply(raw, "r") if rows.standardised else raw, rows.label
+        )
+
+
+def codes_of(frame: pd.DataFrame, unit: Any) -> tuple[Ints, pd.Index]:
+    """Each row's place, or −1; and the places' labels, in order."""
+    if unit == BY_INDEX:
+        values = frame.index.get_level_values(0)
+    elif (values := columns.get_or_level(frame, unit)).dtype.name == "geometry":
+        codes, shapes = pd.factorize(shapely.to_wkb(values.to_numpy()), sort=True)
+        return codes, pd.RangeIndex(len(shapes))
+    codes, labels = pd.factorize(values, sort=True)
+    return codes, pd.Index(np.asarray(labels), name=values.name)
+
+
+def _is_fixed(column: pd.Series, lead: Ints) -> bool:
+    """Whether each row has the value of its place's first."""
+    values = column.reset_index(drop=True)
+    return values.equals(values.iloc[lead].reset_index(drop=True))
+
+
+def _mean(sums: Matrix, values: Floats, weights: Floats | None = None) -> Floats:
+    weighted = sums if weights is None else sums @ sparse.diags_array(weights)
+    with np.errstate(invalid="ignore"):  # a place with no rows is a gap
+        return ((weighted @ values).T / weighted.sum(axis=1)).T
+
+
+def _pooled_model(model: glm.Model, sums: Matrix) -> glm.Model:
+    ones, unfitted = np.ones(sums.shape[0]), np.full(sums.shape[0], np.nan)
+    if model.family.is_of_events:
+        exposure = np.maximum(sums @ (model.prior * np.exp(model.offset)), 1e-300)
+        return glm.Model(model.family, sums @ model.counts, ones, np.log(exposure), unfitted)
+    y, offset = (_mean(sums, values, model.prior) for values in (model.y, model.offset))
+    return glm.Model(model.family, y, sums @ model.prior, offset, unfitted)
+
+
+def _merged(geometry: Any, codes: Ints, n: int) -> Any:
+    """For each place the mean of its points, or the union of its shapes."""
+    placed = ~unplaced(geometry)
+    shapes, codes, merged = geometry.to_numpy()[placed], codes[placed], np.full(n, None)
+    present, first, own = np.unique(codes, return_index=True, return_inverse=True)
+    if (shapely.get_type_id(shapes) == shapely.GeometryType.POINT).all():
+        xy = shapely.get_coordinates(shapes)
+        offsets = xy - xy[first[own]]
+        if geometry.crs is not None and geometry.crs.is_geographic:
+            offsets[:, 0] -= 360 * np.round(offsets[:, 0] / 360)  # across the antimeridian
+        merged[present] = shapely.points(
+            xy[first] + pd.DataFrame(offsets).groupby(own).mean().to_numpy()
+        )
+        return merged
+    merged[present] = shapes[first]
+    others = np.flatnonzero(~shapely.equals_exact(shapes, shapes[first[own]]))
+    for place, rows in pd.Series(others).groupby(codes[others]):
+        merged[place] = shapely.union_all(repair(np.append(shapes[rows], merged[[place]])))
+    return merged

@@ -1,0 +1,341 @@
+"""Every p-value says what it rests on; a failure is a caution, and its advice leads on."""
+
+import inspect
+import json
+import re
+from dataclasses import fields
+from functools import cache
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from helpers import CRIME, dataset, example_layer, points, said, squares, visits
+
+import geosac
+from geosac import cli
+from geosac.catalogue import CATALOGUE
+from geosac.sample.options import Options
+from geosac.sample.prepared import Prepared
+
+OWN_PLACE, EQUAL = "each row is its own place", "equal variances"
+POPULATIONS, RATE = "counts have their populations", "a rate is a rate"
+APPROXIMATION, DRAWS = "the approximation holds", "there are enough draws"
+PERIODS, STORED = "periods are independent", "stored residuals are those of least squares"
+
+
+def failing(result):
+    return result.premises.query("state == 'fails'").index.tolist()
+
+
+def quoted(result):
+    """The other test's p-value, as the caution prints it."""
+    return pytest.approx(
+        float(re.search(r"gives p = (\S+?)\.?(?: |$)", result.caution)[1]), rel=6e-3
+    )
+
+
+def exploded():
+    rng = np.random.default_rng(0)
+    shapes = [
+        shapely.MultiPolygon(
+            [shapely.box(x + 300 * k, y, x + 300 * k + 200, y + 200) for k in range(1 + i % 3)]
+        )
+        for i, (x, y) in enumerate(rng.uniform(0, 1e5, (80, 2)))
+    ]
+    columns = {"code": [f"U{i}" for i in range(80)], "y": rng.normal(size=80)}
+    return gpd.GeoDataFrame(columns, geometry=shapes, crs=32618)
+
+
+@cache
+def tokyo():
+    """The same risk everywhere."""
+    frame = dataset("tokyo_mortality")
+    return frame.assign(y=np.random.default_rng(0).poisson(frame.eb2564))
+
+
+@pytest.mark.parametrize("error", [0, 3])
+@pytest.mark.parametrize("n", [60, 1200])  # the larger gets a quick look first
+def test_repeated_sites(error, n):
+    frame = visits(n, error)
+    result = frame.sac.moran("y")
+    assert result.pvalue < 1e-4
+    assert failing(result) == [OWN_PLACE]
+    assert "unit='site'" in result.caution
+    right = frame.dissolve("site", aggfunc="mean").pipe(lambda f: f.set_geometry(f.centroid))
+    cured = frame.sac.moran("y", unit="site")
+    assert cured.pvalue == quoted(result)
+    assert cured.pvalue == pytest.approx(right.sac.moran("y").pvalue)
+    assert cured.caution == ""
+
+
+def test_sites_that_no_column_names():
+    exact, near = (visits(60, error).drop(columns="site") for error in (0, 3))
+    assert "unit='geometry'" in (result := exact.sac.moran("y")).caution
+    assert exact.sac.moran("y", unit="geometry").pvalue == quoted(result)
+    assert "Name each row's place with unit=" in (result := near.sac.moran("y")).caution
+    assert visits(60, 3).sac.moran("y", unit="site").pvalue == quoted(result)
+
+
+def test_weights_between_visits_do_not_serve_for_sites():
+    frame = visits(60, 0)
+    w = frame.sac.weights("knn:3")
+    assert "weights that are named or keyed by place" in frame.sac.moran("y", w).caution
+    with pytest.raises(ValueError, match="mostly those of one place"):
+        frame.sac.moran("y", w, unit="site")
+
+
+@pytest.mark.parametrize("unit", ["code", geosac.BY_INDEX])
+def test_a_layer_after_explode(unit):
+    whole = exploded() if unit == "code" else exploded().drop(columns="code")
+    result = whole.explode().sac.moran("y", "knn:5")
+    assert f"unit={unit!r}" in result.caution
+    cured = whole.explode().sac.moran("y", "knn:5", unit=unit)
+    assert cured.pvalue == quoted(result)
+    assert cured.pvalue == pytest.approx(whole.sac.moran("y", "knn:5").pvalue)
+
+
+def test_a_few_rows_at_one_place_matter_only_if_the_finding_turns_on_them():
+    frame = points(200).eval("y = y + 3 * east")
+    result = pd.concat([frame, frame[:2]], ignore_index=True).sac.moran("y")
+    assert (failing(result), result.caution) == ([OWN_PLACE], "")
+
+
+def test_a_panel_whose_errors_persist():
+    frame = dataset("us_income").query("year >= 1990").sort_values(["state", "year"])
+    options = {"unit": "state", "time": "year", "effects": "both"}
+    noise = np.random.default_rng(0).normal(size=(48, 20))
+    result = frame.sac.panel_moran("np.log(income) ~ 1", **options)
+    cured = frame.sac.panel_moran("np.log(income) ~ 1", method="persistent", **options)
+    assert "method='persistent'" in result.caution
+    assert cured.pvalue == quoted(result)
+    assert PERIODS not in cured.premises.index
+    for y, state in ((noise, "holds"), (noise.cumsum(axis=1), "fails")):
+        assert frame.sac.panel_moran(y.ravel(), **options).premises.state[PERIODS] == state
+
+
+def test_a_forgotten_exposure():
+    frame = tokyo()
+    fitted = smf.glm("y ~ 1", frame, family=sm.families.Poisson()).fit()
+    for result in (frame.sac.moran("y", family="poisson"), frame.sac.moran(fitted)):
+        assert POPULATIONS in failing(result)
+        assert "exposure=" in result.caution
+    cured = frame.sac.moran("y", family="poisson", exposure="eb2564")
+    assert (cured.pvalue > 0.05, cured.caution) == (True, "")
+    equal = frame.sac.moran("y", family="poisson", exposure=1)
+    assert (equal.statistic, equal.caution) == (pytest.approx(result.statistic), "")
+
+
+def test_apportioned_cases_are_counts_and_rates_are_not():
+    frame = tokyo().eval("y = y + 0.08")
+    result = frame.sac.moran("y", exposure="eb2564")
+    cured = frame.sac.moran("y", family="poisson", exposure="eb2564")
+    assert RATE in failing(result)
+    assert cured.pvalue == quoted(result)
+    assert "fractions of a case" in cured.notes[0]
+    fitted = smf.glm("y ~ 1", frame, family=sm.families.Poisson(), exposure=frame.eb2564).fit()
+    assert cured.statistic == pytest.approx(frame.sac.moran(fitted).statistic)
+    for options in ({"exposure": "eb2564"}, {}):
+        with pytest.raises(ValueError, match="not a whole number"):
+            frame.sac.moran(frame.smr * 100, family="poisson", **options)
+
+
+def test_islands_in_rings_by_order_are_warned_of():
+    with pytest.warns(geosac.SpatialWarning, match="4 islands"):
+        dataset("columbus").sac.correlogram("CRIME", 3, kind="order", w="band:0.5", n_resamples=99)
+
+
+def test_two_rare_cases_that_touch():
+    frame = dataset("nc_sids").assign(case=np.arange(100) < 2)
+    result = frame.sac.join_counts("case")
+    assert result.to_frame().pvalue.iloc[-1] < 1e-4
+    assert "method='permutation'" in result.caution
+    cured = frame.sac.join_counts("case", method="permutation", n_resamples=999, rng=0)
+    assert cured.to_frame().pvalue.iloc[-1] == quoted(result)
+    assert cured.to_frame().pvalue.iloc[-1] == pytest.approx(2 * 490 / 9900, abs=0.04)
+
+
+def test_too_few_draws_for_many_variables():
+    frame = dataset("columbus")
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(49, 20))).add_prefix("v")
+    frame, names, w = frame.join(noise), ["CRIME", *noise], frame.sac.weights()
+    table = frame.sac.compare(names, w, tests="perm", n_resamples=99, rng=0, adjust="fdr")
+    assert table.adjusted[0] > 0.05
+    enough = int(re.search(r"n_resamples=(\d+)", table.caution[0])[1])
+    table = frame.sac.compare(names, w, tests="perm", n_resamples=enough, rng=0, adjust="fdr")
+    assert table.adjusted[0] <= 0.05
+    assert pd.isna(table.get("caution", [None])[0])
+
+
+def smoothed_away(frame):
+    """Residuals as a local fit leaves them."""
+    noise = np.random.default_rng(0).normal(size=len(frame))
+    left = noise - 0.8 * frame.sac.weights().sparse @ noise
+    return left - left.mean()
+
+
+def test_stored_residuals():
+    frame = squares(12, 12)
+    assert "Pass the model" in frame.sac.moran(left := smoothed_away(frame)).caution
+    assert STORED not in frame.sac.moran(left + 5).premises.index
+    frame = dataset("columbus")
+    assert frame.sac.moran(frame.sac.residuals(CRIME)).premises.state[STORED] == "assumed"
+
+
+def unequal():
+    """Two neighbours of tiny population with high rates, and no pattern elsewhere."""
+    frame = points(120)
+    frame["y"] = np.abs(frame.y)
+    frame.loc[[0, frame.sac.weights("knn:1").neighbors[0][0]], "y"] = 30
+    return frame
+
+
+@cache
+def broken(premise):
+    """Data that fail it, with their options; and the tests that do without it."""
+    grid = squares(12, 12)
+    size = np.exp(grid.row / 3).round() * 20
+    counts = np.random.default_rng(0).poisson(size / 10)
+    corner = grid.assign(y=(grid.row < 2) & (grid.col < 3))
+    as_counts = {"family": "poisson", "exposure": 1}
+    return {
+        OWN_PLACE: (visits(40, 0, spread=20).eval("y = abs(y)"), {}, ()),
+        POPULATIONS: (grid.assign(y=counts), {"family": "poisson"}, ()),
+        RATE: (grid.assign(y=counts + 0.1, size=size), {"exposure": "size"}, ()),
+        STORED: (grid.assign(y=smoothed_away(grid)), {}, ()),
+        EQUAL: (unequal(), {}, ("moran_robust", "perm_sign", "join_counts")),
+        APPROXIMATION: (corner, as_counts, ("perm", "perm_model", "correlogram")),
+    }[premise]  # fmt: skip
+
+
+@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize("premise", [OWN_PLACE, POPULATIONS, RATE, STORED, EQUAL, APPROXIMATION])
+def test_every_test_on_every_failing_premise(name, premise):
+    """A test refuses such data, does without the premise, finds nothing, or gives a caution."""
+    frame, options, free = broken(premise)
+    test, own = CATALOGUE[name], {"rng": 0, "n_resamples": 199}
+    if name == "local_moran":
+        own["n_resamples"] = None
+    if name == "panel_moran":
+        frame = frame.assign(u=range(len(frame)), t=0)
+        own = {"unit": "u", "time": "t", "effects": None}
+    if name == "join_counts" and not options:
+        frame = frame.assign(y=frame.y > frame.y.median())
+    data = Prepared(
+        frame,
+        "y",
+        "knn:2" if premise == EQUAL and name != "correlogram" else None,
+        Options(**options),
+    )
+    try:
+        result = said(test, data, **{k: v for k, v in own.items() if k in test.options})[0]
+    except ValueError as error:
+        assert re.search("does not hold|no model|not negative", str(error))  # noqa: PT017
+        return
+    if name in free or (name, premise) == ("join_counts", STORED):
+        assert premise not in result.premises.index
+    elif result._found():
+        assert premise in failing(result)
+        assert result.premises.detail[premise] in result.caution
+    else:
+        assert premise in result.premises.index
+        assert name in ("local_moran", "hot_spots", "correlogram") or premise in (EQUAL, STORED)
+
+
+@pytest.mark.parametrize(
+    "name", [n for n, test in CATALOGUE.items() if "n_resamples" in test.options]
+)
+def test_every_test_by_draws_knows_when_they_are_too_few(name):
+    test, frame = CATALOGUE[name], dataset("columbus")
+    methods = [method for method in ("permutation", "simulated") if method in test.methods]
+    own = {"method": methods[0]} if "method" in test.options else {}
+    options = Options(family="poisson", exposure=1) if name == "perm_model" else Options()
+    data = Prepared(frame, (frame.CRIME // 20).astype(int), None, options)
+    assert "With 9 draws" in said(test, data, n_resamples=9, rng=0, **own)[0].caution
+
+
+def test_every_door_has_the_shared_options():
+    shared = {field.name for field in fields(Options)}
+    of_weights, of_model = {"id", "transform", "islands"}, {"x", "intercept", "family", "exposure"}
+    lacks = {
+        "join_counts": of_model,
+        "correlogram": {"transform"},
+        "residuals": of_weights,
+        "plot_residuals": of_weights,
+        "plot_weights": shared - {"id", "unit"},
+    }
+    doors = inspect.getmembers(pd.DataFrame.sac, inspect.isfunction)
+    doors = {name: set(inspect.signature(door).parameters) for name, door in doors}
+    doors = {name: given for name, given in doors.items() if "y" in given or "ax" in given}
+    assert len(doors) > 15
+    for name, given in doors.items():
+        assert shared - given == lacks.get(name, set()), name
+
+
+ORDINARY = [
+    ("columbus", "CRIME", {}),
+    ("columbus", CRIME, {}),
+    ("tokyo_mortality", "OCC_TEC", {}),
+    ("tokyo_mortality", "smr ~ OCC_TEC", {"exposure": "eb2564"}),
+    ("tokyo_mortality", "db2564 ~ OCC_TEC", {"family": "poisson", "exposure": "eb2564"}),
+    ("nc_sids", "SID74", {"family": "poisson", "exposure": "BIR74"}),
+    ("nc_sids", "SIDR74", {"exposure": "BIR74"}),
+    ("baltim.shp", "np.log(PRICE) ~ SQFT + AGE", {}),
+    ("baltim.shp", "np.log(PRICE) ~ 1", {}),
+    ("juvenile.shp", "X", {}),
+]
+
+
+@pytest.mark.parametrize(("name", "y", "options"), ORDINARY)
+def test_no_false_alarm(name, y, options):
+    frame = example_layer(name) if "." in name else dataset(name)
+    results = [frame.sac.moran(y, **options)]
+    results += [
+        test(y, rng=0, **options) for test in (frame.sac.local_moran, frame.sac.correlogram)
+    ]
+    assert [result.caution for result in results] == [""] * 3
+
+
+def test_points_that_merely_cluster_are_their_own_places():
+    rng = np.random.default_rng(0)
+    for towns, spread, crs in ((15, 300, 32618), (40, 1500, None), (200, 800, 32618)):
+        town = rng.integers(towns, size=600)
+        xy = rng.uniform(0, 1e5, (towns, 2))[town] + rng.normal(0, spread, (600, 2))
+        frame = gpd.GeoDataFrame({"y": town * 1.0}, geometry=shapely.points(xy), crs=crs)
+        assert frame.sac.moran("y").premises.state[OWN_PLACE] == "holds"
+
+
+def test_what_was_not_checked_is_assumed():
+    assert points(60).sac.moran("y").premises.state[[OWN_PLACE, EQUAL]].tolist() == ["assumed"] * 2
+    frame = dataset("columbus")
+    table = pd.DataFrame(frame[["CRIME"]]).sac.moran("CRIME", frame.sac.weights().sparse).premises
+    assert table.state[[OWN_PLACE, EQUAL]].tolist() == ["assumed", "holds"]
+
+
+def test_premises_in_html_and_json(capsys):
+    frame = visits(60, 0).rename(columns={"site": "<b>site"})
+    html = frame.sac.moran("y")._repr_html_()
+    assert OWN_PLACE in html
+    assert "<b>site" not in html
+    visits(60, 0).to_file("visits.gpkg")
+    cli.main(["test", "visits.gpkg", "y", "--json"])
+    verdict = json.loads(capsys.readouterr().out)["premises"][OWN_PLACE]
+    assert (verdict["state"], "--unit site" in verdict["detail"]) == ("fails", True)
+    cli.main(["test", "visits.gpkg", "y", "--unit", "site", "--json"])
+    assert json.loads(capsys.readouterr().out)["n"] == 60
+
+
+def test_tests_on_the_same_data_share_one_sample(monkeypatch):
+    from geosac.sample import core
+
+    made, assemble = [], core.assemble
+    monkeypatch.setattr(core, "assemble", lambda *a: made.append(a[-1]) or assemble(*a))
+    monkeypatch.setattr("geosac.report.content._image", lambda *_: "data:,")
+    frame = dataset("columbus")
+    frame.sac.compare(CRIME, "queen", tests=["moran", "perm", "lm_tests"], n_resamples=99)
+    assert len(made) == 1
+    frame.sac.report(CRIME, n_resamples=99)
+    assert len(made[1:]) == len(set(made[1:]))
