@@ -1,6 +1,4 @@
-"""The size and power of the panel tests when errors persist. Prints a Markdown table.
-
-python benchmarks/panels.py [--draws N]
+"""The panel tests when errors persist.
 
 The map is the 48 states of us_income, over 20 periods, with one regressor that persists too.
 Power is against a SAR coefficient of 0.2 in each period. Ou's test is given it at its nominal 5%,
@@ -9,7 +7,6 @@ and at the cut-off that would make its size 5%, which a user cannot know.
 
 from __future__ import annotations
 
-import argparse
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -22,11 +19,12 @@ from scipy.sparse.linalg import splu
 import geosac
 from geosac.sample.options import Options
 from geosac.sample.panel import EFFECTS, Panel, panel
+from geosac.sample.prepared import Prepared
 from geosac.stats import moran, ols
 
 PERIODS, RHO, CUT = 20, 0.2, 1.959964
 DESIGNS = ["balanced", "unbalanced", "changing weights"]
-ERRORS = {"AR 0": 0, "AR 0.5": 0.5, "AR 0.8": 0.8, "AR 0.95": 0.95, "random walk": 1}
+ERRORS = {"independent": 0, "AR 0.8": 0.8, "random walk": 1}
 
 
 def series(rng: np.random.Generator, ar: float, units: int) -> np.ndarray:
@@ -50,7 +48,9 @@ def prepare(design: str, effects: str | None) -> tuple[Panel, np.ndarray]:
     elif design == "changing weights":
         kinds = [w, *(states.sac.weights(f"knn:{k}") for k in (2, 4, 8))]
         w = {t: kinds[rng.integers(len(kinds))] for t in range(PERIODS)}
-    data = panel(frame, "y ~ x", w, Options(islands="drop"), unit="u", time="t", effects=effects)
+    data = panel(
+        Prepared(frame, "y ~ x", w, Options(islands="drop")), unit="u", time="t", effects=effects
+    )
     return data, frame.index.to_numpy()[data.sample.rows]
 
 
@@ -62,8 +62,8 @@ def scores(data: Panel, y: np.ndarray) -> tuple[float, float]:
     return s.moments.z(moran.statistic(e, s.w)), replace(data, sample=s).persistent.z
 
 
-def rows(draws: int = 1000) -> list[dict[str, Any]]:
-    """The share of two-sided tests at 5% that reject, for each design, effects and errors."""
+def rows(draws: int = 250) -> list[dict[str, Any]]:
+    """The share of two-sided tests at 5% that reject, over the four kinds of effects."""
     table, rng = [], np.random.default_rng(1)
     for design, effects in product(DESIGNS, EFFECTS):
         data, places = prepare(design, effects)
@@ -85,18 +85,5 @@ def rows(draws: int = 1000) -> list[dict[str, Any]]:
                     "Ou power at true 5%": np.mean(real[:, 0] > np.quantile(null[:, 0], 0.95)),
                 }
             )
-    return table
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=1000)
-    table = rows(parser.parse_args().draws)
-    print("| " + " | ".join(table[0]) + " |\n" + "|---" * len(table[0]) + "|")
-    for row in table:
-        cells = (cell if isinstance(cell, str) else f"{cell:.1%}" for cell in row.values())
-        print("| " + " | ".join(cells) + " |")
-
-
-if __name__ == "__main__":
-    main()
+    whole = pd.DataFrame(table).drop(columns="effects")
+    return whole.groupby(["design", "errors"], sort=False).mean().reset_index().to_dict("records")
