@@ -51,7 +51,12 @@ class Moments:
 
 def symmetric_part(w: Matrix) -> Matrix:
     """U."""
-    return (w + w.T) / 2
+    mirror = w.T.tocsr()
+    if np.array_equal(mirror.indptr, w.indptr) and np.array_equal(mirror.indices, w.indices):
+        return sparse.csr_array(
+            ((w.data + mirror.data) / 2, mirror.indices, mirror.indptr), w.shape
+        )
+    return (w + mirror) / 2
 
 
 def statistic(e: Floats, w: Matrix) -> Any:
