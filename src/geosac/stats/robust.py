@@ -33,6 +33,12 @@ def studentised(e: Floats, leverages: Floats) -> Floats:
 
 def moments(fit: Fit, u: Matrix) -> Moments:
     s = studentised(fit.residuals, fit.leverages) ** 2
+    diagonal, squares = projected(fit, u, s)
+    return Moments(float(diagonal @ s), float(2 * (squares - np.sum((diagonal * s) ** 2))))
+
+
+def projected(fit: Fit, u: Matrix, s: Floats) -> tuple[Floats, float]:
+    """The diagonal of B = MUM, and Σ B_ij² s_i s_j, for any symmetric U."""
     squared = sparse.csr_array((u.data**2, u.indices, u.indptr), shape=u.shape)
     diagonal, squares = np.zeros(len(s)), float(s @ (squared @ s))
 
@@ -52,8 +58,7 @@ def moments(fit: Fit, u: Matrix) -> Moments:
     qsc = q.T @ sc
     squares += 2 * np.sum(qsc * qsc.T) + 2 * np.sum((q.T @ sq) * (c.T @ sc))
     squares -= 4 * np.einsum("ij,ij->", sq, times(sc))
-    diagonal = diagonal - 2 * np.einsum("ij,ij->i", q, c)
-    return Moments(float(diagonal @ s), float(2 * (squares - np.sum((diagonal * s) ** 2))))
+    return diagonal + u.diagonal() - 2 * np.einsum("ij,ij->i", q, c), float(squares)
 
 
 def _sparse_step(u: Matrix, q: Matrix, s: Floats, squares: float) -> tuple[Floats, float]:
