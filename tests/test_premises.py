@@ -339,3 +339,14 @@ def test_tests_on_the_same_data_share_one_sample(monkeypatch):
     assert len(made) == 1
     frame.sac.report(CRIME, n_resamples=99)
     assert len(made[1:]) == len(set(made[1:]))
+
+
+def test_explode_with_no_id_and_a_unit_that_is_too_fine():
+    whole = exploded()[["y", "geometry"]]
+    result = whole.explode(ignore_index=True).sac.moran("y", "knn:5")
+    assert whole.sac.moran("y", "knn:5").pvalue == quoted(result)
+    grid = squares(20, 20)
+    assert grid.sac.moran((grid.row / 7 + grid.col / 90).round(1)).caution == ""
+    result = visits(60, 3).sac.moran("y", unit="geometry")
+    assert "unit='site'" in result.caution
+    assert visits(60, 3).sac.moran("y", unit="site").pvalue == quoted(result)

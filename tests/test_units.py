@@ -8,6 +8,8 @@ import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from helpers import CRIME, dataset, every_test, layer, visits
 
+import geosac
+
 
 def by_site(frame, **how):
     sites = frame.dissolve("site", aggfunc=how or "mean")
@@ -121,3 +123,18 @@ def test_a_place_across_the_antimeridian():
     )
     ax = frame.sac.plot_weights("knn:1", unit="site")
     assert np.abs(ax.collections[0].get_offsets()[:, 0]).max() == pytest.approx(180)
+
+
+def test_a_places_category_does_not_follow_its_number_of_rows():
+    frame = visits(400, times=1)
+    frame = frame.loc[frame.index.repeat(np.where(frame.geometry.x.rank() < 200, 1, 8))]
+    frame["yes"] = np.random.default_rng(0).random(len(frame)) < 0.3
+    assert abs(frame.sac.join_counts("yes", unit="site").z) < 2.5
+
+
+def test_sites_that_are_numbered_afresh_in_each_plot():
+    frame = visits(60, 3).eval("number = site % 15").eval("plot = site // 15")
+    with pytest.warns(geosac.SpatialWarning, match="further from each other.*list of columns"):
+        frame.sac.moran("y", unit="number")
+    found = frame.sac.moran("y", unit=["plot", "number"])
+    assert found.z == pytest.approx(frame.sac.moran("y", unit="site").z)

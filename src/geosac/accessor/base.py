@@ -34,7 +34,7 @@ intercept : bool, default True
 exposure : str, Series, array or number, optional
     What each row is out of: its population, expected count or trials; 1 says that all are alike.
     With no `family`, `y` is a rate, fitted by least squares weighted by this.""",
-    "unit": """unit : str or geosac.BY_INDEX, optional
+    "unit": """unit : str, list of str or geosac.BY_INDEX, optional
     The column that names each row's place, if places have several rows. Their values are averaged,
     their counts and exposures summed, and their shapes merged.""",
     "id": """id : str, geosac.BY_INDEX or geosac.BY_POSITION, optional

@@ -52,6 +52,8 @@ def _own_place(case: Case) -> Verdict:
         unit, why = _naming(frame, rows, codes), "lie at"
     elif (unit := _repeated_id(frame, rows, y, some, links)) is not None:
         codes, why = pd.factorize(codes_of(frame, unit)[0][rows])[0], "repeat the id and value of"
+    elif (copies := _repeated_values(y, some, links)) is not None:
+        codes, why = copies, "repeat the values of"
     elif codes is None:
         return Verdict(ASSUMED, "There is no geometry to check it by.")
     else:
@@ -63,11 +65,12 @@ def _own_place(case: Case) -> Verdict:
         "whether or not there is a pattern. "
     )
     grave = places <= (1 - _GRAVE) * len(rows)
-    if blocks or case.data.options.unit is not None:
-        way = "Let " + option("unit") + " name each place once, and merge its rows in a period."
-        return Verdict(
-            FAILS, found + (way if blocks else "Let " + option("unit") + " name those."), grave
-        )
+    if blocks:
+        return Verdict(FAILS, found + "Merge the rows that a place has in one period.", grave)
+    if (pooled := case.data.units.codes) is not None:  # the user's places were too fine
+        frame, own = case.data.frame, pd.Index(rows).get_indexer(pooled)
+        rows, codes = np.flatnonzero(own >= 0), codes[own[own >= 0]]
+        unit = _naming(frame, rows, codes) if has_geometry(frame) else None
     other, named = _on_places(case, unit, rows, codes)
     way = (
         "Name each row's place with " + option("unit")
@@ -152,6 +155,19 @@ def _repeated_id(frame: pd.DataFrame, rows: Ints, y: Floats, some: Ints, links: 
         ):
             return unit
     return None
+
+
+def _repeated_values(y: Floats, some: Ints, links: Matrix) -> Ints | None:
+    """With no id: measurements too fine to tie by chance, most of whose ties are neighbours."""
+    i, j = some[row_of_each_link(links)], links.indices
+    if len(tied := np.unique(y[i[y[i] == y[j]]])) < 5:
+        return None
+    values, codes, sizes = np.unique(y, return_inverse=True, return_counts=True)
+    gaps, seen = np.diff(values), np.unique(codes[some])
+    is_fine = gaps.min() < np.median(gaps) / 10 and np.any(y % 1)
+    if not is_fine or len(tied) < np.sum(sizes[seen] > 1) / 2 or len(tied) < len(seen) / 50:
+        return None
+    return pd.factorize(np.where(y == 0, -1 - np.arange(len(y)), codes))[0]
 
 
 def _is_a_name(frame: pd.DataFrame, unit: Any) -> bool:

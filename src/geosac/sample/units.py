@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 import shapely
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from geosac import columns
-from geosac.advice import option
+from geosac.advice import either, option
 from geosac.arrays import Floats, Ints, Matrix, empty_rows, from_pairs, row_of_each_link, with_data
-from geosac.messages import few, note, show
+from geosac.messages import few, note, show, warn
 from geosac.names import Names
 from geosac.sample.design import Design
 from geosac.sample.options import Options
@@ -22,7 +23,7 @@ from geosac.stats.conditional import has_equal_weights
 from geosac.weights import transform
 from geosac.weights.align import Aligned, align, joined
 from geosac.weights.geometry import has_geometry, repair, unplaced
-from geosac.weights.join.keys import BY_INDEX, find_field
+from geosac.weights.join.keys import BY_INDEX, Key, find_field
 from geosac.weights.join.readings import Pairing
 from geosac.weights.source import Source, is_built, load
 
@@ -57,6 +58,7 @@ class Units:
         places = pd.DataFrame(known.iloc[first, np.flatnonzero(kept)]).set_axis(labels)
         if has_geometry(frame):
             shapes = _merged(known.geometry, own, len(labels))
+            _warn_if_scattered(known.geometry, shapes[own], shapes, options.unit)
             places = type(frame)(places, geometry=shapes, crs=frame.crs)
         return cls(places, frame, codes)
 
@@ -81,12 +83,11 @@ class Units:
         part, sums = design.take(rows), from_pairs(codes, np.arange(len(rows)), 1, (n, len(rows)))
         sizes = sums.sum(axis=1)
         y = _mean(sums, part.y, part.weights)
-        if part.levels is not None:
-            table = sparse.coo_array(
-                (np.ones(len(rows)), (codes, part.y.astype(np.intp))), (n, len(part.levels))
-            )
-            if (y := table.argmax(axis=1).ravel() * 1.0)[codes].tolist() != part.y.tolist():
-                note("Each place takes the most frequent category of its rows.")
+        if part.levels is not None:  # the most frequent would depend on the number of rows
+            ranks = np.cumsum(sizes) - sizes + np.random.default_rng(0).random(n) * sizes
+            y = part.y[np.lexsort((part.y, codes))][np.minimum(ranks, len(rows) - 1).astype(int)]
+            if not np.array_equal(y[codes], part.y):
+                note("Each place takes the category of one of its rows, drawn with a fixed seed.")
         model = part.model and _pooled_model(part.model, sums)
         return replace(
             part,
@@ -148,13 +149,33 @@ class Units:
 
 def codes_of(frame: pd.DataFrame, unit: Any) -> tuple[Ints, pd.Index]:
     """Each row's place, or −1; and the places' labels, in order."""
-    if unit == BY_INDEX:
+    if isinstance(unit, list):
+        keys = pd.DataFrame(
+            {i: columns.get_or_level(frame, name).array for i, name in enumerate(unit)}
+        )
+        words = keys.astype(str).agg(", ".join, axis=1).mask(keys.isna().any(axis=1))
+        values = words.rename(" and ".join(map(str, unit)))
+    elif isinstance(unit, Key) and unit == BY_INDEX:
         values = frame.index.get_level_values(0)
     elif (values := columns.get_or_level(frame, unit)).dtype.name == "geometry":
         codes, shapes = pd.factorize(shapely.to_wkb(values.to_numpy()), sort=True)
         return codes, pd.RangeIndex(len(shapes))
     codes, labels = pd.factorize(values, sort=True)
     return codes, pd.Index(np.asarray(labels), name=values.name)
+
+
+def _warn_if_scattered(geometry: Any, own: Any, places: Any, unit: Any) -> None:
+    """As when sites are numbered afresh in each plot."""
+    shapes, xy = geometry.to_numpy(), shapely.get_coordinates(places)
+    if len(places) < 3 or (shapely.get_type_id(places) > 0).any():
+        return
+    spacing = np.median(KDTree(xy).query(xy, [2])[0])
+    if np.nanmedian(shapely.distance(shapes, own)) > 2 * spacing:
+        warn(
+            f"The rows of one {show(unit)} lie further from each other than from other places. If "
+            "its values repeat across the map, let " + option("unit") + " name one that does not"
+            + either(", or a list of columns.", ".")
+        )  # fmt: skip
 
 
 def _is_fixed(column: pd.Series, lead: Ints) -> bool:

@@ -65,7 +65,10 @@ def frame_ids(frame: pd.DataFrame, key: Key) -> pd.Index:
     values = values_of(frame, key)
     if values.hasnans:
         raise ValueError(f"Ids are missing from {key} in rows {few(Names(frame)[values.isna()])}.")
-    way_out = "Weights are joined by id: name a column of distinct values, or use panel_moran."
+    way_out = (
+        "Weights are joined by id: name a column of distinct values. If places have several rows, "
+        "pass " + option("unit") + ", or use panel_moran."
+    )
     ids.check_unique(values, str(key)[0].upper() + str(key)[1:], way_out)
     return values
 
