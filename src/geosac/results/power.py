@@ -75,8 +75,9 @@ class PowerResult(Drawn):
             if self.n_draws is None
             else f"{self.n_draws:,} draws, s.e. to {self._table['se'].max():.3f}"
         )
+        against = self.process if " " in self.process else self.process.upper()
         return (
-            f"Power against {self.process.upper()}, {self.alternative} at {self.alpha:g}\n"
+            f"Power against {against}, {self.alternative} at {self.alpha:g}\n"
             f"n = {self.n:,}; {self.weights}\n{self.errors}; {how}"
         )
 

@@ -53,10 +53,10 @@ class Populations:
             f"{self.overdispersion:g}, tested as {tested}"
         )
 
-    def draw(self, field: Floats, rng: np.random.Generator) -> Floats:
-        """Counts, for a field of standard errors in each column."""
+    def draw(self, field: Floats, rise: Any, rng: np.random.Generator) -> Floats:
+        """Counts, for a field of standard errors in each column and a relative rise in risk."""
         spread, size, rate = self.overdispersion, self.population[:, None], self.rate[:, None]
-        risk = np.exp(np.minimum(spread * field - spread**2 / 2, 15))
+        risk = np.exp(np.minimum(spread * field - spread**2 / 2, 15)) * (1 + rise)
         if self.family == "binomial":
             return rng.binomial(
                 size.astype(np.int64), rate * risk / (1 - rate + rate * risk)

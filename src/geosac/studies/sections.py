@@ -21,6 +21,7 @@ from geosac.stats.shuffle import Words, streams
 from geosac.stats.spectrum import Spectrum
 from geosac.stats.tails import ALTERNATIVES
 from geosac.studies.fields import Field, coefficient_grid, given_weights, per_unit
+from geosac.studies.outbreaks import Outbreak, rises
 from geosac.studies.populations import Populations, rejections
 
 _TASK_CELLS = 1_000_000  # simulated values that one task holds
@@ -53,6 +54,7 @@ def power(
     overdispersion: float = 0,
     family: str | None = None,
     weighted: bool = False,
+    region: Any = None,
     progress: bool = True,
 ) -> PowerResult:
     """How often each test detects autocorrelation of a given strength on these weights.
@@ -67,7 +69,7 @@ def power(
         As in `simulate`.
     tests : str or list of str, default ("moran", "gq_sp")
         Named as in `compare`. "moran" is the z-test under normal errors, or with `family` or
-        `weighted` the robust one. "lr_sar" and "lr_sma" are by χ².
+        `weighted` the one whose variances follow the population. "lr_sar" and "lr_sma" are by χ².
     alpha : float, default 0.05
     n_draws : int, default 1000
         The fields drawn for each coefficient. All tests see the same ones.
@@ -94,6 +96,10 @@ def power(
         tested by least squares.
     weighted : bool, default False
         Whether those rates are weighted by population, as ``exposure=`` alone does in a test.
+    region : int or list of ids, optional
+        Raise a compact region in place of a `process`: this many units around a centre that each
+        map draws anew, or these units. A coefficient is then the rise in standard deviations; for
+        counts the risk is multiplied by 1 + the coefficient.
     progress : bool, default True
 
     Returns
@@ -143,8 +149,9 @@ def power(
             per_unit(v, units, k)[:, 0] for k, v in (("population", population), ("rate", rate))
         )
         counts = Populations(sizes, rates, overdispersion, family, weighted)
-        coefficients = 0 if coefficients is None and not overdispersion else coefficients
-        if method == "exact" or (not overdispersion and np.any(coefficients)):
+        flat = not overdispersion and region is None
+        coefficients = 0 if coefficients is None and flat else coefficients
+        if method == "exact" or (flat and np.any(coefficients)):
             raise ValueError(
                 "Counts are simulated, and are autocorrelated only through their overdispersion. "
                 "Use method='simulated', with overdispersion above 0 or the coefficient 0."
@@ -157,7 +164,19 @@ def power(
     decomposition = gq.decompose(matrix) if "gq_sp" in names else None
     spectrum = Spectrum.of(matrix, decomposition)
     field = Field(matrix, spectrum, per_unit(mean, units, "mean"), process, errors, variance)
-    grid, q = coefficient_grid(coefficients, spectrum, process), regression.fit.basis
+    outbreak, q = (
+        None if region is None else Outbreak.of(region, matrix, units),
+        regression.fit.basis,
+    )
+    if outbreak and (method == "exact" or process != "sar"):
+        raise ValueError(
+            "A region is simulated, in place of a process: leave out method and process."
+        )
+    grid = (
+        rises(coefficients, bool(counts))
+        if outbreak
+        else coefficient_grid(coefficients, spectrum, process)
+    )
 
     setting = rules.Setting(
         sample.w, q, sample.moments, spectrum, decomposition, alpha, alternative, drop, bounds,
@@ -184,6 +203,7 @@ def power(
                 _rejections,
                 field,
                 counts,
+                outbreak,
                 setting,
                 {name: chosen.get(name) for name in names},
                 value,
@@ -197,7 +217,7 @@ def power(
         shares = found.reshape(len(grid), len(batches), -1).sum(axis=1) / n_draws
         se = np.sqrt(shares * (1 - shares) / n_draws)
     return PowerResult(
-        process=process,
+        process="a raised region" if outbreak else process,
         method=method,
         alpha=alpha,
         alternative=alternative,
@@ -218,6 +238,7 @@ def check_study(alpha: float, alternative: str, n_draws: int) -> None:
 def _rejections(
     field: Field,
     counts: Populations | None,
+    outbreak: Outbreak | None,
     setting: rules.Setting,
     tests: Mapping[str, rules.Rule | None],
     coefficient: float,
@@ -225,9 +246,9 @@ def _rejections(
     seed: Words,
 ) -> Floats:
     rng, q = np.random.default_rng(seed), setting.q
-    y = field.draw(coefficient, size, rng)
-    if counts:
-        y = counts.draw(y, rng)
+    y = field.draw(0 if outbreak else coefficient, size, rng)
+    rise = coefficient * outbreak.draw(size, rng) if outbreak else 0
+    y = counts.draw(y, rise, rng) if counts else y + rise
     e = ols.project_out(q, y / counts.population[:, None] if counts else y)
     constant = int(q.shape[1] > 0 and np.ptp(q[:, 0]) == 0)
     varies, fits = np.any(e != 0, axis=0), []

@@ -1,0 +1,67 @@
+"""A compact region whose values, or whose risk, a study raises."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+from geosac.arrays import Floats, Ints, Matrix
+from geosac.messages import check_whole, few
+
+USUAL_RISES = (0, 0.25, 0.5, 1, 1.5, 2, 3)
+
+
+@dataclass(frozen=True)
+class Outbreak:
+    """The ``size`` units that are fewest steps from one of the ``centres``; with no size, these."""
+
+    w: Matrix
+    centres: Ints
+    size: int | None
+
+    @classmethod
+    def of(cls, region: Any, w: Matrix, units: pd.Index | int) -> Outbreak:
+        if np.ndim(region):
+            ids, wanted = (
+                pd.RangeIndex(units) if isinstance(units, int) else units,
+                pd.Index(region),
+            )
+            rows = ids.get_indexer(wanted.unique())
+            if (rows < 0).any() or not 0 < len(rows) < len(ids):
+                raise ValueError(
+                    f"region must list some of the ids of the weights, which are {few(ids, 3)}."
+                )
+            return cls(w, rows, None)
+        check_whole("region", region)
+        parts = connected_components(w, directed=False)[1]
+        centres = np.flatnonzero(np.bincount(parts)[parts] >= region)
+        if not centres.size or region >= w.shape[0]:
+            raise ValueError(f"These weights leave no room for a region of {region:,} units.")
+        return cls(w, centres, int(region))
+
+    def draw(self, maps: int, rng: np.random.Generator) -> Floats:
+        """A column for each map: 1 inside the region, and 0 outside."""
+        inside = np.zeros((self.w.shape[0], maps))
+        for column in inside.T:
+            column[
+                self.centres if self.size is None else self._around(rng.choice(self.centres))
+            ] = 1
+        return inside
+
+    def _around(self, centre: int) -> Ints:
+        return breadth_first_order(self.w, centre, False, return_predecessors=False)[: self.size]
+
+
+def rises(wanted: Any, of_counts: bool) -> Floats:
+    values = np.array(USUAL_RISES if wanted is None else wanted, dtype=float, ndmin=1)
+    if values.ndim != 1 or not values.size or not np.isfinite(values).all():
+        raise ValueError("coefficients must be a number or a list of numbers.")
+    if of_counts and values.min() < -1:
+        raise ValueError(
+            "A region's risk is multiplied by 1 + the coefficient, so it is −1 or more."
+        )
+    return values
