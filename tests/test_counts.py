@@ -74,7 +74,7 @@ def test_fitted_models(frame, name):
     model, other = FITTED[name](frame), frame.sort_values("BIR79", ignore_index=True)
     found = other.sac.moran(model, method="normal")
     assert moments(found) == expected(SPDEP["counts"][name.partition(",")[0]], 1e-5)
-    assert other.sac.moran(model).method == "robust"
+    assert other.sac.moran(model).method == ("robust" if name == "gamma" else "population")
     assert frame.sac.residuals(model).tolist() == pytest.approx(list(model.resid_pearson), abs=1e-5)
     part = frame.head(80)
     with pytest.warns(SpatialWarning, match="fitted again"):

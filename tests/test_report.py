@@ -108,7 +108,6 @@ def test_the_claims_that_the_tests_agree_and_can_be_trusted(quick):
     frame.loc[[0, frame.sac.weights("knn:1").neighbors[0][0]], "y"] = 30
     assert frame.sac.moran("y", "knn:2").pvalue < 0.05 < frame.sac.perm("y", "knn:2", rng=0).pvalue
     text = words(frame, "y", "knn:2")
-    assert "The permutation test disagrees" in text
     assert "Not as it stands" in text
     assert "The tests below disagree" in text
 

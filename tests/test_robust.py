@@ -46,7 +46,7 @@ def test_the_robust_z_of_a_panel(effects, exposure):
     roots = np.sqrt(frame["pop"].to_numpy()) if exposure else np.ones(57)
     result = frame.sac.panel_moran(
         "y ~ a", "knn:3", unit="u", time="t", effects=effects, exposure=exposure,
-        method="auto" if exposure else "robust",
+        method="robust",
     )  # fmt: skip
     assert result.z == pytest.approx(dense_z(frame.y.to_numpy() * roots, x * roots[:, None], w))
 
@@ -71,8 +71,8 @@ def test_an_exposure_alone_is_weighted_least_squares():
         [expected[k] for k in ("I", "expected", "variance", "z")]
     )
     assert result.variable == f"weighted residuals of {CRIME}, weighted by AREA"
-    assert frame.sac.moran("CRIME", exposure=frame.AREA.to_numpy()).method == "robust"
-    assert frame.sac.perm(CRIME, exposure="AREA", n_resamples=9).method == "sign"
+    assert frame.sac.moran("CRIME", exposure=frame.AREA.to_numpy()).method == "population"
+    assert frame.sac.perm(CRIME, exposure="AREA", n_resamples=9).method == "population"
     for model in (
         smf.wls(CRIME, frame, weights=frame.AREA),
         smf.glm(CRIME, frame, var_weights=frame.AREA),

@@ -33,7 +33,7 @@ from geosac.premises.draws import ENOUGH_DRAWS
 from geosac.premises.outcomes import POPULATIONS, RATE, STORED
 from geosac.premises.periods import INDEPENDENT_PERIODS
 from geosac.premises.places import OWN_PLACE
-from geosac.premises.variances import EQUAL_VARIANCES
+from geosac.premises.variances import BY_POPULATION, EQUAL_VARIANCES, THE_MODEL
 from geosac.sample import categories, variables
 from geosac.sample.design import COUNTS, LEAST_SQUARES, PLAIN, WEIGHTED
 from geosac.sample.panel import panel
@@ -87,7 +87,7 @@ class Test:
     way_in
         From the prepared data to what ``compute`` takes.
     unequal
-        The test that does without equal variances.
+        The test that can do without equal variances.
     check_size
         Refuses too many rows before any weights are built.
     listed
@@ -108,7 +108,7 @@ class Test:
     switch: str = "method"
     resolve: Resolver = variables.resolve
     way_in: Callable[..., Any] = Prepared.sample
-    unequal: Call = Call("moran", {"method": "robust"})  # noqa: RUF009
+    unequal: str = "moran"
     check_size: Callable[[int], None] | None = None
     listed: bool = True
     simulated: bool = True
@@ -202,13 +202,17 @@ _MORAN = {
     "normal": Method(_Z, by_draws=_PERMUTED),
     "exact": Method(_Z, _NORMAL, _PERMUTED, _FOR_COUNTS),
     "robust": Method((NORMAL_LAW,), by_draws=Call("perm", {"resample": "sign"})),
+    "population": Method(
+        (BY_POPULATION, NORMAL_LAW), by_draws=Call("perm", {"resample": "population"})
+    ),
 }  # fmt: skip
 _DRAWS = {
     "permutation": Method(_DRAWN),
     "normal": Method((*_Z, ENOUGH_DRAWS), by_draws=_PERMUTED),
     "sign": Method((MANY_COUNTS, ENOUGH_DRAWS)),
+    "population": Method((BY_POPULATION, MANY_COUNTS, ENOUGH_DRAWS)),
     "model": Method(
-        (ENOUGH_DRAWS,),
+        (THE_MODEL, ENOUGH_DRAWS),
         (COUNTS,),
         instead="It draws from a model of counts: name one with " + option("family") + ".",
     ),
@@ -217,6 +221,7 @@ _RINGS = _DRAWS | {"normal": Method(_DRAWN)}
 _PANEL = {
     "normal": Method((INDEPENDENT_PERIODS, *_Z)),
     "robust": Method((INDEPENDENT_PERIODS, NORMAL_LAW)),
+    "population": Method((INDEPENDENT_PERIODS, BY_POPULATION, NORMAL_LAW)),
     "persistent": Method((NORMAL_LAW,)),
 }
 _LR = {
@@ -314,7 +319,7 @@ CATALOGUE = {
             _RINGS,
             switch="resample",
             way_in=rings,
-            unequal=Call("correlogram", {"resample": "sign"}),
+            unequal="correlogram",
             listed=False,
         ),
         Test(
@@ -322,7 +327,7 @@ CATALOGUE = {
             panel_moran,
             _PANEL,
             way_in=panel,
-            unequal=Call("panel_moran", {"method": "robust"}),
+            unequal="panel_moran",
             listed=False,
         ),
     )

@@ -35,11 +35,13 @@ class MoranMethods(Methods):
         Parameters
         ----------
         $shared
-        method : {"auto", "randomization", "normal", "exact", "robust"}, default "auto"
+        method : {"auto", "randomization", "normal", "exact", "robust", "population"}
             "randomization" is ArcMap's z-test, and the default for a plain variable. "normal" is
             the z-test with the regression's own moments, and the default with regressors. "exact"
-            is the exact p-value under normal errors, at any size. "robust" is the z-test for
-            unequal variances, and the default with a family, an exposure or a model of counts.
+            is the exact p-value under normal errors, at any size. "population" lets variances
+            follow each unit's size, and is the default with a family, an exposure, a model of
+            counts or unequal numbers of rows in a `unit`. "robust" allows any unequal variances,
+            but is blind to a small outbreak.
         $progress
 
         Returns
@@ -99,11 +101,12 @@ class MoranMethods(Methods):
         $shared
         n_resamples : int, default 9999
             The number of draws.
-        resample : {"auto", "permutation", "normal", "sign", "model"}, default "auto"
+        resample : {"auto", "permutation", "normal", "sign", "population", "model"}, default "auto"
             A draw shuffles the residuals; is made of normal errors; gives the residuals random
-            signs, which allows for unequal variances; or takes new counts from the fitted model
-            and fits it again. "auto" is "permutation", but with a family, an exposure or a model
-            of counts it is "sign", or "model" if the mean count is below 1.
+            signs, which allows any unequal variances; shuffles residuals whose variances by
+            population have been divided out; or takes new counts from the fitted model and fits it
+            again. "auto" is "population" where `moran` takes that, or "model" if the mean count is
+            below 1, and otherwise "permutation".
         $rng
         $n_jobs
         $progress
@@ -167,7 +170,7 @@ class MoranMethods(Methods):
         effects : {None, "unit", "time", "both"}
             The fixed effects. None pools the rows.
         $options
-        method : {"auto", "normal", "robust", "persistent"}, default "auto"
+        method : {"auto", "normal", "robust", "population", "persistent"}, default "auto"
             The first three are as in `moran`, and take the periods to be independent.
             "persistent" allows unequal variances and any dependence of a unit's errors over time,
             as in incomes or prices. I is the same, and ``by_period`` is as for "robust".

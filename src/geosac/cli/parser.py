@@ -282,8 +282,8 @@ def _test(sub: argparse.ArgumentParser) -> None:
     )
     sub.add_argument(
         "--method",
-        help="for moran: auto, randomization, normal, exact or robust; for lr: chi2 or simulated; "
-        "for geary, general_g and join_counts: also permutation",
+        help="for moran: auto, randomization, normal, exact, robust or population; for lr: chi2 "
+        "or simulated; for geary, general_g and join_counts: also permutation",
     )
     sub.add_argument(
         "--resample",

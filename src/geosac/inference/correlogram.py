@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -28,9 +30,11 @@ def correlogram(
     progress: bool = True,
 ) -> CorrelogramResult:
     check_draws("n_resamples", n_resamples, MOST_DRAWS // len(rings.weights))
-    regression, fit = rings.regression, rings.regression.fit
+    regression, raw = rings.regression, rings.regression.fit
     resample = usual_resample(regression) if resample == "auto" else resample
-    nulls = rings.nulls
+    if resample == "population":
+        rings = replace(rings, regression=regression.standardised)
+    fit, nulls = rings.regression.fit, rings.nulls
     if not nulls:
         raise ValueError(
             "No ring tells near from far. Give other " + option("bins") + f", in {rings.units}."
@@ -66,8 +70,11 @@ def correlogram(
     allowed = int(LEVEL * (n_resamples + 1) + 1e-9)
     critical = np.sort(largest)[-allowed] if allowed else np.inf
 
-    own = {
-        "statistic": statistic,
+    own = {"statistic": statistic}
+    if fit is not raw:
+        plain = [moran.statistic(raw.residuals, rings.weights[j]) for j in nulls]
+        own = {"statistic": np.array(plain), "standardised": statistic}
+    own |= {
         "expected": expected,
         "z": z,
         "pvalue": simulated_tails(side(z), scores, 1e-9).greater,
@@ -91,6 +98,7 @@ def correlogram(
         n=len(e),
         variable=regression.subject,
         weights=rings.label,
+        overdispersion=regression.overdispersion,
         kind=rings.kind,
         units=rings.units,
         n_resamples=int(n_resamples),

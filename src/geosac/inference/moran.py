@@ -25,28 +25,32 @@ def moran(
     progress: bool = True,
 ) -> MoranResult:
     if method == "auto":
-        method = "randomization" if s.plain else _usual_method(s)
+        method = s.regression.allowance or ("randomization" if s.plain else "normal")
     return MoranResult(**moran_fields(s, method, alternative, progress))
 
 
-def _usual_method(s: Sample) -> str:
-    return "robust" if s.regression.is_unequal else "normal"
-
-
 def moran_fields(s: Sample, method: str, alternative: str, progress: bool) -> dict[str, Any]:
+    if method == "population":
+        own = moran_fields(s.standardised, "normal", alternative, progress)
+        statistic = float(moran_stats.statistic(s.e, s.w))
+        return (
+            own
+            | s.about(alternative)
+            | {"statistic": statistic, "standardised": own["statistic"], "method": method}
+        )
     statistic, variance = float(moran_stats.statistic(s.e, s.w)), s.moments.variance
     if method == "randomization":
         check_rows(s.n, 1, spare=3)
         variance = moran_stats.randomization_variance(s.e, s.w, s.moments)
     expected = s.moments.expected
     if method == "robust":
-        if s.robust is None:
+        if (null := s.robust) is None:
             raise Untestable(
                 "No two neighbours both have a residual, so the robust variance is zero. Use "
                 + call("perm")
                 + "."
             )
-        expected, variance, _ = s.robust
+        expected, variance, _ = null
     z = float((statistic - expected) / np.sqrt(variance))
     tails, is_bound = normal_tails(z), False
     if method == "exact":

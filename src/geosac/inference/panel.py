@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ def panel_moran(
     data: Panel, *, alternative: str = "two-sided", method: str = "auto"
 ) -> PanelResult:
     if method == "auto":
-        method = "robust" if data.regression.is_unequal else "normal"
+        method = data.regression.allowance or "normal"
     if method == "persistent":
         fields = _persistent_fields(data, alternative)
     else:
@@ -52,6 +53,10 @@ def _persistent_fields(data: Panel, alternative: str) -> dict[str, Any]:
 
 
 def _by_period(data: Panel, method: str, alternative: str) -> pd.DataFrame:
+    if method == "population":
+        own = _by_period(replace(data, sample=data.sample.standardised), "normal", alternative)
+        own.insert(2, "standardised", own["statistic"])
+        return own.assign(statistic=_by_period(data, "normal", alternative)["statistic"])
     s, records, start = data.sample, [], 0
     least, nulls = 1e-24 * (s.e @ s.e), None
     if method != "normal":

@@ -27,22 +27,26 @@ def perm(
 ) -> PermResult:
     check_draws("n_resamples", n_resamples)
     resample = usual_resample(s.regression) if resample == "auto" else resample
-    e, matrix = s.e, s.w
+    tested = s.standardised if resample == "population" else s
+    e, matrix = tested.e, s.w
     if resample == "model":
         tasks = permutation.model_tasks(
             *drawable(s.regression), matrix, s.fit.scale, n_resamples, rng
         )
     else:
-        e, matrix, q = permutation.localise(e, matrix, s.fit.basis)
+        e, matrix, q = permutation.localise(e, matrix, tested.fit.basis)
         compiled = permutation.worth_compiling(matrix, n_resamples)
         tasks = permutation.tasks(e, matrix, q, n_resamples, rng, resample, compiled)
     drawn = np.hstack(run_tasks(tasks, n_jobs, "Resampling", progress))
     observed, null, tails = permutation.evaluate(e, matrix, drawn)
     names, pvalues = list(permutation.NAMES), tails.pvalue(alternative)
-    table = {"statistic": observed, "pvalue": pvalues, "p_greater": tails.greater}
+    table = {"statistic": observed}
+    if tested is not s:
+        table = {"statistic": permutation.statistics(s.e, s.w), "standardised": observed}
+    table |= {"pvalue": pvalues, "p_greater": tails.greater}
     return PermResult(
         **s.about(alternative),
-        statistic=float(observed[0]),
+        statistic=float(table["statistic"][0]),
         pvalue=float(pvalues[0]),
         method=resample,
         n_resamples=int(n_resamples),
@@ -53,9 +57,9 @@ def perm(
 
 def usual_resample(regression: Regression) -> str:
     """The one that holds its level for these residuals."""
-    if not regression.is_unequal:
-        return "permutation"
-    return "model" if regression.has_few_counts else "sign"
+    if regression.has_few_counts:
+        return "model"
+    return {None: "permutation", "robust": "sign", "population": "population"}[regression.allowance]
 
 
 def drawable(regression: Regression) -> tuple[glm.Model, Floats]:
@@ -67,7 +71,7 @@ def drawable(regression: Regression) -> tuple[glm.Model, Floats]:
             "model of whole counts. Name one with "
             + option("family")
             + ", or use "
-            + option("resample", "sign")
+            + option("resample", "population")
             + "."
         )
     return model, of_arrays(design.y, design.x, design.intercept).fit.basis

@@ -41,7 +41,7 @@ class Case:
     made
         What the test took: the sample, a panel or rings.
     by_draws, unequal
-        The tests that do without its approximation, and without equal variances.
+        The test that does without its approximation; the one that can do without equal variances.
     run
         Gives the bare result of another test, on these data or on others; or None if there is none.
     """
@@ -50,7 +50,7 @@ class Case:
     made: Any
     result: Any
     by_draws: Call | None
-    unequal: Call
+    unequal: str
     run: Callable[..., Any]
 
     @property

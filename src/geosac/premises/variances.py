@@ -3,8 +3,19 @@
 from __future__ import annotations
 
 from geosac.advice import call, option
-from geosac.premises.base import ASSUMED, FAILS, HOLDS, UNCHECKED, Case, Premise, Verdict, gives
+from geosac.premises.base import (
+    ASSUMED,
+    FAILS,
+    HOLDS,
+    UNCHECKED,
+    Call,
+    Case,
+    Premise,
+    Verdict,
+    gives,
+)
 from geosac.results.base import LEVEL, format_p
+from geosac.stats import moran, population
 from geosac.stats.tails import normal_tails
 
 _MORE_VARIABLE = 1.25  # times the usual variance of I
@@ -14,26 +25,52 @@ def _equal(case: Case) -> Verdict:
     s = case.sample
     if not case.found:
         return UNCHECKED
-    if s.robust is None:
+    if sized := s.regression.allowance == "population":
+        ratio = population.inflation(s.moments.u, s.regression.variances)
+        z = s.standardised.moments.z(moran.statistic(s.standardised.e, s.w))
+    elif s.robust:
+        ratio, z = s.robust.variance / s.moments.variance, s.robust.z
+    else:
         return Verdict(ASSUMED, "Too few neighbours have residuals for a check.")
-    if s.robust.variance <= _MORE_VARIABLE * s.moments.variance:
+    if ratio <= _MORE_VARIABLE:
         return Verdict(HOLDS, "Allowing for unequal ones adds little to the variance of Moran's I.")
-    robust = float(normal_tails(s.robust.z).pvalue(case.result.alternative))
-    if robust <= LEVEL / len(getattr(case.made, "nulls", [0])):
-        return Verdict(HOLDS, f"The robust test finds the pattern too (p {format_p(robust)}).")
-    way = call(case.unequal.test, **case.unequal.options)
-    if (other := case.run(case.unequal)) is None:
+    pvalue = float(normal_tails(z).pvalue(case.result.alternative))
+    if pvalue <= LEVEL / len(getattr(case.made, "nulls", [0])):
+        return Verdict(HOLDS, f"Allowing for unequal ones, Moran's p {format_p(pvalue)}.")
+    options = {"method": "population" if sized else "robust"}
+    if case.unequal == "correlogram":
+        options = {"resample": "population" if sized else "sign"}
+    way = "the robust test, " * (not sized) + call(case.unequal, **options)
+    if (other := case.run(Call(case.unequal, options))) is None:
         return Verdict(ASSUMED, "The check, " + way + ", could not be run.")
+    way += "," * (not sized) + f" {gives(other)}."
     if other._found():
-        return Verdict(HOLDS, "The robust test, " + way + f", {gives(other)}.")
-    rates = " If these are rates, give their populations as " + option("exposure") + "."
-    return Verdict(
-        FAILS,
-        "Unequal variances may explain this: the robust test, " + way + f", {gives(other)}. "
-        "A compact outbreak looks the same, and that test is blind to it."
-        + (rates if s.regression.design.kind == "least-squares" else ""),
-        matters=True,
-    )
+        return Verdict(HOLDS, "They do not explain the finding: " + way)
+    if not sized:
+        way += " A compact outbreak looks the same, and that test is blind to it."
+        way += " If these are rates, give their populations as " + option("exposure") + "."
+    return Verdict(FAILS, "Unequal variances may explain this: " + way, matters=True)
+
+
+def _by_population(case: Case) -> Verdict:
+    return Verdict(ASSUMED, "Units of like size are taken to vary alike.")
+
+
+def _the_model(case: Case) -> Verdict:
+    regression = case.sample.regression
+    if not regression.is_overdispersed:
+        return Verdict(ASSUMED, "The draws take the fitted model to be right.")
+    way = ". Use " + option("resample", "population")
+    if regression.model and regression.model.family.name == "poisson":
+        way += ", or " + option("family", "negative_binomial")
+    return Verdict(FAILS, _scatter(case) + way + ".", matters=case.found)
+
+
+def _scatter(case: Case) -> str:
+    times = case.sample.regression.overdispersion
+    return f"The counts vary {times:.3g} times as much as their model says"
 
 
 EQUAL_VARIANCES = Premise("equal variances", _equal)
+BY_POPULATION = Premise("variances follow the population", _by_population)
+THE_MODEL = Premise("counts vary as their model says", _the_model)

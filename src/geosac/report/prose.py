@@ -18,6 +18,7 @@ METHODS = {
     "randomization": ("z-test under randomisation", "equal variances"),
     "normal": ("z-test with the regression's moments", "equal variances"),
     "robust": ("z-test robust to unequal variances", "independence alone"),
+    "population": ("test with variances that follow the population", "that they do"),
     "permutation": ("permutation test", "equal variances"),
     "sign": ("test by random signs", "symmetric errors"),
     "model": ("test by draws from the fitted model", "that model"),
@@ -36,6 +37,8 @@ def agreement(found: Findings) -> str:
     draws = found.perm.n_resamples
     if not can_reject(found.perm):
         tests = f"With only {count(draws, 'draw')}, the {name} cannot reject at the 5% level."
+    if found.moran.caution:
+        return ""  # those tests share the premise that failed
     return (
         tests
         + {
@@ -81,10 +84,10 @@ def paragraph(found: Findings, seed: int) -> str:
         f"and weights of {moran.weights}.",
         *_left_out(found),
         f"There was {outcome} at the 5% level (I = {moran.statistic:.3f}, "
-        f"expected {moran.expected:.2g}; {METHODS[moran.method][0]}, {SIDES[moran.alternative]}: z "
-        f"= {moran.z:.2f}, p {moran._p()}; {METHODS[perm.method][0]}, {perm.n_resamples:,} draws: "
-        "p "
-        f"{perm._p()}).",
+        + ("" if moran.standardised is None else f"standardised {moran.standardised:.3f}, ")
+        + f"expected {moran.expected:.2g}; {METHODS[moran.method][0]}, {SIDES[moran.alternative]}: "
+        f"z = {moran.z:.2f}, p {moran._p()}; {METHODS[perm.method][0]}, {perm.n_resamples:,} "
+        f"draws: p {perm._p()}).",
     ]
     if found.robust and found.robust is not moran:
         sentences.append(f"A z-test robust to unequal variances gave p {found.robust._p()}.")

@@ -70,6 +70,8 @@ class Described(Drawn):
         What was tested, and on which weights.
     notes : tuple of str
         The warnings given, and the rows left out.
+    overdispersion : float or None
+        For counts, how many times as much they vary as their model says: Pearson's χ² over its df.
     caution : str
         Which of the ``premises`` fail, if that could change the finding. It ends the ``reading``.
     """
@@ -81,6 +83,7 @@ class Described(Drawn):
     weights: str
     notes: tuple[str, ...] = ()
     caution: str = ""
+    overdispersion: float | None = None
     _premises: tuple[tuple[str, str, str], ...] = ()
 
     @property
@@ -134,6 +137,7 @@ class Described(Drawn):
             ("weights", self.weights),
             ("alternative", self._side()),
             ("n", f"{self.n:,}"),
+            *[("overdispersion", f"{self.overdispersion or 0:.3g}")] * bool(self.overdispersion),
             *self._figures(),
         ]
 
@@ -192,7 +196,8 @@ class Result(Described):
     def _record(self) -> dict[str, Any]:
         shared = ("alternative", "method", "n", "variable", "weights")
         head = {"statistic": self.statistic, "pvalue": self.pvalue}
-        return head | self._extras() | {name: getattr(self, name) for name in shared}
+        counts = {"overdispersion": self.overdispersion} if self.overdispersion else {}
+        return head | self._extras() | counts | {name: getattr(self, name) for name in shared}
 
     def _p(self) -> str:
         return format_p(self.pvalue)

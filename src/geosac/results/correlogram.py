@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 class CorrelogramResult(Result):
     """Moran's I by ring. ``statistic`` is the largest z, and ``pvalue`` tests the whole curve.
 
-    With no autocorrelation, 95% of curves lie wholly within the ``envelope``.
+    With no autocorrelation, 95% of curves lie wholly within the ``envelope``. With variances
+    that follow the population, the curve that is tested and drawn is the table's ``standardised``.
     """
 
     kind: str
@@ -51,7 +52,7 @@ class CorrelogramResult(Result):
         title = f"Correlogram, p {self._p()}\n{self.variable}"
         columns = (
             x,
-            table["statistic"],
+            table.get("standardised", table["statistic"]),
             table["expected"],
             self.envelope["low"],
             self.envelope["high"],

@@ -18,6 +18,7 @@ _METHODS = {
     "normal": "z-test, normal errors",
     "randomization": "z-test, randomisation",
     "exact": "exact",
+    "population": "z-test, variances by population",
     "robust": "z-test, robust to unequal variances",
 }
 
@@ -27,12 +28,15 @@ class MoranResult(Result):
     """Moran's I, with its ``expected`` value, ``variance`` and ``z`` under no autocorrelation.
 
     ``pvalue_is_bound`` says that an exact p-value is only known to be smaller than ``pvalue``.
+    With variances that follow the population the test is of ``standardised``, the I of residuals
+    that have been made to vary alike, and the moments are its own.
     """
 
     expected: float
     variance: float
     z: float
     pvalue_is_bound: bool = False
+    standardised: float | None = None
 
     def _draw(self, ax: Axes | None) -> Axes:
         """The bell curve with its significance bands, and the z-score marked.
@@ -58,15 +62,17 @@ class MoranResult(Result):
     def _figures(self) -> list[tuple[str, str]]:
         values = {
             "I": self.statistic,
+            "standardised I": self.standardised,
             "expected": self.expected,
             "variance": self.variance,
             "z": self.z,
         }
-        return [(name, f"{value:.6g}") for name, value in values.items()]
+        return [(name, f"{value:.6g}") for name, value in values.items() if value is not None]
 
     def _extras(self) -> dict[str, Any]:
         bound = {"pvalue_is_bound": self.pvalue_is_bound} if self.method == "exact" else {}
-        return {"expected": self.expected, "variance": self.variance, "z": self.z} | bound
+        own = {} if self.standardised is None else {"standardised": self.standardised}
+        return own | {"expected": self.expected, "variance": self.variance, "z": self.z} | bound
 
     def _positive(self) -> bool:
         return self.z > 0
@@ -91,19 +97,23 @@ class PanelResult(MoranResult):
         """Moran's I period by period, with the band that holds 95% of a period's by chance."""
         from geosac.plots import curves
 
-        table = self.by_period.reindex(columns=["statistic", "expected", "variance"])
+        tested = "statistic" if self.standardised is None else "standardised"
+        table = self.by_period.reindex(columns=[tested, "expected", "variance"])
         values, expected, variance = table.to_numpy().T  # an old pickle has only the first
         band = expected + np.array([[-1.96], [1.96]]) * np.sqrt(variance)
-        return curves.by_period(table.index, values, band, self.statistic, self._caption(), ax)
+        return curves.by_period(
+            table.index, values, band, getattr(self, tested), self._caption(), ax
+        )
 
     def _name(self) -> str:
         return "panel_moran"
 
     def _title(self) -> str:
-        allows = {"robust": "unequal variances", "persistent": "errors that persist over time"}
-        return "Panel Moran's I" + (
-            f" (robust to {allows[self.method]})" if self.method in allows else ""
-        )
+        return "Panel Moran's I" + {
+            "robust": " (robust to unequal variances)",
+            "population": " (variances by population)",
+            "persistent": " (robust to errors that persist over time)",
+        }.get(self.method, "")
 
     def _figures(self) -> list[tuple[str, str]]:
         each = self.by_period["statistic"]

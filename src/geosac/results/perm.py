@@ -18,6 +18,7 @@ _TITLES = {
     "permutation": "Permutation test",
     "normal": "Monte Carlo test, normal errors",
     "sign": "Monte Carlo test, random signs",
+    "population": "Permutation test, variances by population",
     "model": "Monte Carlo test, draws from the fitted model",
 }
 
@@ -26,7 +27,8 @@ _TITLES = {
 class PermResult(Result):
     """Moran, corr and rho against the same draws; ``statistic`` and ``pvalue`` are Moran's.
 
-    ``null_distribution`` has a row for each of the ``n_resamples`` draws.
+    ``null_distribution`` has a row for each of the ``n_resamples`` draws. With variances that
+    follow the population, they and the p-values are those of the table's ``standardised`` column.
     """
 
     n_resamples: int
@@ -71,11 +73,13 @@ class PermResult(Result):
     def _draw(self, ax: Axes | None, statistic: str = "moran") -> Axes:
         from geosac.plots import nulls
 
-        observed, p = self._table.loc[statistic, ["statistic", "pvalue"]]
+        tested = "standardised" if "standardised" in self._table else "statistic"
+        observed, p = self._table.loc[statistic, [tested, "pvalue"]]
+        name = "Standardised " * (tested != "statistic") + _WORDS[statistic]
         side = "two-sided" if self.alternative == "two-sided" else "one-sided"
         draws = self.null_distribution[statistic].to_numpy()
         note = f"p {format_p(p)}, {side}"
-        return nulls.histogram(draws, observed, _WORDS[statistic], note, self._caption(), ax)
+        return nulls.histogram(draws, observed, name, note, self._caption(), ax)
 
     def _name(self) -> str:
         return "perm"
@@ -87,7 +91,9 @@ class PermResult(Result):
         lines = [
             (
                 _WORDS[name],
-                f"{row.statistic:.6g} (p {format_p(row.pvalue)}; "
+                f"{row.statistic:.6g} ("
+                + (f"standardised {row.standardised:.4f}, " if "standardised" in row else "")
+                + f"p {format_p(row.pvalue)}; "
                 f"draws {row['min']:.4f} to {row['max']:.4f})",
             )
             for name, row in self._table.iterrows()

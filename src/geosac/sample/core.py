@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -73,15 +73,23 @@ class Sample:
     @cached_property
     def robust(self) -> Robust | None:
         """None if no two linked units both have a residual."""
-        e, null = self.e, self.moments
-        mean, variance = robust.moments(self.fit, null.u)
-        scale = null.factor / ols.column_dots(e, e)
+        return self.null(*robust.moments(self.fit, self.moments.u))
+
+    @cached_property
+    def standardised(self) -> Sample:
+        """With variances that follow the population divided out."""
+        fitted, null = self.regression.standardised, self.moments
+        null = moran.ratio_moments(null.u, null.factor, fitted.fit.effects, fitted.fit.slopes)
+        return replace(self, regression=fitted, moments=null)
+
+    def null(self, mean: float, variance: float) -> Robust | None:
+        """From the moments of e'Ue."""
+        scale = self.moments.factor / ols.column_dots(self.e, self.e)
         expected, variance = float(scale * mean), float(scale**2 * variance)
-        if variance <= 1e-12 * null.variance:
+        if variance <= 1e-12 * self.moments.variance:
             return None
-        return Robust(
-            expected, variance, float((moran.statistic(e, self.w) - expected) / np.sqrt(variance))
-        )
+        z = (moran.statistic(self.e, self.w) - expected) / np.sqrt(variance)
+        return Robust(expected, variance, float(z))
 
     def about(self, alternative: str) -> dict[str, Any]:
         """The fields that every result has."""
@@ -90,6 +98,7 @@ class Sample:
             "n": self.n,
             "variable": self.subject,
             "weights": self.weights,
+            "overdispersion": self.regression.overdispersion,
         }
 
 

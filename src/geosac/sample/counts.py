@@ -77,7 +77,7 @@ def with_family(
             one if exposure is None else "Correct those rows.",
         )
     about = f"the {glm.FAMILIES[family]} fit of {design.name}" + f", out of {name}" * (
-        exposure is not None
+        name not in ("", "1")
     )
     unfitted = glm.Model(model, *glm.parts(family, y, size), np.full(len(y), np.nan))
     return replace(design, gaps=gaps, name=about, model=unfitted, exposed=exposure is not None)
@@ -121,11 +121,6 @@ def fit(design: Design, groups: Ints | None, names: Names) -> tuple[ols.Fit, glm
         )
         if model is None:
             raise _no_convergence(design, own)
-        if model.family.free:
-            note(
-                f"The negative binomial's α is {model.family.alpha:.4g}"
-                + (": the counts vary no more than a Poisson's." if not model.family.alpha else ".")
-            )
     else:
         _checked(model, design, groups, names, own)
     pearson, roots = model.working()

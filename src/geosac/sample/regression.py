@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.special import chdtrc
 
+from geosac.advice import call, option
 from geosac.arrays import Floats, Ints
-from geosac.messages import show
+from geosac.messages import note, show
 from geosac.names import Names
 from geosac.sample import counts
 from geosac.sample.design import COUNTS, LEAST_SQUARES, PLAIN, Design
-from geosac.stats import glm, ols
+from geosac.stats import glm, ols, population
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,55 @@ class Regression:
         return self.design.kind == LEAST_SQUARES and self.fit.effects.shape[1] > 0
 
     @property
-    def is_unequal(self) -> bool:
-        """Whether the default test allows for unequal variances. The weights of a model that the
-        user fitted are taken to have made them equal, as in spdep."""
+    def allowance(self) -> str | None:
+        """The method by which the default test allows for unequal variances. The weights of a model
+        that the user fitted are taken to have made them equal, as in spdep."""
         design = self.design
-        return design.kind == COUNTS or (design.weights is not None and not design.given)
+        if self.model and self.model.family.name not in glm.FAMILIES:
+            return "robust"  # it has no population
+        unequal = design.repeats is not None and np.ptp(design.repeats)
+        weighted = design.weights is not None and not design.given
+        return "population" if self.model or unequal or weighted else None
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """What the variance of each residual may grow with."""
+        design, model = self.design, self.model
+        if model is not None:  # the working weights of Poisson counts are their fitted means
+            return model.prior if model.family.name == "binomial" else model.working()[1] ** 2
+        if design.weights is not None:
+            return design.weights
+        if design.repeats is not None:
+            return 1 / design.repeats
+        raise ValueError(
+            "Variances can follow the population only if it is known: name it with "
+            + option("exposure") + ". Without one, use " + call("moran", method="robust") + "."
+        )  # fmt: skip
+
+    @cached_property
+    def variances(self) -> Floats:
+        return population.variances(self.fit, self.sizes)
+
+    @cached_property
+    def standardised(self) -> Regression:
+        """Fitted again, so that its residuals vary alike."""
+        return replace(self, fit=population.standardised(self.fit, self.variances))
+
+    @property
+    def overdispersion(self) -> float | None:
+        """Pearson's χ² over its degrees of freedom. Yes and no cannot have any."""
+        model, e = self.model, self.fit.residuals
+        if model is None or model.family.name not in glm.FAMILIES:
+            return None
+        if model.family.name == "binomial" and model.prior.max() <= 1:
+            return None
+        return float(e @ e * self.fit.scale**2 / (len(e) - self.fit.rank))
+
+    @property
+    def is_overdispersed(self) -> bool:
+        """By half or more, and beyond chance."""
+        ratio, df = self.overdispersion or 0, len(self.fit.residuals) - self.fit.rank
+        return ratio >= 1.5 and not self.has_few_counts and chdtrc(df, ratio * df) < 0.001
 
     @property
     def has_few_counts(self) -> bool:
@@ -65,7 +112,7 @@ def regress(
     check_rows(len(rows), int(design.intercept), spare)
     whole = np.array_equal(rows, np.arange(len(design.y)))
     if whole and groups is None and spare in design.fits:
-        return design.fits[spare]
+        return _remarked(design.fits[spare])
     part, own_groups = design if whole else design.take(rows), groups
     if groups is None and design.intercept:
         groups = np.zeros(len(rows), dtype=np.intp)
@@ -79,6 +126,11 @@ def regress(
         fitted = ols.fit(part.y * roots, part.x * roots[:, None], groups, roots)
     else:
         fitted = ols.fit(part.y, part.x, groups)
+    if design.repeats is not None and fitted.rank + spare > len(rows):
+        raise ValueError(
+            f"The model has too many terms for {len(rows):,} places. Leave out any that name the "
+            "places themselves."
+        )
     wanted = fitted.effects.shape[1] + design.x.shape[1]
     check_rows(len(rows), fitted.rank if fitted.rank < len(rows) else wanted, spare)
     if fitted.perfect or (model and np.abs(fitted.residuals).max() * fitted.scale < 1e-7):
@@ -89,6 +141,20 @@ def regress(
     made = Regression(fitted, part, model)
     if whole and own_groups is None and model:
         design.fits[spare] = made
+    return _remarked(made)
+
+
+def _remarked(made: Regression) -> Regression:
+    family = made.model.family if made.model else None
+    if family and family.free:
+        as_poisson = ": the counts vary no more than a Poisson's" * (not family.alpha)
+        note(f"The negative binomial's α is {family.alpha:.4g}{as_poisson}.")
+    if family and family.name == "poisson" and made.is_overdispersed:
+        note(
+            f"The counts vary {made.overdispersion:.3g} times as much as a Poisson's. The default "
+            "tests allow for that, but the model's own standard errors do not: fit a negative "
+            "binomial, with " + option("family", "negative_binomial") + "."
+        )
     return made
 
 

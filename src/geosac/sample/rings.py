@@ -48,15 +48,18 @@ class Rings:
         )
         return {j: null for j, null in found if not null.degenerate}
 
+    def of(self, j: int) -> core.Sample:
+        fitted = self.regression
+        return core.Sample(
+            fitted, self.weights[j], self.nulls[j], self.rows, fitted.subject, self.label
+        )
+
     @cached_property
     def sample(self) -> core.Sample:
         """That of the ring with the strongest pattern."""
-        fitted, nulls = self.regression, self.nulls
-        j = max(
-            nulls,
-            key=lambda j: abs(nulls[j].z(moran.statistic(fitted.fit.residuals, self.weights[j]))),
+        return max(
+            map(self.of, self.nulls), key=lambda s: abs(s.moments.z(moran.statistic(s.e, s.w)))
         )
-        return core.Sample(fitted, self.weights[j], nulls[j], self.rows, fitted.subject, self.label)
 
 
 def rings(

@@ -19,7 +19,7 @@ from geosac.stats.ols import column_dots, project_out
 from geosac.stats.tails import Tails, simulated_tails
 
 NAMES = ("moran", "corr", "rho")
-RESAMPLES = ("permutation", "normal", "sign", "model")
+RESAMPLES = ("permutation", "normal", "sign", "population", "model")
 _PLAIN_CELLS = 1_000_000  # values that one NumPy task holds
 _COMPILED_CELLS = 130_000_000  # values and links that one compiled task visits
 _WORTH_COMPILING = 0.3  # seconds that NumPy would take
@@ -64,7 +64,7 @@ def tasks(
     job: Callable[..., Floats] = _normal_sums
     if resample == "sign":
         job, e = _sign_sums, robust.studentised(e, column_dots(q.T, q.T))
-    if resample == "permutation":
+    if resample in ("permutation", "population"):
         q = q[:, np.ptp(q, axis=0) > 0]  # permuting keeps the mean at zero
         job = _plain_sums
         if compiled:
@@ -80,6 +80,10 @@ def model_tasks(
     seeds, size = shuffle.streams(rng, draws), max(1, _plain_draws(len(basis)) // 8)
     job = partial(_model_sums, model, basis, w, scale)
     return [partial(job, seeds[start : start + size]) for start in range(0, draws, size)]
+
+
+def statistics(e: Floats, w: Matrix) -> Floats:
+    return _statistics(sums(e, w), len(e) / w.data.sum())
 
 
 def evaluate(e: Floats, w: Matrix, drawn: Floats) -> tuple[Floats, Floats, Tails]:
