@@ -154,6 +154,20 @@ def robust() -> None:
     row("robust Moran, 1,000,000", ours, "our ordinary test", ordinary)
 
 
+def panel() -> None:
+    """Ten times the rows should take about ten times as long."""
+    rng, w = np.random.default_rng(0), geosac.lattice(15, 20)
+    frame = pd.DataFrame({"u": np.tile(range(300), 100), "t": np.repeat(range(100), 300)})
+    frame["y"], frame["x"] = rng.normal(size=(2, len(frame)))
+    for method in ("normal", "robust", "persistent"):
+        options = {"unit": "u", "time": "t", "effects": "both", "method": method}
+        short, long = race(
+            *(partial(f.sac.panel_moran, "y ~ x", w, **options) for f in (frame[:3000], frame))
+        )
+        job = f"`panel_moran`, 300 × 10, both effects, {method}"
+        row(job, short, "our own on 100 periods", long)
+
+
 def local() -> None:
     frame, graph, _ = weights(100_000)
     y, theirs = frame.y.tolist(), pygeoda.queen_weights(pygeoda.open(frame))
@@ -312,6 +326,7 @@ if __name__ == "__main__":
             moran,
             joins,
             robust,
+            panel,
             local,
             scores,
             exact,

@@ -119,6 +119,22 @@ def test_unit_dummies_are_never_dense(method):
     assert peak < len(frame) * 4900 * 8 / 20
 
 
+def test_period_dummies_are_never_dense():
+    frame = pd.DataFrame({"u": np.tile(np.arange(196), 150), "t": np.repeat(np.arange(150), 196)})
+    frame["y"], w = np.random.default_rng(0).normal(size=len(frame)), geosac.lattice(14, 14)
+    tracemalloc.start()
+    run(frame, w, y="y", effects="both", method="robust")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < len(frame) * 150 * 8
+
+
+def test_both_effects_have_a_limit(panel, monkeypatch):
+    monkeypatch.setattr("geosac.columns.MOST_DUMMY_CELLS", 59)
+    with pytest.raises(ValueError, match="20 units by 3 periods.*effects="):
+        run(panel, effects="both")
+
+
 def test_each_periods_test_is_exact_with_time_effects_alone(panel):
     table = run(panel, "rook", y="y", effects="time").by_period
     for period, rows in panel.groupby("t"):
@@ -160,11 +176,11 @@ def dense_fit(frame, effects, kind, regressors):
     factors = {None: [], "unit": ["u"], "time": ["t"], "both": ["u", "t"]}[effects]
     dummies = [pd.get_dummies(frame[f], drop_first=True, dtype=float) for f in factors]
     x = np.hstack([with_constant(frame, regressors), *dummies])
-    y, roots = frame.y.to_numpy(), np.ones(len(frame))
+    y, size, roots = frame.y.to_numpy(), frame["size"].to_numpy(), np.ones(len(frame))
     if kind == "rates":
-        roots = np.sqrt(frame["size"].to_numpy())
+        roots = np.sqrt(size)
     elif kind == "counts":
-        mu = sm.GLM(y, x, sm.families.Poisson(), exposure=frame["size"]).fit(tol=1e-12).mu
+        mu = sm.GLM(y, x, sm.families.Poisson(), exposure=size).fit(tol=1e-12).mu
         y, roots = (y - mu) / mu, np.sqrt(mu)
     m = annihilator(x * roots[:, None])
     return m @ (y * roots), m, roots
@@ -177,7 +193,9 @@ KINDS = {
 }
 
 
-@pytest.mark.parametrize("effects", [None, "unit", "time", "both"])
+@pytest.mark.parametrize(
+    ("effects", "narrow"), [(None, 0), ("unit", 0), ("time", 0), ("both", 0), ("both", 99)]
+)
 @pytest.mark.parametrize(
     ("units", "periods", "kind", "regressors"),
     [
@@ -187,7 +205,10 @@ KINDS = {
         (12, 4, "values", ""),
     ],
 )
-def test_persistent_is_the_dense_formula(effects, units, periods, kind, regressors):
+def test_persistent_is_the_dense_formula(
+    effects, narrow, units, periods, kind, regressors, monkeypatch
+):
+    monkeypatch.setattr(ols, "NARROW", narrow)
     frame, w = long_panel(units, periods)
     if kind == "rates":
         frame["y"] /= frame["size"]
@@ -217,6 +238,28 @@ def test_persistent_is_the_dense_formula(effects, units, periods, kind, regresso
         mean, variance = np.diag(b) @ v, 2 * v @ (b - np.diag(np.diag(b))) ** 2 @ v
         expected = [mean / size, variance / size**2]
         assert [row.expected, row.variance] == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(("units", "periods"), [(30, 28), (14, 32)])
+def test_wide_effects_in_two_parts_that_share_no_unit(units, periods):
+    frame, w = long_panel(units, periods)
+    frame["u"] += units * (frame.t >= periods // 2)
+    frame["y"] /= frame["size"]
+    normal, robust = (
+        run(frame, w, "y ~ a + t", effects="both", exposure="size", method=method)
+        for method in ("normal", "robust")
+    )
+    e, m, _ = dense_fit(frame, "both", "rates", ["a"])
+    u = linalg.block_diag(*[(block + block.T) / 2 for block in w.values()])
+    b, v, df = m @ u @ m, e**2 / np.diag(m), np.trace(m)
+    variance = 2 * (np.sum(b * b) - np.trace(b) ** 2 / df) / (df * (df + 2))
+    expected = [e @ u @ e / (e @ e), np.trace(b) / df, variance]
+    assert moments(normal)[:3] == pytest.approx(expected, rel=1e-9)
+    variance = 2 * v @ (b - np.diag(np.diag(b))) ** 2 @ v
+    assert robust.z == pytest.approx((e @ u @ e - np.diag(b) @ v) / np.sqrt(variance), rel=1e-9)
+    last = np.ix_(*[frame.t == periods - 1] * 2)
+    mean = np.trace(m[last] @ u[last]) / np.trace(m[last])
+    assert normal.by_period.expected.iloc[-1] == pytest.approx(mean, rel=1e-9)
 
 
 def test_persistent_holds_in_a_rolling_panel_with_two_units_a_period():

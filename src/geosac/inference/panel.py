@@ -62,7 +62,7 @@ def _by_period(data: Panel, method: str, alternative: str) -> pd.DataFrame:
     if method != "normal":
         variances = robust.studentised(s.e, s.fit.leverages) ** 2
         blocks = [moran_stats.symmetric_part(block) for block in data.blocks]
-        nulls = list(periods.moments(s.fit, blocks, variances, data.dummies))
+        nulls = list(periods.moments(s.fit, blocks, variances))
     for t, block in enumerate(data.blocks):
         rows = slice(start, start := start + block.shape[0])
         e, statistic, mean, variance = s.e[rows], np.nan, np.nan, np.nan

@@ -11,12 +11,12 @@ import pandas as pd
 from scipy import sparse
 
 from geosac import columns
+from geosac.advice import option
 from geosac.arrays import Ints, Matrix
 from geosac.messages import check_choice, context, few, show
 from geosac.names import Names
 from geosac.sample import core
 from geosac.sample.core import Sample
-from geosac.sample.design import Design
 from geosac.sample.periods import PeriodWeights
 from geosac.sample.prepared import Prepared
 from geosac.sample.regression import Regression, check_rows, regress
@@ -74,14 +74,6 @@ class Panel:
         z = (moran.statistic(s.e, s.w) - expected) / np.sqrt(variance)
         return core.Robust(expected, variance, float(z))
 
-    @property
-    def dummies(self) -> Matrix | None:
-        """Of two sets of effects, the one that joined the regressors."""
-        if self.effects != "both":
-            return None
-        by_period = np.array_equal(self.sample.fit.effects.indices, self.period_codes)
-        return self._indicators(self.unit_codes if by_period else self.period_codes)
-
     def _indicators(self, codes: Ints) -> Matrix:
         """Orthonormal, and weighted as the fit is."""
         model, weights = self.sample.regression.model, self.sample.regression.design.weights
@@ -124,10 +116,10 @@ def panel(
     rows, matrix = np.concatenate(used), sparse.csr_array(sparse.block_diag(blocks, format="csr"))
     core.report_islands(matrix, labels[rows], options, cut=len(rows) < len(frame))
 
-    design, groups = _with_effects(design, effects, unit_codes, time_codes)
+    groups = _groups(effects, unit_codes[rows], time_codes[rows])
     if design.model and effects:  # its fit did not have these effects
         design = replace(design, model=replace(design.model, eta=design.model.eta * np.nan))
-    fitted = regress(design, rows, labels, None if groups is None else groups[rows])
+    fitted = regress(design, rows, labels, groups)
     changing = weights.varying or len(set(descriptions)) > 1
     label = descriptions[0] if len(set(descriptions)) == 1 else f"{descriptions[0]}, and others"
     sample = core.assemble(fitted, matrix, rows, label + ", by period" * changing)
@@ -159,13 +151,18 @@ def _keys(frame: pd.DataFrame, unit: Any, time: Any) -> list[tuple[Ints, pd.Inde
     return keys
 
 
-def _with_effects(
-    design: Design, effects: str | None, unit_codes: Ints, time_codes: Ints
-) -> tuple[Design, Ints | None]:
-    """The groups to absorb. Of two sets of effects, the smaller joins the regressors as dummies."""
+def _groups(effects: str | None, unit_codes: Ints, time_codes: Ints) -> Ints | None:
+    """The groups to absorb: a column for each set of effects."""
     if effects != "both":
-        return design, {None: None, "unit": unit_codes, "time": time_codes}[effects]
-    fewer, more = sorted((time_codes, unit_codes), key=np.max)
-    columns.check_dummies(len(fewer), int(fewer.max()), "time" if fewer is time_codes else "unit")
-    dummies = fewer[:, None] == np.arange(fewer.max())
-    return replace(design, x=np.hstack([design.x, dummies])), more
+        return {None: None, "unit": unit_codes, "time": time_codes}[effects]
+    units, periods = (np.count_nonzero(np.bincount(codes)) for codes in (unit_codes, time_codes))
+    if units * periods > columns.MOST_DUMMY_CELLS:
+        raise ValueError(
+            f"Both sets of effects need a table of {units:,} units by {periods:,} periods, over "
+            f"the limit of {columns.MOST_DUMMY_CELLS:,} cells. Use "
+            + option("effects", "unit")
+            + " or "
+            + option("effects", "time")
+            + "."
+        )
+    return np.c_[unit_codes, time_codes]

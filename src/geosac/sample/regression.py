@@ -131,8 +131,10 @@ def regress(
             f"The model has too many terms for {len(rows):,} places. Leave out any that name the "
             "places themselves."
         )
-    wanted = fitted.effects.shape[1] + design.x.shape[1]
-    check_rows(len(rows), fitted.rank if fitted.rank < len(rows) else wanted, spare)
+    rank = fitted.rank
+    if rank >= len(rows):  # too few rows have capped it
+        rank = design.x.shape[1] + ols.fit(part.y, part.x[:, :0], groups).rank
+    check_rows(len(rows), max(rank, fitted.rank), spare)
     if fitted.perfect or (model and np.abs(fitted.residuals).max() * fitted.scale < 1e-7):
         why = "is constant" if fitted.rank < 2 and not model else "is a perfect fit"
         raise ValueError(

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from geosac.arrays import Floats, Matrix
+from geosac.stats.factored import Factored, inner
 from geosac.stats.ols import column_dots
 
 
@@ -97,10 +98,12 @@ def part_moments(w: Matrix, *blocks: Any) -> tuple[float, float]:
     otherwise matches it to one by its first two traces.
     """
     identity, u = sparse.eye_array(w.shape[0], format="csr"), symmetric_part(w)
+    blocks = tuple(b[:, np.unique(b.indices)] if sparse.issparse(b) else b for b in blocks)
     m1, m2 = traces(identity, *blocks)
     if m1 < 1e-9:
         return np.nan, np.nan
-    mean, factor = traces(u, *blocks)[0] / m1, w.shape[0] / w.data.sum()
+    mean = (u.trace() - sum((b * (u @ b)).sum() for b in blocks)) / m1
+    factor = w.shape[0] / w.data.sum()
     spread = traces(u - mean * identity, *blocks)[1]
     return factor * mean, factor**2 * 2 * spread / (m1**2 + 2 * m2) if spread > 1e-11 * _squares(
         u
@@ -125,5 +128,7 @@ def randomization_variance(e: Floats, w: Matrix, null: Moments) -> float:
 
 
 def _squares(matrix: Any) -> float:
+    if isinstance(matrix, Factored):
+        return inner(matrix, matrix)
     values = matrix.data if sparse.issparse(matrix) else matrix
     return float(np.sum(values * values))

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse import csgraph
 
 from geosac.arrays import Floats, Ints, Matrix
+from geosac.stats.factored import Factored, less, row_dots
 
 EPS = float(np.finfo(float).eps)
+NARROW = 24  # slopes, up to which they are faster dense than factored
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,8 @@ class Fit:
     effects
         Orthonormal, sparse indicator columns of the groups; one column for an intercept.
     slopes
-        An orthonormal basis of what the regressors add to them.
+        An orthonormal basis of what the regressors add to them. With a second set of effects it
+        spans those too. If wide it is then factored, by the groups, that set and the regressors.
     perfect
         Whether the residuals are no larger than rounding error.
     """
@@ -33,22 +38,22 @@ class Fit:
     residuals: Floats
     scale: float
     effects: Matrix
-    slopes: Floats
+    slopes: Floats | Factored
     perfect: bool
 
     @property
     def rank(self) -> int:
         return self.effects.shape[1] + self.slopes.shape[1]
 
-    @property
+    @cached_property
     def leverages(self) -> Floats:
-        own = np.einsum("ij,ij->i", self.slopes, self.slopes)
+        own = row_dots(self.slopes, self.slopes)
         return own + self.effects.data**2 if self.effects.shape[1] else own
 
     @property
     def basis(self) -> Floats:
         """Q as one dense array; not for fits with many effects."""
-        return np.hstack([self.effects.toarray(), self.slopes])
+        return np.hstack([self.effects.toarray(), self.slopes[:]])
 
 
 def column_dots(a: Floats, b: Floats) -> Any:
@@ -56,37 +61,59 @@ def column_dots(a: Floats, b: Floats) -> Any:
     return np.einsum("i...,i...->...", a, b)
 
 
-def project_out(q: Floats | Matrix, y: Floats) -> Floats:
+def project_out(q: Floats | Matrix | Factored, y: Any) -> Any:
     """My."""
-    return y - q @ (q.T @ y)
+    return less(y, q, q.T @ y)
 
 
 def fit(y: Floats, x: Floats, groups: Ints | None, roots: Floats | None = None) -> Fit:
     """Regress y on x and a dummy for each group. Redundant columns of x lower the rank.
 
+    ``groups`` may have two columns, for two sets of effects.
     In a weighted fit y and x come multiplied by ``roots``, and the dummies are so too.
     """
     n = len(y)
     if groups is None and roots is None and np.any((x == x[:1]).all(axis=0) & (x[0] != 0)):
         groups = np.zeros(n, dtype=np.intp)
-    effects = indicators(groups, n, roots)
+    if groups is None or groups.ndim == 1:
+        absorbed: list[Any] = [indicators(groups, n, roots)]
+    else:
+        absorbed = _crossed(*(indicators(codes, n, roots) for codes in groups.T))
     y, scale = _rescale(y)
     x = np.asfortranarray(_rescale(x)[0])
 
     # Each column is divided by its norm before centring, so that rounding error has one size in
     # all, and one tolerance tells a redundant column from one with a high level and small spread.
     norms = np.sqrt(column_dots(x, x))
-    within = _demean(effects, x) / np.where(norms > 0, norms, 1)
+    within = _demean(absorbed, x) / np.where(norms > 0, norms, 1)
     slopes, r, _ = linalg.qr(within, mode="economic", pivoting=True) if x.size else (x, x.T @ x, 0)
     rank = int(np.sum(np.abs(np.diag(r)) > EPS * (400 + 4 * np.sqrt(n))))
-    slopes = project_out(effects, slopes[:, :rank])
+    slopes = _demean(absorbed, slopes[:, :rank], passes=1)
 
-    centred = _demean(effects, y)
+    centred = _demean(absorbed, y)
     residuals = project_out(slopes, project_out(slopes, centred))
     terms = np.abs(np.linalg.solve(r[:rank, :rank], slopes.T @ centred)).sum()
     noise = 32 * EPS * (np.sqrt(column_dots(y, y)) + terms)
     perfect = bool(np.sqrt(column_dots(residuals, residuals)) <= noise)
-    return Fit(residuals, float(scale), effects, slopes, perfect)
+    if len(absorbed) > 1:
+        second = [(z, np.pad(k, [(0, 0), (0, rank)])) for z, k in absorbed[1].terms]
+        before = absorbed[1].shape[1]
+        slopes = Factored([*second, (slopes, np.eye(rank, before + rank, before))])
+        slopes = slopes[:] if slopes.shape[1] <= NARROW else slopes
+    return Fit(residuals, float(scale), absorbed[0], slopes, perfect)
+
+
+def _crossed(*sets: Matrix) -> list[Any]:
+    """The larger set of effects E, and an orthonormal basis (D − EC)A of what the other adds."""
+    more, fewer = sorted(sets, key=lambda effects: -effects.shape[1])
+    c = (more.T @ fewer).toarray()
+    shared = c.T @ c
+    values, vectors = np.linalg.eigh(np.eye(len(shared)) - shared)
+    # Each part of the panel that shares no unit or period with the rest has one effect too many.
+    values[: csgraph.connected_components(shared != 0)[0]] = 0
+    kept = values > 4 * EPS
+    a = vectors[:, kept] / np.sqrt(values[kept])
+    return [more, Factored([(more, -c @ a), (fewer, a)])] if kept.any() else [more]
 
 
 def _rescale(values: Floats) -> tuple[Floats, Any]:
@@ -96,9 +123,11 @@ def _rescale(values: Floats) -> tuple[Floats, Any]:
     return np.ldexp(values, -exponent), np.ldexp(1.0, exponent)
 
 
-def _demean(effects: Matrix, values: Floats) -> Floats:
+def _demean(absorbed: list[Any], values: Floats, passes: int = 2) -> Floats:
     # The second pass removes the rounding error of a large mean.
-    return project_out(effects, project_out(effects, values))
+    for q in absorbed * passes:
+        values = project_out(q, values)
+    return values
 
 
 def indicators(groups: Ints | None, n: int, roots: Floats | None) -> Matrix:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from geosac.arrays import Floats, Ints, Matrix
+from geosac.stats.factored import Factored, less, row_dots
 from geosac.stats.ols import Fit, project_out
 from geosac.stats.robust import Moments
 
@@ -22,24 +23,19 @@ from geosac.stats.robust import Moments
 Spill = Callable[[Floats, Ints, Floats], float]
 
 
-def moments(
-    fit: Fit, blocks: list[Matrix], v: Floats, dummies: Matrix | None = None
-) -> Iterator[Moments]:
-    """``blocks`` are the U_t, in the order of the rows. The fit's effects are of units or periods.
-
-    ``dummies`` are a second set of effects that lies among the slopes; naming it only saves time.
-    """
+def moments(fit: Fit, blocks: list[Matrix], v: Floats) -> Iterator[Moments]:
+    """``blocks`` are the U_t, in the rows' order. The fit's effects are of units or periods."""
     q, effects = fit.slopes, fit.effects
     if effects.shape[1] < 2:  # a constant joins the slopes, and a column of zeros stands in
         q, n = fit.basis, len(v)
         effects = sparse.csr_array((np.zeros(n), np.zeros(n, int), np.arange(n + 1)), shape=(n, 1))
     b, groups = effects.data, effects.indices
     pooled = np.bincount(groups, b * b * v)[groups]
-    y = project_out(effects, v[:, None] * q)
-    y -= q @ (q.T @ y / 2)
+    y = project_out(effects, sparse.diags_array(v, format="csr") @ q)
+    y = less(y, q, q.T @ y / 2)
     few = q.shape[1] ** 2 <= min(len(blocks), 8 * len(v) / effects.shape[1])  # for time, and memory
-    spill = _by_products(q, effects, v) if few else _by_rows(q, effects, v, dummies)
-    reach = np.sum((_dots(q, q) * v) ** 2)
+    spill = _by_products(q[:], effects, v) if few else _by_rows(q, effects, v)
+    reach = np.sum(((fit.leverages - b * b) * v) ** 2)
 
     start = 0
     for u in blocks:
@@ -47,7 +43,7 @@ def moments(
         qt, yt, bt, vt, gt = q[rows], y[rows], b[rows], v[rows], groups[rows]
         uq = u @ qt
         s = qt.T @ uq
-        inside, linked = _dots(qt @ s, qt), u.power(2)
+        inside, linked = row_dots(qt @ s, qt), u.power(2)
         if np.all(gt == gt[0]):  # the period's own effect is one more column
             # The other periods' share is at most ‖S‖² times the reach, and fades as they multiply.
             matters = few or np.sum(s * s) * reach > 1e-7 * vt @ (linked @ vt)
@@ -55,22 +51,18 @@ def moments(
             qt, yt = np.c_[qt, bt], np.c_[yt, bt * (vt - pooled[rows] / 2)]
             uq, own = u @ qt, vt
             s = qt.T @ uq
-            inside = _dots(qt @ s, qt)
+            inside = row_dots(qt @ s, qt)
         else:  # each row has a unit's effect to itself
-            inside += 2 * bt**2 * _dots(uq, qt)
+            inside += 2 * bt**2 * row_dots(uq, qt)
             squares = spill(s, gt, bt[:, None] * uq) - np.sum((inside * vt) ** 2)
             own = vt + bt**2 * (pooled[rows] - 2 * vt)
-        squares += np.sum(((inside - 2 * _dots(uq, qt)) * vt) ** 2)
+        squares += np.sum(((inside - 2 * row_dots(uq, qt)) * vt) ** 2)
 
         # The block of MVM is diag(own) − QY' − YQ'.
         uy, cross = u @ yt, uq.T @ yt
-        trace = own @ (linked @ own) - 4 * own @ _dots(uq, uy)
+        trace = own @ (linked @ own) - 4 * own @ row_dots(uq, uy)
         trace += 2 * np.sum(cross * cross.T) + 2 * np.sum(s * (yt.T @ uy))
         yield Moments(float(-2 * np.trace(cross)), float(2 * (trace - squares)))
-
-
-def _dots(a: Floats, b: Floats) -> Floats:
-    return np.einsum("ij,ij->i", a, b)
 
 
 def _by_products(q: Floats, effects: Matrix, v: Floats) -> Spill:
@@ -91,28 +83,34 @@ def _by_products(q: Floats, effects: Matrix, v: Floats) -> Spill:
     return spill
 
 
-def _by_rows(q: Floats, effects: Matrix, v: Floats, dummies: Matrix | None) -> Spill:
-    """For many slopes. Those that stem from dummies are a table by level less one by group:
-    q_i = a_i α_f − b_i β_g + r_i γ, so no period multiplies all rows by all slopes."""
-    b, g = effects.data, effects.indices
-    if dummies is None:
-        dummies = sparse.csr_array((0 * b, 0 * g, effects.indptr), shape=(len(b), 1))
-    a, f = dummies.data, dummies.indices
-    left, values, right = np.linalg.svd(dummies.T @ q)
-    rank = int(np.sum(values > 1e-3))
-    alpha, gamma = left[:, :rank] / values[:rank] @ right[:rank], right[rank:]
-    beta, r = (effects.T @ dummies) @ alpha, q @ gamma.T
-    aa, ab, bb, cells = a * a, 2 * a * b, b * b, g * np.int64(len(alpha)) + f
+def _by_rows(q: Floats | Factored, effects: Matrix, v: Floats) -> Spill:
+    """For many slopes. With two sets of effects they are q_i = b_i β_g + a_i α_f + r_i γ, and the
+    products of β and α are looked up in a table of groups by levels."""
+    if not isinstance(q, Factored):
+
+        def plain(s: Floats, groups: Ints, lag: Floats) -> float:
+            return float(np.sum((row_dots(q @ s + 2 * effects[:, groups] @ lag, q) * v) ** 2))
+
+        return plain
+
+    (_, beta), (second, alpha), (r, gamma) = q.terms
+    b, g, a, f = effects.data, effects.indices, second.data, second.indices
+    size, levels = len(beta), len(alpha)
+    cells = np.c_[g, size + f, size + levels + g * np.int64(levels) + f].ravel()
+    entries = np.c_[b * b, a * a, 2 * a * b].ravel(), cells, 3 * np.arange(len(v) + 1)
+    lookup = sparse.csr_array(entries, shape=(len(v), size + levels + size * levels))
 
     def spill(s: Floats, groups: Ints, lag: Floats) -> float:
-        by_level, by_group = alpha @ s, -beta @ s
+        by_level, by_group = alpha @ s, beta @ s
         by_group[groups] += lag
-        of_group = -_dots(by_group, beta)
-        of_group[groups] -= _dots(lag, beta[groups])
-        diagonal = _dots(r, r @ (gamma @ s @ gamma.T) + effects @ (2 * by_group @ gamma.T))
-        if rank:
-            diagonal += _dots(r, dummies @ (2 * by_level @ gamma.T)) + bb * of_group[g]
-            diagonal += aa * _dots(by_level, alpha)[f] + ab * (by_group @ alpha.T).take(cells)
-        return float(np.sum((diagonal * v) ** 2))
+        of_group = row_dots(by_group, beta)
+        of_group[groups] += row_dots(lag, beta[groups])
+        mixed = effects @ (2 * by_group @ gamma.T) + second @ (2 * by_level @ gamma.T)
+        diagonal = row_dots(r, r.dot(gamma @ s @ gamma.T) + mixed)
+        diagonal += (
+            lookup @ np.r_[of_group, row_dots(by_level, alpha), (by_group @ alpha.T).ravel()]
+        )
+        diagonal *= v
+        return float(diagonal @ diagonal)
 
     return spill

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from geosac.arrays import Floats, Matrix
+from geosac.stats.factored import inner, less, row_dots
 from geosac.stats.ols import Fit, project_out
 
 
@@ -42,7 +43,7 @@ def projected(fit: Fit, u: Matrix, s: Floats) -> tuple[Floats, float]:
     squared = sparse.csr_array((u.data**2, u.indices, u.indptr), shape=u.shape)
     diagonal, squares = np.zeros(len(s)), float(s @ (squared @ s))
 
-    # Project off the many sparse effects of a panel first, then off the few dense regressors.
+    # Project off the many sparse effects of a panel first, then off the slopes.
     q, effects = fit.slopes, fit.effects
     times: Callable[[Any], Any] = u.__matmul__
     if effects.shape[1] > 1:
@@ -53,12 +54,12 @@ def projected(fit: Fit, u: Matrix, s: Floats) -> tuple[Floats, float]:
 
     # M A M = A − QC' − CQ', with C = AQ − Q(Q'AQ)/2.
     lagged = times(q)
-    c = lagged - q @ (q.T @ lagged / 2)
-    sq, sc = s[:, None] * q, s[:, None] * c
+    c, scale = less(lagged, q, q.T @ lagged / 2), sparse.diags_array(s, format="csr")
+    sq, sc = scale @ q, scale @ c
     qsc = q.T @ sc
     squares += 2 * np.sum(qsc * qsc.T) + 2 * np.sum((q.T @ sq) * (c.T @ sc))
-    squares -= 4 * np.einsum("ij,ij->", sq, times(sc))
-    return diagonal + u.diagonal() - 2 * np.einsum("ij,ij->i", q, c), float(squares)
+    squares -= 4 * inner(times(sq), sc)
+    return diagonal + u.diagonal() - 2 * row_dots(q, c), float(squares)
 
 
 def _sparse_step(u: Matrix, q: Matrix, s: Floats, squares: float) -> tuple[Floats, float]:
