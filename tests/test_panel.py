@@ -262,6 +262,17 @@ def test_wide_effects_in_two_parts_that_share_no_unit(units, periods):
     assert normal.by_period.expected.iloc[-1] == pytest.approx(mean, rel=1e-9)
 
 
+@pytest.mark.parametrize("narrow", [0, 99])
+def test_both_effects_are_kept_when_a_fit_is_reweighted(narrow, monkeypatch):
+    monkeypatch.setattr(ols, "NARROW", narrow)
+    frame, _ = long_panel(12, 7)
+    first, second = np.exp(frame.b.to_numpy()), np.sqrt(frame["size"].to_numpy())
+    y, x, groups = frame.y.to_numpy(), frame[["a"]].to_numpy(), frame[["u", "t"]].to_numpy()
+    fit = ols.reweighted(ols.fit(y * first, x * first[:, None], groups, first), second / first)
+    m = dense_fit(frame, "both", "rates", ["a"])[1]
+    assert np.eye(len(y)) - fit.basis @ fit.basis.T == pytest.approx(m, abs=1e-10)
+
+
 def test_persistent_holds_in_a_rolling_panel_with_two_units_a_period():
     """Time effects leave such a period nothing to test, so it must add nothing."""
     frame, w = long_panel(14, 3)

@@ -75,10 +75,21 @@ def fit(y: Floats, x: Floats, groups: Ints | None, roots: Floats | None = None) 
     n = len(y)
     if groups is None and roots is None and np.any((x == x[:1]).all(axis=0) & (x[0] != 0)):
         groups = np.zeros(n, dtype=np.intp)
-    if groups is None or groups.ndim == 1:
-        absorbed: list[Any] = [indicators(groups, n, roots)]
-    else:
-        absorbed = _crossed(*(indicators(codes, n, roots) for codes in groups.T))
+    sets = [groups] if groups is None or groups.ndim == 1 else groups.T
+    return _fit(y, x, [indicators(codes, n, roots) for codes in sets])
+
+
+def reweighted(old: Fit, roots: Floats) -> Fit:
+    """The same regression with each row multiplied by ``roots``."""
+    sets, x, n = [old.effects], old.slopes, len(roots)
+    if isinstance(x, Factored):
+        *sets, x = (z for z, _ in x.terms)
+    sets = [indicators(z.indices, n, z.data * roots) if z.shape[1] else z for z in sets]
+    return _fit(old.residuals * roots, x * roots[:, None], sets)
+
+
+def _fit(y: Floats, x: Floats, sets: list[Matrix]) -> Fit:
+    n, absorbed = len(y), _crossed(*sets) if len(sets) > 1 else sets
     y, scale = _rescale(y)
     x = np.asfortranarray(_rescale(x)[0])
 

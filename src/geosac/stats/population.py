@@ -29,9 +29,7 @@ def variances(fit: ols.Fit, sizes: Floats) -> Floats:
 
 
 def standardised(fit: ols.Fit, v: Floats) -> ols.Fit:
-    scale, effects = 1 / np.sqrt(v), fit.effects
-    groups, roots = (effects.indices, effects.data * scale) if effects.shape[1] else (None, scale)
-    return ols.fit(fit.residuals * scale, fit.slopes * scale[:, None], groups, roots)
+    return ols.reweighted(fit, 1 / np.sqrt(v))
 
 
 def inflation(u: Matrix, v: Floats) -> float:
