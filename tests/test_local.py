@@ -27,6 +27,7 @@ from helpers import (
 )
 from matplotlib.colors import to_hex
 from scipy import stats
+from scipy.spatial import distance
 from statsmodels.stats.multitest import multipletests
 
 import geosac
@@ -321,3 +322,23 @@ def test_heavy_tails_bring_a_caution_though_they_are_not_skewed():
     assert abs(stats.skew(grid.y)) < 0.8 < 6 < stats.kurtosis(grid.y, fisher=False)
     assert "heavy" in grid.sac.hot_spots("y").caution
     assert "heavy" in grid.sac.local_moran("y", method="exact").caution
+
+
+def test_graded_weights_keep_their_grades_and_a_self_weight_of_one_is_arcgis():
+    frame = points(40)
+    frame = frame.set_geometry(frame.scale(800, 800, origin=(0, 0))).assign(own=np.arange(40) / 90)
+    x, apart = frame.y.to_numpy(), distance.squareform(distance.pdist(frame.get_coordinates()))
+    graded = np.divide(1, apart, where=apart > 0, out=0 * apart)
+    for given, own in ((1, 1), ("own", frame.own), (None, graded.max(axis=1))):
+        w = graded + np.eye(40) * np.asarray(own)
+        total = w.sum(axis=1)
+        spread = x.std() * np.sqrt((40 * (w**2).sum(axis=1) - total**2) / 39)
+        found = frame.sac.hot_spots("y", "inverse_distance:1", self_weight=given).statistic
+        assert found.to_numpy() == pytest.approx((w @ x - x.mean() * total) / spread)
+    x = np.abs(x)
+    found = frame.sac.general_g(x, "inverse_distance:1").statistic
+    assert found == pytest.approx(x @ graded @ x / (x.sum() ** 2 - x @ x))
+    with pytest.warns(SpatialWarning, match="row-standardised.*transform='o'"):
+        frame.sac.hot_spots("y", frame.sac.weights("knn:4"), self_weight=1)
+    with pytest.raises(ValueError, match="self_weight is negative or missing in rows 0"):
+        frame.sac.hot_spots("y", self_weight=frame.own - 0.01)

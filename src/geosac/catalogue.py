@@ -291,7 +291,7 @@ CATALOGUE = {
             "general_g",
             general_g,
             _classic("general_g", _Z, _DRAWN, (PLAIN,)),
-            way_in=partial(Prepared.sample, for_names="b"),
+            way_in=partial(Prepared.sample, for_names="o"),
             simulated=False,
         ),
         Test(
@@ -310,7 +310,7 @@ CATALOGUE = {
             "hot_spots",
             hot_spots,
             Method((EQUAL_VARIANCES, NORMAL_TAILS)),
-            way_in=partial(Prepared.sample, for_names="b"),
+            way_in=partial(Prepared.sample, for_names="o"),
             listed=False,
         ),
         Test(

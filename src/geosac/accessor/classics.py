@@ -102,8 +102,8 @@ class ClassicMethods(Methods):
 
         Notes
         -----
-        It takes a plain variable that is not negative. Here weights built from a name are binary,
-        and "greater" means that the high values cluster.
+        It takes a plain variable that is not negative. Here weights built from a name are not
+        standardised, and "greater" means that the high values cluster.
 
         Examples
         --------

@@ -89,6 +89,7 @@ class PlaceMethods(Methods):
         islands: str = "keep",
         nan_policy: str = "raise",
         adjust: str | None = "fdr",
+        self_weight: Any = None,
     ) -> HotSpotResult:
         """Getis and Ord's Gi*, which is ArcMap's Hot Spot Analysis.
 
@@ -97,6 +98,9 @@ class PlaceMethods(Methods):
         $shared
         adjust : {"fdr", "bonferroni", None}, default "fdr"
             None gives ArcMap's classes without its FDR correction.
+        self_weight : float or str, optional
+            A unit's weight in its own neighbourhood: a number, or a column. 1 is ArcGIS's.
+            Default: that of its strongest link.
 
         Returns
         -------
@@ -106,8 +110,8 @@ class PlaceMethods(Methods):
 
         Notes
         -----
-        Here weights built from a name are binary. A unit joins its own neighbourhood, with the
-        weight of its strongest link. "greater" tests for hot spots alone, and "less" for cold.
+        Here weights built from a name are not standardised: they are binary, or keep their grades.
+        "greater" tests for hot spots alone, and "less" for cold.
 
         Examples
         --------

@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geosac.arrays import Floats, Seed, empty_rows, with_data
-from geosac.messages import check_choice, check_draws, check_number
+from geosac import columns
+from geosac.advice import option
+from geosac.arrays import Floats, Seed, empty_rows, is_row_standardised, with_data
+from geosac.messages import check_choice, check_draws, check_number, few, note, warn
 from geosac.parallel import progress_bar, run_tasks
 from geosac.results.local import CLUSTERS, SPOTS, HotSpotResult, LocalResult
+from geosac.sample import variables
 from geosac.sample.core import Sample
 from geosac.stats import conditional, local, shuffle
 from geosac.stats.adjust import adjusted
@@ -86,10 +89,14 @@ def _default_draws(s: Sample, needed: float) -> int:
 
 
 def hot_spots(
-    s: Sample, *, alternative: str = "two-sided", adjust: str | None = "fdr"
+    s: Sample,
+    *,
+    alternative: str = "two-sided",
+    adjust: str | None = "fdr",
+    self_weight: Any = None,
 ) -> HotSpotResult:
     check_choice("adjust", adjust, ADJUSTMENTS)
-    z = local.gi_star(s.e, s.w)
+    z = local.gi_star(s.e, s.w, None if self_weight is None else _own_weights(s, self_weight))
     pvalues = normal_tails(z).pvalue(alternative)
     corrected = adjusted(pvalues, adjust)
     level = sum(corrected <= alpha for alpha in (0.10, 0.05, 0.01)) * np.where(z > 0, 1, -1)
@@ -102,6 +109,25 @@ def hot_spots(
         alpha=0.05,
         n_resamples=None,
     )
+
+
+def _own_weights(s: Sample, self_weight: Any) -> Floats:
+    units: Any = s.units
+    own = columns.numbers(variables.per_row(units.frame, self_weight, "self_weight"))[s.rows]
+    if (bad := ~(np.isfinite(own) & (own >= 0))).any():
+        raise ValueError(f"self_weight is negative or missing in rows {few(s.names[bad])}.")
+    if is_row_standardised(s.w) and np.any(s.w.data != 1):
+        warn(
+            "These weights are row-standardised, so " + option("self_weight") + " is set against "
+            "all of a unit's neighbours together. For ArcGIS's Gi*, name the weights, or build "
+            "them with " + option("transform", "o") + "."
+        )  # fmt: skip
+    note(
+        f"A unit's weight in its own neighbourhood is {own.min():g}"
+        + f" to {own.max():g}" * bool(np.ptp(own))
+        + "."
+    )
+    return own
 
 
 def _fields(
@@ -122,13 +148,13 @@ def _fields(
         whole[s.rows] = values
         return whole
 
-    columns = {
+    fields = {
         "statistic": spread(statistic),
         "pvalue": spread(pvalues),
         "adjusted": spread(corrected),
     }
-    columns["cluster"] = pd.Categorical.from_codes(spread(codes, -1), classes)
-    table = pd.DataFrame(columns, frame.index)
+    fields["cluster"] = pd.Categorical.from_codes(spread(codes, -1), classes)
+    table = pd.DataFrame(fields, frame.index)
     return s.about(alternative) | {
         "residuals": units.spread(pd.Series(spread(s.e * s.fit.scale), frame.index, name="resid")),
         "_table": table,

@@ -34,17 +34,17 @@ def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
         raise ValueError("A fitted model has its own family and exposure: leave them out.")
     values, name = None, ""
     if options.exposure is not None:
-        exposure = _exposure(frame, options.exposure)
+        exposure = per_row(frame, options.exposure, "exposure")
         values, name = columns.measurements(exposure, Names(frame)), str(exposure.name)
     return counts.with_family(design, options.family, values, name, Names(frame))
 
 
-def _exposure(frame: pd.DataFrame, exposure: Any) -> pd.Series:
-    """A number, which the command line gives as text, is that of every row."""
-    if np.isscalar(exposure) and not columns.has(frame, exposure):
+def per_row(frame: pd.DataFrame, given: Any, what: str) -> pd.Series:
+    """As ``outcome``, or one number for every row, which the command line gives as text."""
+    if np.isscalar(given) and not columns.has(frame, given):
         with suppress(ValueError):
-            return pd.Series(float(str(exposure)), frame.index, name=exposure)
-    return outcome(frame, exposure, "exposure")
+            return pd.Series(float(str(given)), frame.index, name=given)
+    return outcome(frame, given, what)
 
 
 def _design(frame: pd.DataFrame, y: Any, x: Any, intercept: bool) -> Design:

@@ -57,12 +57,13 @@ def _beyond(r: Floats, largest: Floats, gap: Floats, power: float) -> Floats:
     return np.clip(2 / np.pi * cut[:, 0] * (np.exp(power * logs) @ _WEIGHTS), 1e-300, 1)
 
 
-def gi_star(x: Floats, w: Matrix) -> Floats:
-    """Ord and Getis's z. A unit weighs as much in its own neighbourhood as its strongest neighbour.
+def gi_star(x: Floats, w: Matrix, own: Floats | None = None) -> Floats:
+    """Ord and Getis's z. A unit's ``own`` weight is by default that of its strongest neighbour.
 
     NaN for an island, and for a unit whose neighbourhood is the whole map.
     """
-    n, x, own = len(x), x - x.mean(), w.max(axis=1).toarray().ravel()
+    n, x = len(x), x - x.mean()
+    own = w.max(axis=1).toarray().ravel() if own is None else own
     sums, squares = w.sum(axis=1) + own, with_data(w, w.data**2).sum(axis=1) + own**2
     spread = n * squares - sums**2
     spread[empty_rows(w) | (spread <= 1e-12 * n * squares)] = np.nan
