@@ -2,8 +2,10 @@
 
 import os
 import shutil
+import tracemalloc
 from pathlib import Path
 
+import numpy as np
 import pytest
 from helpers import points, table
 from test_processes import output
@@ -91,3 +93,13 @@ def test_the_twin_runs_with_numba_off_or_its_cache_damaged():
         file.write("# edited\n")
     assert output(script, env=own) == f"{pvalue} set()"
     assert len(list(Path("cache").rglob("*_run*.nbi"))) == 2
+
+
+def test_join_counts_hold_one_tally_however_many_the_draws():
+    frame, w, peaks = table(np.arange(900) % 300), geosac.lattice(30, 30), []
+    for draws in (90, 900):
+        tracemalloc.start()
+        frame.sac.join_counts("y", w, method="permutation", n_resamples=draws, n_jobs=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.3 * peaks[0]

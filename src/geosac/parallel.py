@@ -50,10 +50,12 @@ def run_tasks(
     what: str,
     shown: bool,
     tick: Callable[[], object] = lambda: None,
-) -> list[T]:
+    keep: Callable[[T], Any] = lambda outcome: outcome,
+) -> list[Any]:
     """Call each task, on threads or on the active joblib backend, and return results in order.
 
-    Tasks should be short: an interrupt waits for those under way.
+    Tasks should be short: an interrupt waits for those under way. ``keep`` sees each result as it
+    comes, and gives what to hold of it.
     """
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs}.")
@@ -69,7 +71,7 @@ def run_tasks(
     results = []
     with progress_bar(what, shown, len(tasks)) as bar:
         for outcome in outcomes:
-            results.append(outcome)
+            results.append(keep(outcome))
             bar.update()
             tick()
     return results

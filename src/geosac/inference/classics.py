@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -149,7 +149,7 @@ def join_counts(
     first, second = np.triu_indices(k)
     once = sparse.csr_array(sparse.triu(u))
     tally = partial(_tally, row_of_each_link(once), once.indices, once.data, k)
-    counts, like = tally(codes), first == second
+    counts, like = np.bincount(*tally(codes), len(first)), first == second
     mean, variance = crossproducts.moments(
         u, crossproducts.joins(sizes.astype(float), first, second)
     )
@@ -164,11 +164,14 @@ def join_counts(
             partial(_drawn_joins, tally, codes, counts, like, min(size, n_resamples - at), seed)
             for at, seed in jobs
         ]
-        hits, unlike = zip(*run_tasks(tasks, n_jobs, "Resampling", progress), strict=True)
-        tails, draws = (
-            Tails(*(1 + np.sum(hits, axis=0)) / (1 + n_resamples)),
-            np.concatenate(unlike),
-        )
+        hits = np.ones((2, len(counts)))
+
+        def keep(outcome: tuple[Any, Floats]) -> Floats:
+            hits[:] += outcome[0]
+            return outcome[1]
+
+        draws = np.concatenate(run_tasks(tasks, n_jobs, "Resampling", progress, keep=keep))
+        tails = Tails(*hits / (1 + n_resamples))
     # Positive autocorrelation makes more like joins, and fewer unlike ones.
     pvalues = np.where(like, tails.pvalue(alternative), Tails(*tails[::-1]).pvalue(alternative))
     table = {
@@ -188,25 +191,23 @@ def join_counts(
     )
 
 
-def _tally(i: Ints, j: Ints, weights: Floats, k: int, codes: Ints) -> Floats:
-    """The joins of each pair of categories, in the order of the upper triangle."""
-    table = np.bincount(codes[i] * k + codes[j], weights, k * k).reshape(k, k)
-    return (table + np.triu(table.T, 1))[_upper(k)]
-
-
-@cache
-def _upper(k: int) -> Any:
-    return np.triu_indices(k)
+def _tally(i: Ints, j: Ints, weights: Floats, k: int, codes: Ints) -> tuple[Ints, Floats]:
+    """The pairs of categories that meet, by their place in the upper triangle, and their joins."""
+    low, high = np.minimum(codes[i], codes[j]), np.maximum(codes[i], codes[j])
+    which, pairs = pd.factorize(low * (2 * k - low - 1) // 2 + high)
+    return pairs, np.bincount(which, weights)
 
 
 def _drawn_joins(
     tally: Any, codes: Ints, counts: Floats, like: Any, draws: int, seed: Any
 ) -> tuple[Any, Floats]:
     """How often each count is matched from above and from below; and each draw's unlike joins."""
-    rng = np.random.default_rng(seed)
-    drawn = np.array([tally(rng.permutation(codes)) for _ in range(draws)])
-    tolerance = 1e-12 * counts.sum()
-    hits = np.array(
-        [np.sum(drawn >= counts - tolerance, axis=0), np.sum(drawn <= counts + tolerance, axis=0)]
-    )
-    return hits, drawn[:, ~like].sum(axis=1)
+    rng, tolerance, unlike = np.random.default_rng(seed), 1e-12 * counts.sum(), np.empty(draws)
+    hits = np.array([draws * (counts == 0), np.full(len(counts), draws)], dtype=np.int32)
+    for draw in range(draws):  # a pair that does not meet has been counted already
+        pairs, joins = tally(rng.permutation(codes))
+        own = counts[pairs]
+        hits[0, pairs] += (joins >= own - tolerance) & (own > 0)
+        hits[1, pairs] -= joins > own + tolerance
+        unlike[draw] = joins[~like[pairs]].sum()
+    return hits, unlike
