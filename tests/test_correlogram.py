@@ -14,8 +14,11 @@ from helpers import (
     with_constant,
 )
 from pyproj import Geod
+from scipy import sparse
+from scipy.sparse import csgraph
 
 import geosac
+from geosac.weights import rings
 
 
 @pytest.mark.parametrize(("kind", "bins"), [("order", 3), ("distance", [0, 0.7, 1.4, 2.1])])
@@ -145,3 +148,12 @@ def test_the_same_draws_serve_all_rings_on_any_workers(resample, monkeypatch):
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         points(20).sac.correlogram("y", **options)
+
+
+@pytest.mark.parametrize("both_ways", [True, False])
+def test_rings_along_a_chain_are_the_shortest_paths(both_ways):
+    w = np.roll(np.eye(60), 1, axis=1) + np.roll(np.eye(60), 7, axis=1) * (np.arange(60) % 20 == 0)
+    w = np.maximum(w, w.T) if both_ways else w
+    steps, (edges, found) = csgraph.shortest_path(w), rings.by_order(sparse.csr_array(w), 100)
+    assert edges[-1] == steps.max()
+    assert np.array_equal(sum((j + 1) * ring.toarray() for j, ring in enumerate(found)), steps)

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from geosac.advice import option
-from geosac.arrays import Floats, Matrix, from_pairs
+from geosac.arrays import Floats, Matrix, from_pairs, row_of_each_link
 from geosac.messages import check_whole, count, note
 from geosac.weights import band
 from geosac.weights.places import Places
@@ -81,22 +81,38 @@ def by_order(w: Matrix, bins: Any) -> tuple[Floats, list[Matrix]]:
     n, edges = w.shape[0], edges_of(bins)
     steps = int(bins if edges is None else min(edges[-1], n))
     some = np.random.default_rng(0).permutation(n)[:100]
-    estimate = sum(ring.nnz for ring in _steps(w, some, steps)) * n / len(some)
+    estimate = sum(map(len, _steps(w, some, steps))) * n / len(some)
     band.check_link_count(
         int(float(f"{estimate:.2g}")), "Ask for fewer " + option("bins") + ".", "about "
     )
-    orders, nothing = _steps(w, np.arange(n), steps), sparse.csr_array((n, n))
+    orders = _steps(w, np.arange(n), steps)
     edges = np.arange(len(orders) + 1.0) if edges is None else edges
     spans = (orders[int(low) : int(min(high, n))] for low, high in pairwise(edges))
-    return edges, [sum(span, nothing) for span in spans]
+    pairs = (np.concatenate([np.empty(0, np.int64), *span]) for span in spans)
+    return edges, [from_pairs(*np.divmod(each, n), 1, n) for each in pairs]
 
 
-def _steps(w: Matrix, starts: Any, most: int) -> list[Matrix]:
-    """The units that are first reached in 1, 2, … steps from each start."""
-    links = w > 0
-    found: list[Matrix] = []
-    ring = reached = sparse.eye_array(w.shape[0], dtype=bool, format="csr")[starts]
-    while len(found) < most and (ring := (ring @ links) > reached).nnz:
+def _steps(w: Matrix, starts: Any, most: int) -> list[Any]:
+    """The pairs that are first joined in 1, 2, … steps from each start, as start × n + unit.
+
+    Those already reached lie in a few sorted runs, which are merged only when of like length. So a
+    step costs about as much as its own pairs, however many came before.
+    """
+    links, n = w > 0, w.shape[0]
+    ring = np.arange(len(starts), dtype=np.int64) * n + starts
+    found: list[Any] = []
+    runs = [ring]
+    while len(found) < most:
+        rows, cols = np.divmod(ring, n)
+        ahead = sparse.csr_array((np.ones(len(ring), bool), (rows, cols)), (len(starts), n)) @ links
+        ahead.sort_indices()
+        ring = row_of_each_link(ahead).astype(np.int64) * n + ahead.indices
+        for run in reversed(runs):
+            ring = ring[run[np.minimum(np.searchsorted(run, ring), len(run) - 1)] != ring]
+        if not ring.size:
+            break
         found.append(ring)
-        reached = reached + ring
+        runs.append(ring)
+        while len(runs) > 1 and len(runs[-2]) < 2 * len(runs[-1]):
+            runs[-2:] = [np.sort(np.concatenate(runs[-2:]), kind="stable")]
     return found
