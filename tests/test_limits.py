@@ -8,16 +8,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import points, table
+from scipy import sparse
 from test_processes import output
 
 import geosac
+from geosac.stats import fill
+from geosac.stats.spectrum import sparse_lu
 
 CAPPED = """
     import resource, scipy.io
     resource.setrlimit(resource.RLIMIT_DATA, (4 * 10**9,) * 2)
     frame, w = ring(n := 20_000)
     frame = frame.assign(c=range(n), a=np.arange(n) % 200, b=np.arange(n) // 100)
-    wide = sparse.diags_array([1.0] * 420, offsets=[*range(-210, 0), *range(1, 211)], shape=(n, n))
     vast = sparse.csc_array(([1.0], ([0], [1])), shape=(30_000_000,) * 2)
     scipy.io.savemat("s.mat", {"W": vast}, do_compression=True)
     for call in CALLS:
@@ -33,8 +35,6 @@ LIMITS = {
     "frame.astype({'c': 'category'}).sac.moran('y ~ c', w)": "dummies",
     "frame.astype({'c': 'category'}).sac.moran('y', w, x='c')": "dummies",
     "frame.sac.moran('y ~ C(a):C(b)', w)": "dummies, most of them for 'C(a):C(b)'",
-    "frame.sac.moran('y', wide, method='exact')": "200 neighbours",
-    "frame.sac.lr('y', wide)": "200 neighbours",
     "geosac.read_weights('s.mat')": "30,000,000 × 30,000,000",
     "frame.sac.perm('y', w, n_resamples=10**9)": "20,000,000 draws",
     "frame.sac.lr('y', w, method='simulated', n_resamples=10**9)": "20,000,000 draws",
@@ -103,3 +103,23 @@ def test_join_counts_hold_one_tally_however_many_the_draws():
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.3 * peaks[0]
+
+
+@pytest.mark.parametrize("name", ["knn:4", "knn:40"])
+def test_the_memory_of_a_factorisation_is_foreseen(name, monkeypatch):
+    w = sparse.csr_array(points(2000).sac.weights(name, symmetric=True).sparse)
+    actual = sparse_lu(sparse.csc_array(sparse.eye_array(2000) - w / 2), False, 0).L.nnz
+    assert fill.entries(sparse.csr_array(w != 0)) == pytest.approx(actual, rel=0.2)
+    for room, expected in ((1e4, 2), (1.5, 1)):
+        monkeypatch.setattr(fill, "memory", lambda room=room: room * actual * fill.REAL)
+        assert fill.at_once(w, fill.REAL) == expected
+    monkeypatch.setattr(fill, "memory", lambda: 0.6 * actual * fill.REAL)
+    for test in ("moran_exact", "lr"):
+        with pytest.raises(ValueError, match="GB of memory"):
+            points(2000).sac.compare("y", w, tests=test)
+
+
+def test_many_neighbours_are_no_reason_to_refuse():
+    offsets = [*range(-117, 0), *range(1, 118)]
+    wide = sparse.diags_array([1.0] * 234, offsets=offsets, shape=(11_000,) * 2, format="csr")
+    assert fill.at_once(wide, fill.COMPLEX) >= 1

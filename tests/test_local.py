@@ -338,7 +338,7 @@ def test_graded_weights_keep_their_grades_and_a_self_weight_of_one_is_arcgis():
     x = np.abs(x)
     found = frame.sac.general_g(x, "inverse_distance:1").statistic
     assert found == pytest.approx(x @ graded @ x / (x.sum() ** 2 - x @ x))
-    with pytest.warns(SpatialWarning, match="row-standardised.*transform='o'"):
+    with pytest.warns(geosac.SpatialWarning, match="row-standardised.*transform='o'"):
         frame.sac.hot_spots("y", frame.sac.weights("knn:4"), self_weight=1)
     with pytest.raises(ValueError, match="self_weight is negative or missing in rows 0"):
         frame.sac.hot_spots("y", self_weight=frame.own - 0.01)

@@ -10,9 +10,10 @@ from geosac.messages import check_choice, check_draws, warn
 from geosac.parallel import progress_bar
 from geosac.results.lr import LRResult
 from geosac.sample.core import Sample
+from geosac.stats import fill
 from geosac.stats import lr as lr_stats
 from geosac.stats.ols import project_out
-from geosac.stats.spectrum import MODELS, Spectrum, check_factors
+from geosac.stats.spectrum import MODELS, Spectrum
 
 _MOST_FOR_FINE_GRID = 5000  # units; the likelihood of more has one sharp peak
 _LR_CELLS = 10_000_000  # simulated values held at once
@@ -31,18 +32,18 @@ def lr(
 ) -> LRResult:
     check_choice("model", model, MODELS)
     check_draws("n_resamples", n_resamples)
-    check_factors(s.w)
+    threads = fill.at_once(s.w, fill.REAL)
     q, e, simulated = s.fit.basis, s.e[:, None], method == "simulated"
     spectrum, coarse = Spectrum.of(s.w), not simulated and s.n > _MOST_FOR_FINE_GRID
     nodes = lr_stats.FEW_NODES[model] if coarse else lr_stats.NODES
-    likelihood = lr_stats.Likelihood(s.w, q, model, spectrum, bounds, nodes)
+    likelihood = lr_stats.Likelihood(s.w, q, model, spectrum, bounds, nodes, threads)
     size, generator = max(1, _LR_CELLS // s.n), np.random.default_rng(rng)
     batches = [min(size, n_resamples - done) for done in range(0, n_resamples * simulated, size)]
     with progress_bar("Likelihood", progress, len(likelihood.grid) * (1 + len(batches))) as bar:
         profile = likelihood.profile(e, bar.update)
         rough = likelihood.peak(profile)
         if coarse and not rough.interior[0]:
-            likelihood = lr_stats.Likelihood(s.w, q, model, spectrum, bounds)
+            likelihood = lr_stats.Likelihood(s.w, q, model, spectrum, bounds, threads=threads)
             rough = likelihood.peak(profile := likelihood.profile(e, bar.update))
         peak = likelihood.polish(e, rough)
         roots: list[Floats] = []

@@ -11,10 +11,11 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 
 from geosac.arrays import Floats, Matrix
+from geosac.stats import fill
 from geosac.stats.moran import Moments, symmetric_part
 from geosac.stats.ols import project_out
 from geosac.stats.quadform import Form, Tail, eigenvalue_tail, tail
-from geosac.stats.spectrum import AT_ONCE, MOST_DENSE, check_factors, sparse_lu
+from geosac.stats.spectrum import MOST_DENSE, sparse_lu
 from geosac.stats.tails import Tails
 
 ALWAYS_DENSE = 600
@@ -33,7 +34,6 @@ def tails(
 
     ``tick`` is called after each sparse factorisation.
     """
-    check_factors(w)
     n, u = len(q), symmetric_part(w)
     if dense is None:  # with many links a row, the sparse factors fill in
         dense = n <= ALWAYS_DENSE or (n <= MOST_DENSE and u.nnz > 0.02 * n * n)
@@ -65,11 +65,12 @@ def critical_value(values: Floats, area: float) -> float:
 
 
 def _sparse_tail(a: Matrix, q: Floats, null: Moments, r: float, tick: Callable[[], object]) -> Tail:
+    threads = fill.at_once(a, fill.COMPLEX)
     log_mgf = _SparseMgf(a, q, tick)
     mean = -abs(null.t1 - r * null.df)
     variance = 2 * (null.t2 - 2 * r * null.t1 + r * r * null.df)
     return tail(
-        Form(log_mgf, mean, variance, _eigenvalue_ceiling(a), threads=AT_ONCE), tolerance=1e-5
+        Form(log_mgf, mean, variance, _eigenvalue_ceiling(a), threads=threads), tolerance=1e-5
     )
 
 

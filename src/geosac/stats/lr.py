@@ -18,7 +18,7 @@ from scipy.interpolate import CubicSpline
 from geosac.arrays import Floats, Mask, Matrix
 from geosac.parallel import on_threads
 from geosac.stats.ols import column_dots, project_out
-from geosac.stats.spectrum import AT_ONCE, Filter, Spectrum
+from geosac.stats.spectrum import Filter, Spectrum
 from geosac.stats.tails import Tails, normal_tails, simulated_tails
 
 NODES = 65
@@ -59,7 +59,9 @@ class Likelihood:
         spectrum: Spectrum,
         bounds: tuple[float, float] | None = None,
         nodes: int = NODES,
+        threads: int = 2,
     ) -> None:
+        self.threads = threads if len(q) in _ON_THREADS else 1
         self.w, self.model, self.spectrum = w, model, spectrum
         self.q = self._rotate(q)
         self._range = spectrum.admissible(model)
@@ -81,9 +83,7 @@ class Likelihood:
             return deviance(coefficient)
 
         first, *rest = self.grid.tolist()
-        return np.array(
-            [row(first), *on_threads(row, rest, AT_ONCE if len(e) in _ON_THREADS else 1)]
-        )
+        return np.array([row(first), *on_threads(row, rest, self.threads)])
 
     def peak(self, profile: Floats) -> Peak:
         """The highest interior peak of each column, or failing that the higher end.

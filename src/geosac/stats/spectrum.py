@@ -10,13 +10,11 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import linalg as sparse_linalg
 
-from geosac.advice import call, option
+from geosac.advice import option
 from geosac.arrays import Floats, Ints, Matrix, empty_rows, is_symmetric
 
 MODELS = ("sar", "sma")
-AT_ONCE = 2  # factorisations, each of which holds its own factors
 MOST_DENSE = 10_000  # units
-_MOST_NEIGHBOURS = 200
 _DENSE_EIGENVALUES = 400
 _DENSE_EIGENVECTORS = 1500
 
@@ -79,18 +77,6 @@ class Spectrum:
         if model == "sma":
             return -1 / self.largest, -1 / self.smallest
         return 1 / self.smallest, 1 / self.largest
-
-
-def check_factors(w: Matrix) -> None:
-    """Refuse weights whose factors would be all but dense."""
-    n = w.shape[0]
-    if n > MOST_DENSE and w.nnz > _MOST_NEIGHBOURS * n:
-        raise ValueError(
-            f"Above {MOST_DENSE:,} units this test is limited to {_MOST_NEIGHBOURS} neighbours a "
-            f"unit, and these weights have {w.nnz / n:,.0f}. With so many, the z-test of "
-            + call("moran")
-            + " is accurate."
-        )
 
 
 def factorise(w: Matrix, c: float) -> tuple[float, Callable[[Floats], Floats]]:

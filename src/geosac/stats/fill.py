@@ -1,0 +1,99 @@
+"""How large the sparse factors of I + cW will be, and whether the machine can hold them."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import minimum_spanning_tree, reverse_cuthill_mckee
+from scipy.sparse.linalg import spilu
+
+from geosac.advice import call
+from geosac.arrays import Ints, Matrix, row_of_each_link
+
+REAL, COMPLEX = 44, 76  # bytes for each entry of one triangle: both factors, and SciPy's copies
+_AT_ONCE = 2
+_ROWS = 300  # whose entries are counted
+
+
+def memory() -> float:
+    """The bytes that this process may have: the machine's, its container's, or its own limit."""
+    limits: list[float] = []
+    with suppress(AttributeError, ValueError, OSError):
+        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    with suppress(OSError, ValueError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    with suppress(ImportError):
+        import resource
+
+        limits += [resource.getrlimit(k)[0] for k in (resource.RLIMIT_DATA, resource.RLIMIT_AS)]
+    return min((limit for limit in limits if limit > 0), default=32e9)
+
+
+def at_once(w: Matrix, size: int) -> int:
+    """How many factorisations to run side by side. It refuses if not even one would fit."""
+    n, room = w.shape[0], memory() / size
+    if _AT_ONCE * n * n < room:
+        return _AT_ONCE
+    links = sparse.csr_array((w + w.T) != 0)
+    if 2 * _AT_ONCE * _envelope(links) < room:
+        return _AT_ONCE
+    if (needed := entries(links)) > room:
+        raise ValueError(
+            f"On these weights this test needs about {needed * size / 1e9:,.0f} GB of memory, and "
+            f"there are {memory() / 1e9:.0f}. With so many units, the z-test of " + call("moran")
+            + " is accurate."
+        )  # fmt: skip
+    return _AT_ONCE if 2 * _AT_ONCE * needed < room else 1
+
+
+def _envelope(links: Matrix) -> float:
+    """The entries of a factor in a banded order: quick to count, and seldom fewer than ours."""
+    place = np.argsort(reverse_cuthill_mckee(links, symmetric_mode=True))
+    first = place.copy()
+    np.minimum.at(first, row_of_each_link(links), place[links.indices])
+    return float(np.sum(place - first + 1))
+
+
+def entries(links: Matrix) -> float:
+    """Those of one factor in the solver's own order, from a sample of its rows.
+
+    A row's entries are the units on the paths from its links up the elimination tree.
+    """
+    n = links.shape[0]
+    dominant = sparse.csc_array(links * 1.0 + sparse.eye_array(n) * (1e3 * n))
+    skeleton = spilu(dominant, 1.0, 1, permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+    order = np.argsort(skeleton.perm_c)
+    lower = sparse.csr_array(sparse.tril(links[order][:, order], -1))
+    parents, below = _tree(lower)
+    ranked = np.argsort(below, kind="stable")[::-1]  # a few rows near the root hold most entries
+    ranks = np.unique(np.geomspace(1, n, _ROWS).astype(int)) - 1
+    counts = []
+    for row in ranked[ranks].tolist():
+        seen = {row}
+        for unit in lower.indices[lower.indptr[row] : lower.indptr[row + 1]].tolist():
+            while unit not in seen:
+                seen.add(unit)
+                unit = parents[unit]
+        counts.append(len(seen))
+    return float(np.interp(np.arange(n), ranks, counts).sum())
+
+
+def _tree(lower: Matrix) -> tuple[list[int], Ints]:
+    """Each unit's parent, and the size of its subtree. Only the links that first join two parts
+    matter, and they form a spanning tree."""
+    n = lower.shape[0]
+    steps = sparse.csr_array((row_of_each_link(lower) * 1.0, lower.indices, lower.indptr), (n, n))
+    tree = minimum_spanning_tree(steps).tocoo()
+    parents, tops, below = list(range(n)), list(range(n)), [1] * n
+    ends = np.maximum(tree.row, tree.col).tolist(), np.minimum(tree.row, tree.col).tolist()
+    for row, unit in sorted(zip(*ends, strict=True)):
+        while tops[unit] != unit:
+            tops[unit] = tops[tops[unit]]
+            unit = tops[unit]
+        parents[unit] = tops[unit] = row
+        below[row] += below[unit]
+    return parents, np.array(below)
