@@ -56,7 +56,10 @@ def _by_period(data: Panel, method: str, alternative: str) -> pd.DataFrame:
     if method == "population":
         own = _by_period(replace(data, sample=data.sample.standardised), "normal", alternative)
         own.insert(2, "standardised", own["statistic"])
-        return own.assign(statistic=_by_period(data, "normal", alternative)["statistic"])
+        parts = np.split(data.sample.e, np.cumsum(own["n"].to_numpy())[:-1])
+        with np.errstate(invalid="ignore"):  # a period whose residuals vanish has no I
+            plain = np.array(list(map(moran_stats.statistic, parts, data.blocks)))
+        return own.assign(statistic=np.where(own["standardised"].isna(), np.nan, plain))
     s, records, start = data.sample, [], 0
     least, nulls = 1e-24 * (s.e @ s.e), None
     if method != "normal":
