@@ -367,9 +367,11 @@ def test_true_neighbours_of_every_make_raise_no_alarm():
 REAL = {
     "CA": "esri_tutor/*.swm esri_tutor/*.gal esri_toolbox/ca_*",
     "us48.shp": "libpysal/us48_*",
+    "us48.shp by STATE_NAME": "libpysal/states48.gal",
     "sids2.shp": "libpysal/sids2.* spdata/ncC*",
     "virginia.shp": "libpysal/virginia_*",
     "columbus.shp": "libpysal/columbus.gal",
+    "columbus.shp by COLUMBUS_I": "libpysal/wmat.dat stata/*.dta",
     "baltim.shp": "libpysal/baltim* spdata/balt*",
     "juvenile.shp": "libpysal/juvenile.gwt",
 }
@@ -378,18 +380,20 @@ REAL = {
 @needs_shared
 @pytest.mark.parametrize("name", REAL)
 def test_real_files_raise_no_alarm(name):
-    folder = SHARED / "weights"
+    folder, (file, _, order) = SHARED / "weights", name.partition(" by ")
     frame = (
         gpd.read_file(folder / "esri_tutor/CA_Polygons.shp")
         if name == "CA"
-        else example_layer(name)
+        else example_layer(file)
     )
+    frame = frame.sort_values(order, ignore_index=True) if order else frame
     paths = [path for pattern in REAL[name].split() for path in folder.glob(pattern)]
     assert paths
     for path in paths:
-        summary, words = said(frame.sac.describe_weights, path, transform="b")
+        summary, words = said(frame.sac.describe_weights, path)
         assert summary["n"] == len(frame)
-        assert [word for word in words if "self-weights" not in word] == [], path
+        found = ["grow with distance" in word for word in words if "self-weights" not in word]
+        assert found == [True] * (path.name in ("baltk4.GWT", "juvenile.gwt")), (path, words)
 
 
 @needs_shared

@@ -123,6 +123,7 @@ class WeightsMethods(Methods):
         separator: str | None = None,
         decimal: str | None = None,
         sheet: str | None = None,
+        symmetric: bool = False,
     ) -> Graph:
         """Read a weights file and join it to this frame.
 
@@ -133,7 +134,7 @@ class WeightsMethods(Methods):
         $id
         format : str, optional
             The format, if the file's ending is not it.
-        layout, weight_column, nan_policy, encoding, separator, decimal, sheet
+        layout, weight_column, nan_policy, encoding, separator, decimal, sheet, symmetric
             As in `geosac.read_weights`.
 
         Returns
@@ -149,9 +150,8 @@ class WeightsMethods(Methods):
         245
         """
         dialect = Dialect(encoding, separator, decimal, sheet, layout, weight_column)
-        return export.file_graph(
-            self._frame, Source.read(path, format, dialect, nan_policy=nan_policy), id
-        )
+        source = Source.read(path, format, dialect, nan_policy=nan_policy, symmetric=symmetric)
+        return export.file_graph(self._frame, source, id)
 
     @documented
     def write_weights(

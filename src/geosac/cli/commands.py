@@ -105,6 +105,7 @@ def convert(args: Namespace) -> None:
         layout=args.output_layout,
         source_layout=args.layout, weight_column=args.weight_column, nan_policy=args.nan_policy,
         encoding=args.encoding, separator=args.separator, decimal=args.decimal, sheet=args.sheet,
+        symmetric=args.symmetric,
     )  # fmt: skip
     print(f"Wrote {args.target}")
 

@@ -29,6 +29,7 @@ def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
     dialect, w = _from(args, Dialect), getattr(args, "weights", None)
     building = given(**{name: getattr(args, name, None) for name in _BUILDING})
     if not is_built(w):
+        symmetric = building.pop("symmetric", False)
         if building:
             raise ValueError(
                 f"{for_shell(option(next(iter(building))))} is for named weights, not a file."
@@ -38,6 +39,7 @@ def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
             w,
             args.transform,
             replace(dialect, separator=None, sheet=dialect.sheet if only_workbook else None),
+            symmetric,
         )
     named = [getattr(args, name, None) for name in ("id", "joined_on", "unit")] + "=".join(
         keys

@@ -369,6 +369,7 @@ def _convert(sub: argparse.ArgumentParser) -> None:
     )
     _output_layout(sub)
     _weights_table(sub, "--source-layout")
+    sub.add_argument("--symmetric", action="store_true", help="add the reverse of every link")
     sub.add_argument(
         "--nan-policy",
         choices=("raise", "omit"),

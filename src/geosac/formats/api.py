@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from geosac.advice import option
 from geosac.files import PathLike, same_file
 from geosac.formats import graph, transfer
 from geosac.formats.catalogue import format_of
+from geosac.formats.links import lacks_reverses, warn_of_distances, warn_of_one_way
 from geosac.tables.dialect import Dialect
 
 if TYPE_CHECKING:
@@ -25,6 +28,7 @@ def read_weights(
     separator: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    symmetric: bool = False,
 ) -> Graph:
     """Read a weights file.
 
@@ -45,6 +49,9 @@ def read_weights(
     encoding, separator, decimal, sheet : str, optional
         For a table whose file does not tell: its code page, "," or ";" or "tab" or "space", "." or
         ",", and the sheet of a workbook.
+    symmetric : bool, default False
+        Whether to add the reverse of every link, for a list that names each border once. Of two
+        weights for a pair the larger stays, and row-standardised weights are standardised again.
 
     Returns
     -------
@@ -59,7 +66,8 @@ def read_weights(
     (1, 3)
     """
     dialect = Dialect(encoding, separator, decimal, sheet, layout, weight_column)
-    links = transfer.read(path, format, dialect, nan_policy=nan_policy)
+    links = transfer.read(path, format, dialect, nan_policy=nan_policy, symmetric=symmetric)
+    warn_of_distances(links, Path(path).name)
     return graph.to_graph(links, format=format_of(path, format, reading=True).name)
 
 
@@ -117,6 +125,7 @@ def convert_weights(
     separator: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    symmetric: bool = False,
 ) -> None:
     """Convert a weights file to another format.
 
@@ -133,7 +142,7 @@ def convert_weights(
         As ``format`` in `read_weights`.
     layout : {"matrix", "links"}, optional
         That of the target, as in `write_weights`.
-    source_layout, weight_column, nan_policy, encoding, separator, decimal, sheet
+    source_layout, weight_column, nan_policy, encoding, separator, decimal, sheet, symmetric
         For the source, as in `read_weights`.
 
     Examples
@@ -155,7 +164,12 @@ def convert_weights(
         weight_column,
         layout_argument="source_layout",
     )
-    links = transfer.read(source, source_format, dialect, nan_policy=nan_policy)
+    links = transfer.read(
+        source, source_format, dialect, nan_policy=nan_policy, symmetric=symmetric
+    )
+    warn_of_distances(links, Path(source).name)
+    if lacks_reverses(links.matrix):  # no test of ours may ever see them
+        warn_of_one_way(links, Path(source).name, "pass " + option("symmetric", True) + ".")
     transfer.write(
         replace(links, id_field=id_field or links.id_field), target, target_format, layout
     )

@@ -12,7 +12,7 @@ from urllib.parse import quote, unquote
 import numpy as np
 from scipy import sparse
 
-from geosac.arrays import empty_rows, is_row_standardised
+from geosac.arrays import Matrix, empty_rows, is_row_standardised
 from geosac.formats import headers, ids, triplets
 from geosac.formats.headers import OUR_LAYER
 from geosac.formats.links import Links
@@ -45,7 +45,20 @@ def read(path: Path, dialect: Dialect) -> Links:
     surely_weights = (
         named or headers.is_ours(header) or np.all(w.data == 1) or is_row_standardised(w)
     )
-    return replace(links, maybe_distances=not surely_weights)
+    return replace(links, maybe_distances=not surely_weights and _could_be_lengths(w))
+
+
+def _could_be_lengths(w: Matrix) -> bool:
+    """No side of a triangle is longer than the other two. Many an inverse distance is."""
+    if not w.nnz:
+        return False
+    rng = np.random.default_rng(0)
+    first = rng.integers(w.nnz, size=5000)
+    rows = np.searchsorted(w.indptr, first, side="right") - 1
+    second = rng.integers(w.indptr[rows], w.indptr[rows + 1])
+    sides = np.array([w.data[first], w.data[second], w[w.indices[first], w.indices[second]]])
+    sides = np.sort(sides[:, (sides[2] > 0) & (first != second)], axis=0)
+    return bool(np.sum(sides[2] > 1.05 * (sides[0] + sides[1])) <= 0.02 * sides.shape[1])
 
 
 def write(links: Links, path: Path) -> None:

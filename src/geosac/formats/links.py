@@ -10,7 +10,16 @@ import pandas as pd
 from scipy import sparse
 
 from geosac.advice import either, option
-from geosac.arrays import Floats, Ints, Matrix, empty_rows, from_pairs, row_of_each_link
+from geosac.arrays import (
+    Floats,
+    Ints,
+    Matrix,
+    empty_rows,
+    from_pairs,
+    is_row_standardised,
+    row_of_each_link,
+    with_data,
+)
 from geosac.messages import count, few, show, warn
 
 _WITHOUT_GAPS = (
@@ -20,6 +29,9 @@ _WITHOUT_GAPS = (
     )
     + option("nan_policy", "omit")
     + "."
+)
+LINKS_ALONE = (
+    " To use the links alone, as GeoDa and spdep do, test with " + option("transform", "br") + "."
 )
 
 
@@ -42,7 +54,7 @@ class Links:
     esri_header
         The items of a .swm header.
     maybe_distances
-        Whether the weights look like the distances that GeoDa puts in a .gwt.
+        Whether the file's form or names suggest distances. It counts only where no map can tell.
     """
 
     ids: pd.Index
@@ -151,6 +163,44 @@ def warn_of_distances(links: Links, name: str) -> None:
     if links.maybe_distances:
         warn(
             f"The third column of {name} may hold distances, not weights, as GeoDa and QGIS write "
-            "them. It is taken as it is, so far neighbours would count the most. To use the links "
-            "alone, as GeoDa and spdep do, test with " + option("transform", "br") + "."
+            "them. It is taken as it is, so far neighbours would count the most." + LINKS_ALONE
         )
+
+
+def lacks_reverses(w: Matrix) -> bool:
+    """Whether under one link in twenty has its reverse, among enough links for that to be odd."""
+    if w.nnz < 10:
+        return False
+    some = np.linspace(0, w.nnz - 1, min(w.nnz, 500)).astype(int)
+    i, j = np.searchsorted(w.indptr, some, side="right") - 1, w.indices[some]
+    i, j = i[i != j], j[i != j]
+    return len(i) >= 10 and bool(np.mean(w[j, i] != 0) < 0.05)
+
+
+def warn_of_one_way(links: Links, name: str, way_out: str, on_map: bool = False) -> None:
+    """For links that lack their reverses. Without a map, a tree is taken for a river or a chain."""
+    w = links.matrix
+    if on_map or min(np.diff(w.indptr).max(), np.bincount(w.indices).max()) > 1:
+        some = w.multiply(w.T).count_nonzero() > np.count_nonzero(w.diagonal())
+        warn(
+            f"{'Hardly any' if some else 'No'} link of the weights ({name}) has its reverse, as "
+            "when a list names each border once. Each unit then lacks some of its neighbours, and "
+            "may pass for an island. Unless the links are meant to run one way, " + way_out
+        )
+
+
+def with_reverses(links: Links) -> Links:
+    """Of two weights for a pair the larger stays. Standardised rows are standardised again."""
+    w = links.matrix
+    check_weights(links.ids, w)
+    rows = row_of_each_link(w)
+    standardised = links.standardised or (is_row_standardised(w) and np.any(w.data != 1))
+    if links.standardised and links.row_sums is not None:
+        w = with_data(w, w.data * links.row_sums[rows])
+    elif standardised and np.array_equal(w.data, w.data[w.indptr[rows]]):
+        w = with_data(w, np.ones(w.nnz))
+    w = w.maximum(w.T).tocsr()
+    sums = w.sum(axis=1)
+    if standardised:
+        w = with_data(w, w.data / sums[row_of_each_link(w)])
+    return replace(links, matrix=w, row_sums=None if links.row_sums is None else sums)

@@ -13,7 +13,7 @@ from geosac.files import PathLike, atomic
 from geosac.formats import ids
 from geosac.formats.catalogue import Format, format_of
 from geosac.formats.headers import roles
-from geosac.formats.links import Links, check_weights, warn_of_distances, without_gaps
+from geosac.formats.links import Links, check_weights, with_reverses, without_gaps
 from geosac.messages import check_choice, context, few, show, warn
 from geosac.tables.dialect import UNSAID, Dialect
 
@@ -27,6 +27,7 @@ def read(
     *,
     values_matter: bool = True,
     nan_policy: str = "raise",
+    symmetric: bool = False,
 ) -> Links:
     check_choice("nan_policy", nan_policy, ("raise", "omit"))
     source, kind = Path(path).expanduser(), format_of(path, format, reading=True)
@@ -36,9 +37,8 @@ def read(
         dialect = replace(dialect, links_alone=True)
     with context(source.name):
         links = kind.read(source, dialect)
-    if values_matter:
-        warn_of_distances(links, source.name)
-    return without_gaps(links) if nan_policy == "omit" else links
+    links = without_gaps(links) if nan_policy == "omit" else links
+    return with_reverses(links) if symmetric else links
 
 
 def write(

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geosac.arrays import Floats, Matrix, Seed
+from geosac.formats.links import warn_of_distances
 from geosac.messages import check_choice, check_whole, few, show
 from geosac.stats.spectrum import Spectrum, factorise
 from geosac.weights.source import is_built, load
@@ -138,6 +139,7 @@ def given_weights(w: Any) -> tuple[Matrix, pd.Index | int, str]:
         )
     source = load(w)
     links, label = source.links, source.label
+    warn_of_distances(links, label if source.is_path else "the DataFrame")
     if not links.matrix.nnz:
         raise ValueError("The weights have no links.")
     return links.matrix, len(links.ids) if links.positional else links.ids, label

@@ -14,7 +14,7 @@ from scipy import sparse
 from geosac.files import PathLike
 from geosac.formats import graph, transfer
 from geosac.formats.catalogue import FORMATS, format_of
-from geosac.formats.links import Links, check_weights, warn_of_distances
+from geosac.formats.links import Links, check_weights
 from geosac.messages import count, show, warn
 from geosac.tables.dialect import UNSAID, Dialect
 from geosac.weights import spec as specs
@@ -25,12 +25,14 @@ _PLACEHOLDERS = {"id", "row_id", "na", "ogc_fid", "fid", "null"}
 
 @dataclass(frozen=True)
 class Source:
-    """``origin`` is as in ``graph.origin``. ``is_path`` tells a file from a Graph read from one."""
+    """``origin`` is as in ``graph.origin``. ``is_path`` tells a file from a Graph read from one.
+    ``values_matter`` is False if only the links will be used."""
 
     links: Links
     label: str
     origin: Mapping[str, Any] = field(default_factory=dict)
     is_path: bool = False
+    values_matter: bool = True
 
     @classmethod
     def read(
@@ -74,8 +76,13 @@ def is_path(w: Any) -> bool:
     return isinstance(w, str | os.PathLike) and not is_built(w)
 
 
-def load(w: Any, transform: str | None = None, dialect: Dialect = UNSAID) -> Source:
-    """A file, Graph, W or matrix, without self-weights. ``transform`` is what will be applied."""
+def load(
+    w: Any, transform: str | None = None, dialect: Dialect = UNSAID, symmetric: bool = False
+) -> Source:
+    """A file, Graph, W or matrix, without self-weights. ``transform`` is what will be applied.
+
+    ``dialect`` and ``symmetric`` are for a file.
+    """
     if isinstance(w, Source):
         return w
     if isinstance(w, str) and not Path(w).suffix:
@@ -84,12 +91,10 @@ def load(w: Any, transform: str | None = None, dialect: Dialect = UNSAID) -> Sou
         )
     values_matter = str(transform).lower() not in ("b", "br")
     if is_path(w):
-        source = Source.read(w, None, dialect, values_matter=values_matter)
+        source = Source.read(w, None, dialect, values_matter=values_matter, symmetric=symmetric)
     else:
         links, origin = graph.from_object(w), graph.origin(w)
         label = "given matrix" if links.positional else f"given {type(w).__name__}"
-        if values_matter:
-            warn_of_distances(links, "the DataFrame")
         source = Source(links, origin.get("label", label), origin)
     links = source.links
     check_weights(links.ids - 1 if source.is_bare_matrix else links.ids, links.matrix)
@@ -97,4 +102,4 @@ def load(w: Any, transform: str | None = None, dialect: Dialect = UNSAID) -> Sou
     if selves := int(np.count_nonzero(diagonal)):
         warn(f"Dropped {count(selves, 'self-weight')}: a unit is not its own neighbour.")
         links = replace(links, matrix=links.matrix - sparse.diags_array(diagonal))
-    return replace(source, links=links)
+    return replace(source, links=links, values_matter=values_matter)

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from geosac.messages import note, warn
-from geosac.weights.join import far, words
+from geosac.weights.join import far, meaning, words
 from geosac.weights.join.keys import BY_INDEX, BY_LOCATION, BY_POSITION, Key, frame_ids, values_of
 from geosac.weights.join.memory import Memory
 from geosac.weights.join.readings import Pairing, Reading
@@ -28,6 +28,7 @@ def join(pairing: Pairing, id: Any = None) -> Reading:
         usual = pairing.read(key) if key.kind != "column" or _has(pairing, key) else None
         reading = _remembered(memory, usual) or _by_the_map(pairing, key, usual, memory)
     words.report_cut(pairing, reading, memory)
+    meaning.check(pairing, reading)
     return reading
 
 

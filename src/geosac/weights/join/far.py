@@ -17,7 +17,7 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
-from geosac.arrays import Floats, Ints, Mask, Matrix, from_pairs, row_of_each_link
+from geosac.arrays import Floats, Ints, Mask, Matrix, empty_rows, from_pairs, row_of_each_link
 from geosac.weights.geometry import has_geometry
 from geosac.weights.join.readings import Reading
 from geosac.weights.places import on_sphere
@@ -27,6 +27,7 @@ MOST_FAR = 0.06  # ferries and the hull of a triangulation stay under this share
 _FIRST_LOOK, _SECOND_LOOK = 100, 5000  # units
 _MOST_LINKS = 200_000  # that a look sorts
 _STRONGEST = 8  # links of each unit
+_RISING = 0.5  # lengths of shared borders stay under this rank correlation
 _SMALL = 20_000  # units, up to which true centroids are affordable
 
 
@@ -52,6 +53,27 @@ class Verdict:
         return self.telling and not self.contradicts
 
 
+@dataclass(frozen=True)
+class Trend:
+    """The rank correlation of weight with distance within rows, and its degrees of freedom."""
+
+    correlation: float = 0.0
+    freedom: int = 0
+
+    @property
+    def rises(self) -> bool:
+        return self.correlation > _RISING and self.correlation * self.freedom**0.5 > 3
+
+    @property
+    def falls(self) -> bool:
+        return self.correlation * self.freedom**0.5 < -2
+
+    @property
+    def settled(self) -> bool:
+        """Whether a rise would have shown."""
+        return self.falls or _RISING * self.freedom**0.5 > 3
+
+
 class Map:
     def __init__(self, frame: pd.DataFrame, source: Source) -> None:
         self.source = source
@@ -67,6 +89,40 @@ class Map:
             if verdict.telling and verdict.example is None:
                 return verdict
         return self._look(reading, _SECOND_LOOK)
+
+    def trend(self, reading: Reading, by_row: bool = True) -> Trend:
+        """Rows are ranked apart, so that it does not matter how each was scaled."""
+        if not self.usable:
+            return Trend()
+        units = _some(reading.units[reading.units >= 0], reading.w, _FIRST_LOOK)
+        part = reading.w[units]
+        which = row_of_each_link(part)
+        if by_row and np.array_equal(part.data, part.data[part.indptr[which]]):
+            return Trend()
+        i, j = reading.rows[units[which]], reading.rows[part.indices]
+        rows, ends = np.unique([i, j], return_inverse=True)
+        points = self._in_space(shapely.bounds(shapely.centroid(self.shapes[rows]))[:, :2])
+        lengths = np.linalg.norm(np.subtract(*points[ends.reshape(2, -1)]), axis=1)
+        known = (j >= 0) & (i != j) & np.isfinite(lengths + part.data)
+        groups = which[known] * by_row
+        both = pd.DataFrame({"weight": part.data[known], "length": lengths[known]})
+        sizes = np.bincount(groups)[groups, None]
+        a, b = ((both.groupby(groups).rank().to_numpy() - 0.5) / sizes - 0.5).T
+        if not (spread := np.sqrt((a @ a) * (b @ b))):
+            return Trend()
+        varied = np.bincount(groups, a * a) > 0
+        return Trend(float(a @ b / spread), int(np.sum(np.bincount(groups)[varied] - 1)))
+
+    def share_linked_to_nearest(self, reading: Reading) -> float:
+        """Of the units that have links, those linked in either direction to the nearest such."""
+        w = reading.matrix + reading.matrix.T
+        rows = np.flatnonzero(~empty_rows(w) & np.isfinite(self._centres[:, 0]))
+        if len(rows) < 2:
+            return 0.0
+        points = self._in_space(self._centres[rows])
+        some = np.arange(0, len(rows), 1 + len(rows) // _SECOND_LOOK)
+        first, second = KDTree(points).query(points[some], 2)[1].T
+        return float(np.mean(w[rows[some], rows[np.where(first == some, second, first)]] != 0))
 
     def _look(self, reading: Reading, most: int) -> Verdict:
         i, j, reach_i, reach_j = self._links(reading, most)
@@ -92,7 +148,7 @@ class Map:
         units = _some(reading.units[reading.units >= 0], w, most)
         part = w[units]
         here = reading.rows[part.indices] >= 0
-        sign = -1 if self.source.links.maybe_distances else 1
+        sign = -1 if "on_map" not in self.source.origin and self.trend(reading).rises else 1
         which, others, weights = row_of_each_link(part)[here], part.indices[here], part.data[here]
         keep, as_strong = _strongest(which, sign * weights, _STRONGEST)
         i, j = units[which[keep]], others[keep]
@@ -105,8 +161,13 @@ class Map:
     def _spaces(self) -> Iterator[Floats]:
         """Weights on longitude and latitude may have been built on the globe or on a plane."""
         yield self._centres
-        if self.crs is not None and self.crs.is_geographic:
-            yield on_sphere(self._centres, np.pi / self.crs.axis_info[0].unit_conversion_factor)
+        if (points := self._in_space(self._centres)) is not self._centres:
+            yield points
+
+    def _in_space(self, xy: Floats) -> Floats:
+        if self.crs is None or not self.crs.is_geographic:
+            return xy
+        return on_sphere(xy, np.pi / self.crs.axis_info[0].unit_conversion_factor)
 
     @cached_property
     def _centres(self) -> Floats:
@@ -118,11 +179,16 @@ class Map:
 def looks_geographic(source: Source) -> bool:
     """Whether the weights, taken without a map, look like those of neighbours and not of trade."""
     w = source.links.matrix
-    rows, n = row_of_each_link(w), w.shape[0]
+    rows = row_of_each_link(w)
     if source.origin.get("on_map") or np.allclose(w.data, w.data[w.indptr[rows]], 1e-6, 0):
         return True
+    return any(_like_nearest(source, rows, sign * w.data) for sign in (1, -1))  # or distances
+
+
+def _like_nearest(source: Source, rows: Ints, strengths: Floats) -> bool:
+    w, n = source.links.matrix, len(source.links.ids)
     # The nearest neighbours of a place tend to return the link, and to link to each other.
-    keep = _strongest(rows, -w.data if source.links.maybe_distances else w.data, 4)[0]
+    keep = _strongest(rows, strengths, 4)[0]
     near = from_pairs(rows[keep], w.indices[keep], 1, n)
     mutual = near.multiply(near.T).tocsr()
     if mutual.nnz < 0.6 * near.nnz or (near @ near).multiply(near + near.T).nnz < 0.55 * near.nnz:

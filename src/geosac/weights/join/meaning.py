@@ -1,0 +1,55 @@
+"""Whether joined weights mean what a test takes them to mean: nearness, counted from both ends.
+
+The map decides, whatever the weights came from. Only where it cannot do their form and names count.
+"""
+
+from __future__ import annotations
+
+from geosac.advice import either, option
+from geosac.formats.links import LINKS_ALONE, lacks_reverses, warn_of_distances, warn_of_one_way
+from geosac.messages import warn
+from geosac.weights.join.far import Map
+from geosac.weights.join.readings import Pairing, Reading
+from geosac.weights.source import Source
+
+_MOST_NEAREST = 2 / 3  # borders link nine units in ten to their nearest, and rivers under half
+
+
+def check(pairing: Pairing, reading: Reading) -> None:
+    source = pairing.source
+    if "on_map" in source.origin:  # we built them
+        return
+    land = Map(pairing.frame, source)
+    if source.values_matter:
+        _check_trend(source, reading, land)
+    if lacks_reverses(reading.w) and not (
+        land.usable and land.share_linked_to_nearest(reading) < _MOST_NEAREST
+    ):
+        warn_of_one_way(source.links, source.label, _way_out(pairing), on_map=land.usable)
+
+
+def _check_trend(source: Source, reading: Reading, land: Map) -> None:
+    trend = land.trend(reading)
+    if trend.rises:
+        few_links = reading.w.nnz < len(reading.rows) ** 2 / 2
+        warn(
+            f"The weights ({source.label}) grow with distance on the map (rank correlation "
+            f"{trend.correlation:.2f}), as distances and travel times do. They are taken as they "
+            "are, so far units count the most, which can reverse the finding. Use their inverses, "
+            "or "
+            + either("w='inverse_distance'.", "-w inverse_distance.")
+            + (LINKS_ALONE if few_links else "")
+        )
+    elif source.links.maybe_distances and not trend.settled:
+        # Rows of one link each can only be compared with each other.
+        across = trend if trend.freedom else land.trend(reading, by_row=False)
+        if not across.falls:
+            warn_of_distances(source.links, source.label if source.is_path else "the DataFrame")
+
+
+def _way_out(pairing: Pairing) -> str:
+    both_ways = option("symmetric", True)
+    if pairing.source.from_file:
+        return either("read the file with read_weights and ", "pass ") + both_ways + "."
+    how = "use w + w.T" if pairing.source.is_bare_matrix else "add them with their ends swapped"
+    return f"{how}, as read_weights does for a file with " + both_ways + "."
