@@ -178,10 +178,11 @@ def lacks_reverses(w: Matrix) -> bool:
 
 
 def warn_of_one_way(links: Links, name: str, way_out: str, on_map: bool = False) -> None:
-    """For links that lack their reverses. Without a map, a tree is taken for a river or a chain."""
+    """For links that lack their reverses. Without a map, they must have fewer than chance gives."""
     w = links.matrix
-    if on_map or min(np.diff(w.indptr).max(), np.bincount(w.indices).max()) > 1:
-        some = w.multiply(w.T).count_nonzero() > np.count_nonzero(w.diagonal())
+    some = w.multiply(w.T).count_nonzero() - np.count_nonzero(w.diagonal())
+    by_chance = (w.nnz / w.shape[0]) ** 2  # about 1 for a river or a chain, and 9 for borders
+    if on_map or (w.shape[0] >= 20 and by_chance > 3 + some):
         warn(
             f"{'Hardly any' if some else 'No'} link of the weights ({name}) has its reverse, as "
             "when a list names each border once. Each unit then lacks some of its neighbours, and "
