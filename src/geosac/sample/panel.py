@@ -20,6 +20,7 @@ from geosac.sample.core import Sample
 from geosac.sample.periods import PeriodWeights
 from geosac.sample.prepared import Prepared
 from geosac.sample.regression import Regression, check_rows, regress
+from geosac.sample.rows import check_labels
 from geosac.stats import moran, ols
 from geosac.stats import persistent as persistent_stats
 
@@ -124,6 +125,7 @@ def panel(
     label = descriptions[0] if len(set(descriptions)) == 1 else f"{descriptions[0]}, and others"
     sample = core.assemble(fitted, matrix, rows, label + ", by period" * changing)
     sample = replace(sample, subject=f"{sample.subject}, {EFFECTS[effects]}")
+    check_labels(frame, data.y, options, sample)
     return Panel(
         sample,
         pd.Index(list(members), name=time),

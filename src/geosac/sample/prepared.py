@@ -15,6 +15,7 @@ from geosac.sample import core, variables
 from geosac.sample.design import Design
 from geosac.sample.options import Options
 from geosac.sample.regression import check_rows, regress
+from geosac.sample.rows import check_labels
 from geosac.sample.units import Units
 from geosac.weights.align import Aligned
 
@@ -81,7 +82,9 @@ class Prepared:
             core.report_islands(matrix, names[rows], options, cut=len(rows) < len(names))
             fitted = regress(design, rows, names)
             made = core.assemble(fitted, matrix, rows, aligned.describe(letter))
-            return replace(made, intercept=bool(options.intercept), units=self.units)
+            made = replace(made, intercept=bool(options.intercept), units=self.units)
+            check_labels(self.frame, self.y, options, made)
+            return made
 
         return _once(self._of_both, (resolve, letter), make)
 
