@@ -113,7 +113,9 @@ def test_chains_of_ordinary_steps(source):
         units, e = frame.unit.to_numpy(dtype=int), (frame.y - frame.y.mean()).to_numpy()
         matrix = standardised(truth[units][:, units])
         expected = len(e) / matrix.sum() * (e @ matrix @ e) / (e @ e)
-        certain = source in ("built", "read onto") and "to_crs" not in chain
+        certain = source in ("built", "read onto") and (
+            "to_crs" not in chain or bool({"id", "K", "code"} & {*frame, frame.index.name})
+        )
         try:
             result, words = said(frame.sac.moran, "y", w, transform="r")
         except ValueError:

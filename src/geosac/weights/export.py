@@ -37,7 +37,11 @@ def built_graph(frame: pd.DataFrame, spec: Spec, transform: str) -> Graph:
     label = aligned.describe(letter) if letter in ("d", "v", "eigen") else aligned.label
     code = {"eigen": "C", "br": "R"}.get(letter, letter.upper())
     return graph.to_graph(
-        _on_index(index, w), code, label=label, on_map=not spec.on, memory=remember(frame)
+        _on_index(index, w),
+        code,
+        label=label,
+        on_map=not spec.on,
+        memory=remember(frame, on=spec.on),
     )
 
 

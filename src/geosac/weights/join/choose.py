@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geosac.formats import ids
 from geosac.messages import note, warn
 from geosac.weights.join import far, meaning, words
 from geosac.weights.join.keys import BY_INDEX, BY_LOCATION, BY_POSITION, Key, frame_ids, values_of
-from geosac.weights.join.memory import Memory
+from geosac.weights.join.memory import Memory, is_counter
 from geosac.weights.join.readings import Pairing, Reading
 
 
@@ -47,7 +48,8 @@ def _as_said(pairing: Pairing, key: Key, memory: Memory | None) -> Reading:
         return _checked(pairing, plain, land, said=True)
     if key != BY_POSITION:
         frame_ids(pairing.frame, key)
-    reading = (memory and memory.by_column(key)) or pairing.read(key)
+    on_column = memory and memory.by_column(key)
+    reading = on_column or pairing.read(key)
     places = memory and memory.places()
     known = memory and ((places and memory.by_location(*places)) or memory.by_column())
     if reading is None:
@@ -57,7 +59,7 @@ def _as_said(pairing: Pairing, key: Key, memory: Memory | None) -> Reading:
     if (
         known
         and known.differs_from(reading)
-        and (known.key == BY_LOCATION or not land.judge(reading).confirms)
+        and (known.key == BY_LOCATION or not (on_column or land.judge(reading).confirms))
     ):
         warn(words.said_against_memory(pairing, reading))
         return reading
@@ -92,7 +94,18 @@ def _by_the_map(
     pairing: Pairing, key: Key, usual: Reading | None, memory: Memory | None
 ) -> Reading:
     land = far.Map(pairing.frame, pairing.source)
-    by_column = memory and memory.by_column()
+    by_columns = memory.by_columns if memory else []
+    if usual and not is_counter(pairing.frame.index):  # such an index is a witness too
+        said = memory and memory.facts["joined_on"]
+        by_columns = sorted(by_columns, key=lambda r: (r.key.name != said, r.differs_from(usual)))
+    by_column, others = next(iter(by_columns), None), by_columns[1:]
+    if memory and by_column and others and by_column.key.name != memory.facts["joined_on"]:
+        verdict = land.judge(by_column)
+        if better := _fits_better(land, verdict, others):
+            by_column = better
+        elif not verdict.confirms:
+            warn(words.could_be_either(pairing, by_column, others))
+            return by_column
     if memory and by_column and not (usual and np.array_equal(usual.units, by_column.units)):
         verdict = land.judge(by_column)
         if not (usual and _fits_better(land, verdict, [usual])):
@@ -111,11 +124,14 @@ def _by_the_map(
 def _by_remembered_column(
     pairing: Pairing, reading: Reading, usual: Reading | None, memory: Memory, verdict: far.Verdict
 ) -> Reading:
-    if usual and reading.key.name != memory.facts["joined_on"] and not verdict.confirms:
+    values = values_of(pairing.frame, reading.key)
+    # Text that has moved while the index counts from 0 leaves no doubt which was renumbered.
+    sure = reading.key.name == memory.facts["joined_on"] or (
+        values.dtype.kind not in "iuf" and is_counter(pairing.frame.index)
+    )
+    if usual and not sure and not verdict.confirms:
         # Nobody said that the column is an id, and it may have been numbered afresh.
-        values = values_of(pairing.frame, reading.key)
-        afresh = values.dtype.kind in "iu" and bool(np.all(np.diff(values) == 1))
-        reading, other = (usual, reading) if afresh else (reading, usual)
+        reading, other = (usual, reading) if is_counter(values) else (reading, usual)
         warn(words.could_be_either(pairing, reading, [other]))
     else:
         note(words.renumbered(reading))
@@ -151,6 +167,8 @@ def _checked(
         warn(words.unconfirmed(pairing))
     elif memory and (moved := _moved(memory, reading)):
         warn(words.moved(moved))
+    elif not said and not land.usable and _numbers_its_units(pairing, reading, memory):
+        warn(words.numbered_units(pairing, reading))
     elif memory and moved is None and not verdict.confirms and _is_counted(memory, reading):
         note(words.UNCHECKED)
     return reading
@@ -186,6 +204,19 @@ def _rests_on_row_numbers(pairing: Pairing, reading: Reading) -> bool:
     return not named or source.from_file or len(pairing.unused(reading)) > 0
 
 
+def _numbers_its_units(pairing: Pairing, reading: Reading, memory: Memory | None) -> bool:
+    """Whether units that count from 0, as ngroup() makes them, have met weights keyed by row."""
+    source, key = pairing.source, reading.key
+    if key != pairing.default or pairing.numbers is None or not source.names_no_field:
+        return False
+    name = pairing.frame.index.name if key == BY_INDEX else key.name
+    if name is None or name == source.links.id_field or ids.as_integer(source.links.ids.min()) != 0:
+        return False
+    if memory:
+        return not memory.by_columns and memory.places() is None
+    return key != BY_INDEX and "on_map" not in source.origin  # a lattice has no other ids
+
+
 def _moved(memory: Memory, reading: Reading) -> int | None:
     """The rows that lie where the weights remember another unit, if most lie at known places."""
     if (places := memory.places()) is None:
@@ -198,4 +229,4 @@ def _moved(memory: Memory, reading: Reading) -> int | None:
 def _is_counted(memory: Memory, reading: Reading) -> bool:
     """Whether the reading is on an index that may be the work of reset_index, and no more."""
     counted = memory.pairing.frame.index.equals(pd.RangeIndex(len(reading.units)))
-    return reading.key == BY_INDEX and counted and memory.by_column() is None
+    return reading.key == BY_INDEX and counted and not memory.by_columns

@@ -5,16 +5,17 @@ It is kept as a plain dictionary, whose keys are part of the format of pickled G
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
+from pandas.api import types
 
-from geosac import names
+from geosac import columns, names
 from geosac.arrays import Ints, digest, repeated
 from geosac.formats import ids
 from geosac.messages import show
@@ -22,27 +23,54 @@ from geosac.weights.geometry import has_geometry
 from geosac.weights.join.keys import BY_LOCATION, Key, values_of
 from geosac.weights.join.readings import Pairing, Reading
 
-_MOST_COLUMNS = 5
+_FIRST_ROWS = 2000  # in which most columns already repeat a value
 
 
-def remember(frame: pd.DataFrame, key: Key | None = None) -> dict[str, Any]:
-    """``key`` is what the weights were joined on, if they were."""
+def remember(frame: pd.DataFrame, key: Key | None = None, on: Any = ()) -> dict[str, Any]:
+    """``key`` is what the weights were joined on, if they were. Without geometry, the columns that
+    they were built ``on`` are the units' places."""
     memory: dict[str, Any] = {"ids": frame.index.to_flat_index()}
-    if has_geometry(frame):
-        boxes = digest(shapely.bounds(_shapes(frame)))
-        memory["shared_boxes"] = np.unique(boxes[repeated(boxes)])
+    if on and not has_geometry(frame):
+        memory["on"] = tuple(on)
+    if (boxes := _boxes(frame, memory.get("on"))) is not None:
+        memory["shared_boxes"] = boxes[:0] if "on" in memory else np.unique(boxes[repeated(boxes)])
         memory["places"] = _refined(frame, boxes, memory["shared_boxes"])
-        memory["coincident"] = (
-            bool(len(memory["shared_boxes"])) and _repeats(memory["places"]).any()
-        )
+        memory["coincident"] = bool(repeated(memory["places"]).any())
     memory["joined_on"] = key.name if key and key.kind == "column" else None
-    known = [memory["joined_on"], *islice(names.id_columns(frame), _MOST_COLUMNS)]
-    memory["columns"] = {
-        name: values_of(frame, Key("column", name)).copy(deep=True)
-        for name in known
-        if name is not None
-    }
+    found = dict(_possible_keys(frame))
+    if key and key.kind == "column":
+        found[key.name] = values_of(frame, key)
+    ranked = sorted(found, key=lambda n: (n != memory["joined_on"], _doubt(n, found[n])))
+    memory["columns"] = {name: found[name].copy(deep=True) for name in ranked}
     return memory
+
+
+def is_counter(values: pd.Index) -> bool:
+    """Whether they count up by one, as a column that was numbered afresh does."""
+    return values.dtype.kind in "iu" and bool(np.all(np.diff(values) == 1))
+
+
+def _possible_keys(frame: pd.DataFrame) -> Iterator[tuple[Any, pd.Index]]:
+    """Every column of distinct text or whole numbers."""
+    top = frame.iloc[:_FIRST_ROWS]
+    for name in frame.columns[~frame.columns.duplicated(keep=False)]:
+        head = top[name]
+        if isinstance(head.dtype, pd.CategoricalDtype):
+            head = pd.Series(np.asarray(head))
+        kind = types.infer_dtype(head, skipna=False)
+        whole = kind == "floating" and np.array_equal(head.dropna().round(), head.dropna())
+        if (whole or kind in ("string", "integer")) and head.is_unique:
+            values = values_of(frame, Key("column", name))
+            plain = values.dtype != object or types.infer_dtype(values, skipna=False) == kind
+            if plain and not values.hasnans and values.is_unique:
+                yield name, values
+
+
+def _doubt(name: Any, values: pd.Index) -> tuple[bool, bool]:
+    """Other numbers than ids may be data, and are trusted least; before them, ids that count."""
+    if values.dtype.kind not in "iuf":
+        return False, False
+    return not names.is_like_id(name), is_counter(values)
 
 
 @dataclass(frozen=True)
@@ -66,22 +94,32 @@ class Memory:
     def places(self) -> tuple[Any, Any] | None:
         """Those of the weights' units and of the frame's rows, as numbers to compare."""
         frame = self.pairing.frame
-        if "places" not in self.facts or not has_geometry(frame):
+        if "places" not in self.facts or (boxes := _boxes(frame, self.facts.get("on"))) is None:
             return None
-        boxes = digest(shapely.bounds(_shapes(frame)))
         return self.facts["places"][self.order], _refined(frame, boxes, self.facts["shared_boxes"])
 
     def by_column(self, only: Key | None = None) -> Reading | None:
         """The reading on the first remembered column that the frame still has."""
+        return next(self._by_columns(only), None)
+
+    @cached_property
+    def by_columns(self) -> list[Reading]:
+        """One for each join that those columns make. Columns that were changed may disagree."""
+        found: list[Reading] = []
+        for reading in self._by_columns(None):
+            if all(reading.differs_from(other) for other in found):
+                found.append(reading)
+        return found
+
+    def _by_columns(self, only: Key | None) -> Iterator[Reading]:
         frame = self.pairing.frame
+        present = {*frame.index.names, *frame.columns[~frame.columns.duplicated(keep=False)]}
         for name, then in self.facts["columns"].items():
             key = Key("column", name)
-            if only in (None, key) and (name in frame.columns or name in frame.index.names):
-                now = values_of(frame, key)
-                usable = now.is_unique and not now.hasnans
-                if usable and (units := ids.locate(now, then[self.order])).min() >= 0:
-                    return self._reading(key, units)
-        return None
+            if only in (None, key) and name in present:
+                units = _locate(values_of(frame, key), then[self.order])
+                if units is not None:
+                    yield self._reading(key, units)
 
     def by_location(self, then: Any, now: Any) -> Reading | None:
         """The reading that puts each row where it was. Rows at one place are taken in order."""
@@ -102,6 +140,26 @@ class Memory:
 
     def _reading(self, key: Key, units: Ints) -> Reading:
         return Reading(key, units, self.pairing.source.links.matrix)
+
+
+def _locate(now: pd.Index, then: pd.Index) -> Ints | None:
+    """Where each value was, if they are distinct and all known."""
+    if now.equals(then):
+        return np.arange(len(now))
+    if now.hasnans or not now.is_unique:
+        return None
+    numbers = now.dtype.kind in "iuf" and then.dtype.kind in "iuf"
+    units = then.get_indexer(now) if numbers else ids.locate(now, then)
+    return units if units.min() >= 0 else None
+
+
+def _boxes(frame: pd.DataFrame, on: tuple[Any, ...] | None) -> Any:
+    """A number for each row's bounding box, or for its values in these columns; or None."""
+    if not on:
+        return digest(shapely.bounds(_shapes(frame))) if has_geometry(frame) else None
+    if not all(name in frame.columns and columns.is_numeric(frame[name]) for name in on):
+        return None
+    return digest(np.column_stack([columns.numbers(frame[name]) for name in on]))
 
 
 def _shapes(frame: pd.DataFrame) -> Any:

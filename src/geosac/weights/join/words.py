@@ -67,6 +67,16 @@ def unconfirmed(pairing: Pairing) -> str:
     )
 
 
+def numbered_units(pairing: Pairing, reading: Reading) -> str:
+    return (
+        f"The weights were joined {reading.key.phrase}, which rests on row numbers alone, and no "
+        "map can check it. Units numbered by ngroup() or factorize() need not be in the order of "
+        "the rows that the weights were made on. If they are, pass "
+        + reading.key.advice(pairing.argument)
+        + "; if not, key the weights and the units by the same names or codes."
+    )
+
+
 def could_be_either(pairing: Pairing, reading: Reading, rivals: list[Reading]) -> str:
     others = " or ".join(rival.key.phrase for rival in rivals[:5])
     choices = joined(" or ", (r.key.advice(pairing.argument) for r in [reading, *rivals[:5]]))
