@@ -146,7 +146,8 @@ def _are_codes(numerals: Numerals) -> bool:
 
 def _numbers(numerals: Numerals, values: Any) -> Any:
     try:
-        return numerals.cells.text.cast(pa.int64()).to_numpy().copy()
+        whole = pc.if_else(numerals.missing, None, numerals.cells.text).cast(pa.int64())
+        return pd.array(whole.to_pylist(), "Int64") if whole.null_count else whole.to_numpy().copy()
     except pa.ArrowInvalid:
         return np.array(values)
 
