@@ -67,6 +67,11 @@ def note(message: str) -> None:
             record.append(message)
 
 
+def noted(phrase: str) -> bool:
+    """Whether a note or a warning has said this already."""
+    return any(phrase in message for record in _RECORDS.get() for message in record)
+
+
 def warn(message: str) -> None:
     """Issue a SpatialWarning that points at the user's line, and note it in the result."""
     repeated = any(message in record for record in _RECORDS.get())

@@ -10,7 +10,7 @@ import numpy as np
 
 from geosac.advice import either
 from geosac.arrays import Floats, Ints
-from geosac.messages import note
+from geosac.messages import note, noted
 from geosac.names import Names
 from geosac.weights.geometry import EARTH_RADIUS, Layer
 
@@ -30,7 +30,8 @@ class Places:
     @classmethod
     def of(cls, layer: Layer) -> Places:
         xy, half_turn = layer.centroids(), layer.half_turn
-        if layer.crs is None and (abs(xy) <= (180, 90)).all() and abs(xy).min(axis=0).max() > 20:
+        unsaid = layer.crs is None and not noted("add --crs")  # as a command does on reading
+        if unsaid and (abs(xy) <= (180, 90)).all() and abs(xy).min(axis=0).max() > 20:
             note(
                 "The layer has no CRS, so distance is planar, but its coordinates look like "
                 "longitude and latitude. If they are, say so with "
