@@ -27,8 +27,9 @@ def atomic(path: PathLike) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix=".geosac-", dir=target.parent) as scratch:
         yield Path(scratch) / target.name
         for part in list(Path(scratch).iterdir()):
-            with part.open("rb+") as file:
-                os.fsync(file.fileno())
+            for each in filter(Path.is_file, [part, *part.rglob("*")]):  # a .gdb is a folder
+                with each.open("rb+") as file:
+                    os.fsync(file.fileno())
             final = target.with_name(part.name)
             if final.exists():
                 shutil.copymode(final, part)

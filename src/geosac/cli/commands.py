@@ -6,11 +6,14 @@ import json
 import math
 from argparse import Namespace
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from geosac.advice import for_shell
 from geosac.catalogue import bind
-from geosac.cli import inputs, layers
+from geosac.cli import inputs, layers, writer
 from geosac.formats.api import convert_weights
 from geosac.formats.transfer import DEFAULT_FIELD
 from geosac.messages import recording, show, suggest, warn
@@ -33,11 +36,12 @@ def test(args: Namespace) -> None:
     if args.test is None and {"n_resamples", "rng", "resample"} & set(extras):
         raise ValueError("--seed and --resamples are for the permutation test: add -t perm.")
     runners = bind(names, extras)
-    with recording():
+    with recording() as said:
         data = inputs.prepared(args)
+        on_reading = list(map(for_shell, said))
         results = [in_shell_words(run(data)) for run in runners.values()]
     if args.json:
-        records = [_record(result) for result in results]
+        records = [_record(each) | {"notes": [*on_reading, *each.notes]} for each in results]
         print(json.dumps(records[0] if len(records) == 1 else records, indent=2, allow_nan=False))
     else:
         print(*results, sep="\n\n")
@@ -58,9 +62,15 @@ def report(args: Namespace) -> None:
 
 def weights(args: Namespace) -> None:
     inputs.check_output(args)
-    if args.write_layer:
-        layers.check_new(args.write_layer)
     frame, w = inputs.frame_and_weights(args)
+    if args.write_layer:
+        writer.check(frame, args.write_layer)
+        output = Path(args.output).expanduser().resolve()
+        if output in (part.resolve() for part in layers.parts(args.write_layer)):
+            raise ValueError(
+                f"The layer {args.write_layer} would replace the weights, {args.output}. "
+                "Name another file."
+            )
     field = find_field(frame, args.id or DEFAULT_FIELD)
     offer = "Add --write-layer NEW.shp to save a copy of the layer with one, numbered from 1."
     if field is None and args.id and not args.write_layer:
@@ -69,18 +79,18 @@ def weights(args: Namespace) -> None:
         )
     if field is None:
         field = args.id or DEFAULT_FIELD
-        frame[field] = range(1, len(frame) + 1)
+        frame[field] = np.arange(1, len(frame) + 1, dtype=np.int32)  # ArcMap's Long Integer
         if not args.write_layer:
             warn(f"The rows are numbered from 1 as {field}, a column that the layer lacks. {offer}")
-    if args.write_layer and (short := layers.field_in(args.write_layer, field)) != field:
-        if find_field(frame.drop(columns=field), short) is not None:
+    if args.write_layer and (short := writer.field_in(args.write_layer, field)) != field:
+        if find_field(frame.drop(columns=field, errors="ignore"), short) is not None:
             raise ValueError(
-                f"A shapefile would cut {show(field)} to {show(short)}, which is taken. Choose a "
-                "shorter --id."
+                f"{args.write_layer} would cut {show(field)} to {show(short)}, which is taken. "
+                "Choose a shorter --id."
             )
         warn(
-            f"A shapefile's names have at most 10 characters, so the id is {show(short)} in both "
-            "files."
+            f"{args.write_layer} cannot hold the name {show(field)}, so the id is {show(short)} in "
+            "both files."
         )
         frame, field = frame.rename(columns={field: short}), short
     frame.sac.write_weights(
@@ -94,7 +104,7 @@ def weights(args: Namespace) -> None:
     )
     print(f"Wrote {args.output}: {len(frame):,} units, identified by {field}")
     if args.write_layer:
-        layers.write(frame, args.write_layer)
+        writer.write(frame, args.write_layer)
         print(f"Wrote {args.write_layer}: the layer, with the column {field}")
 
 

@@ -1,4 +1,4 @@
-"""Reading and writing the layer that a command is given."""
+"""Reading the layer that a command is given."""
 
 from __future__ import annotations
 
@@ -6,9 +6,8 @@ import os
 import re
 import shutil
 import tempfile
-import warnings
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,15 +16,17 @@ from zipfile import BadZipFile, ZipFile, is_zipfile
 import pandas as pd
 
 from geosac import columns
-from geosac.files import atomic, same_file
+from geosac.cli import fields
+from geosac.files import same_file
 from geosac.messages import few, show, warn
 from geosac.tables.dialect import Dialect
 from geosac.weights.geometry import geometry_of
 from geosac.weights.join.keys import find_field
 
+ARROW = (".parquet", ".geoparquet", ".feather", ".arrow")
 _PARTS = {".shp": "the shapes", ".shx": "their index", ".dbf": "the attribute table"}
 _SIDECARS = (*_PARTS, ".prj", ".cpg")
-_READ_AS_URI = re.compile(r"[!;?#]")  # pyogrio would cut a path at these
+READ_AS_URI = re.compile(r"[!;?#]")  # pyogrio would cut a path at these
 _FEATURE_IDS = ("fid", "objectid", "oid", "ogc_fid")
 
 
@@ -44,10 +45,10 @@ def read(name: str, layer: str | None, dialect: Dialect, wanted: Collection[str]
     if path.suffix.lower()[1:] in reader.ENDINGS:
         return _table(path, replace(dialect, sheet=layer or dialect.sheet))
     try:
-        if path.suffix.lower() in (".parquet", ".geoparquet", ".feather", ".arrow"):
+        if path.suffix.lower() in ARROW:
             return _arrow(path)
         with _plain_path(path) as plain:
-            return _by_gdal(plain, path.name, layer, wanted)
+            return read_by_gdal(plain, path.name, layer, wanted)
     except (RuntimeError, BadZipFile) as error:
         raise ValueError(f"{path.name} cannot be read as a layer: {error}") from None
 
@@ -96,15 +97,48 @@ def _table(path: Path, dialect: Dialect) -> Any:
 
 def _arrow(path: Path) -> Any:
     import geopandas
+    from pyarrow import feather, parquet
 
-    reader = "read_parquet" if "parquet" in path.suffix.lower() else "read_feather"
+    kind, module = (
+        ("parquet", parquet) if "parquet" in path.suffix.lower() else ("feather", feather)
+    )
     try:
-        return getattr(geopandas, reader)(path)
+        frame = getattr(geopandas, f"read_{kind}")(path)
     except ValueError:  # it may be a table with no geometry
-        return getattr(pd, reader)(path)
+        frame = getattr(pd, f"read_{kind}")(path)
+    gaps = [c for c in frame if frame[c].dtype in (float, object) and frame[c].hasnans]
+    if gaps := [name for name in gaps if isinstance(name, str)]:
+        _restore(frame, module.read_table(path, columns=gaps))
+    return frame
 
 
-def _by_gdal(path: Path, name: str, layer: str | None, wanted: Collection[str]) -> Any:
+def _restore(frame: Any, table: Any) -> None:
+    """Take from an Arrow table the fields that NumPy has no type for, or none with a null."""
+    for field in table.schema:
+        if field.name not in frame or fields.kind(field) in ("integer", "boolean", "date"):
+            frame[field.name] = fields.nullable(table[field.name])
+
+
+def _restore_by_gdal(frame: Any, source: Path | str, layer: str | None) -> None:
+    from pyogrio.raw import open_arrow, read_arrow
+
+    # Arrow is not asked for everything, as it takes only UTF-8.
+    with suppress(UnicodeDecodeError):
+        with open_arrow(source, layer=layer, read_geometry=False, use_pyarrow=True) as (_, stream):
+            kinds = {field.name: fields.kind(field) for field in stream.schema}
+        if lost := [
+            name
+            for name, kind in kinds.items()
+            if name not in frame
+            or kind == "date"
+            or (kind in ("integer", "boolean") and frame[name].hasnans)
+        ]:
+            _restore(frame, read_arrow(source, layer=layer, columns=lost, read_geometry=False)[1])
+
+
+def read_by_gdal(
+    path: Path, name: str, layer: str | None = None, wanted: Collection[str] = ()
+) -> Any:
     import geopandas
     import pyogrio
 
@@ -116,6 +150,7 @@ def _by_gdal(path: Path, name: str, layer: str | None, wanted: Collection[str]) 
         raise ValueError(f"{name} has the layers {few(names, 12)}. Choose one with --layer.")
     frame = geopandas.read_file(source, layer=layer, fid_as_index=True)
     numbers, frame = frame.index, frame.reset_index(drop=True)
+    _restore_by_gdal(frame, source, layer)
     for field in (field for field in wanted if find_field(frame, field) is None):
         own = pyogrio.read_info(source, layer=layer)["fid_column"].lower()
         # A shapefile's FID counts from 0, so it is not the OBJECTID of the layer it came from.
@@ -127,11 +162,11 @@ def _by_gdal(path: Path, name: str, layer: str | None, wanted: Collection[str]) 
 @contextmanager
 def _plain_path(path: Path) -> Iterator[Path]:
     """The path, or another to the same files that pyogrio will not take for a URI."""
-    if not _READ_AS_URI.search(str(path)):
+    if not READ_AS_URI.search(str(path)):
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
-        stem = _READ_AS_URI.sub("_", path.stem)
+        stem = READ_AS_URI.sub("_", path.stem)
         for part in (part for part in path.parent.iterdir() if part.stem == path.stem):
             link = Path(folder) / (stem + part.suffix)
             try:
@@ -153,55 +188,17 @@ def _within_zip(path: Path) -> Path | str:
     )
 
 
+def parts(name: str) -> list[Path]:
+    """The files that a layer of this name would be made of."""
+    path = Path(name).expanduser()
+    is_shapefile = path.suffix.lower() in (".shp", ".dbf")
+    return [path, *(_part(path, ending) for ending in _SIDECARS if is_shapefile)]
+
+
 def check_not_part_of(data: str, output: str) -> None:
     """Refuse an output that would replace the layer or one of its files."""
-    parts = [Path(data)]
-    if parts[0].suffix.lower() == ".shp":
-        parts += [_part(parts[0], ending) for ending in _SIDECARS]
-    if any(same_file(part, output) for part in parts):
+    if any(same_file(part, output) for part in parts(data)):
         raise ValueError(f"{output} is the source layer, or a part of it. Name another file.")
-
-
-def check_new(name: str) -> None:
-    path = Path(name).expanduser()
-    parts = (
-        [_part(path, ending) for ending in _SIDECARS] if path.suffix.lower() == ".shp" else [path]
-    )
-    if taken := [part for part in parts if part.exists()]:
-        raise FileExistsError(
-            f"{taken[0]} exists, and a layer is never overwritten. Name a new file."
-        )
-
-
-def write(frame: Any, name: str) -> None:
-    with (
-        atomic(name) as scratch,
-        tempfile.TemporaryDirectory() as folder,
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "'crs' was not provided")  # said when it was read
-        plain = (
-            Path(folder) / _READ_AS_URI.sub("_", scratch.name)
-            if _READ_AS_URI.search(str(scratch))
-            else scratch
-        )
-        try:
-            if scratch.suffix == ".parquet":
-                frame.to_parquet(plain)
-            elif scratch.suffix == ".csv":
-                frame.to_csv(plain, index=frame.index.name is not None)
-            else:
-                geometry_of(frame, f"{scratch.name} needs")
-                frame.to_file(plain)
-        except RuntimeError as error:
-            raise ValueError(f"{name} cannot be written: {error}") from None
-        for part in Path(folder).iterdir():
-            shutil.move(part, scratch.with_suffix(part.suffix))
-
-
-def field_in(name: str, field: str) -> str:
-    """What a column will be called in this file."""
-    return field.encode()[:10].decode(errors="ignore") if name.lower().endswith(".shp") else field
 
 
 def _part(shapefile: Path, ending: str) -> Path:

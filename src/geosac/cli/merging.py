@@ -44,14 +44,21 @@ def merged(layer: Any, table: pd.DataFrame, on: str, name: str) -> Any:
     shapes = [column for column, dtype in table.dtypes.items() if dtype.name == "geometry"]
     spare = [*shapes, *[right.name] * (right.name in layer)]
     values = pd.DataFrame(table).drop(columns=spare, errors="ignore").reset_index(drop=True)
+    if (rows < 0).any():  # NumPy's integers and booleans have no null
+        whole = [column for column, dtype in values.dtypes.items() if dtype.kind in "iub"]
+        values[whole] = values[whole].convert_dtypes()
     values = values.reindex(rows).set_axis(layer.index)
     both = [column for column in values if column in layer]
-    if differing := [c for c in both if values[c].tolist() != layer[c].tolist()]:
+    if differing := [c for c in both if _cells(values[c]) != _cells(layer[c])]:
         warn(f"The layer and {name} both have {few(differing)}. Those of {name} are used.")
-    result = layer.drop(columns=both).join(values)
+    result = pd.concat([layer.drop(columns=both), values], axis=1)
     unread = {k: v for k, v in layer.attrs.get(columns.UNREAD, {}).items() if k not in both}
     result.attrs = {columns.UNREAD: unread | table.attrs.get(columns.UNREAD, {})}
     return result
+
+
+def _cells(column: pd.Series) -> list[Any]:
+    return column.astype(object).where(column.notna(), None).tolist()
 
 
 def _keys(layer: pd.DataFrame, table: pd.DataFrame, on: str, name: str) -> tuple[Key, Key]:

@@ -298,7 +298,11 @@ def _test(sub: argparse.ArgumentParser) -> None:
 def _local(sub: argparse.ArgumentParser) -> None:
     _shared_by_tests(sub, seed="0", draws="enough to find one unit alone")
     sub.add_argument(
-        "-o", "--output", required=True, metavar="LAYER", help="the new layer to write"
+        "-o",
+        "--output",
+        required=True,
+        metavar="LAYER",
+        help="the new layer or table to write, such as a .shp, .gpkg, .gdb, .csv, .xlsx or .dta",
     )
     sub.add_argument("--hot-spots", action="store_true", help="ArcMap's Gi*, not local Moran")
     sub.add_argument("--method", choices=("permutation", "exact"), help="default: permutation")
