@@ -143,7 +143,7 @@ def test_every_field_survives_or_is_spoken_of(run, ending, seed):
         assert (repr(field) in said) == changed, field
 
 
-@pytest.mark.parametrize("name", ["o.CSV", "o.SHP", "o.GDB", "o.Parquet", "o.tab", "o.shp.zip"])
+@pytest.mark.parametrize("name", ["o.CSV", "o.SHP", "o.GDB", "o.Parquet", "o.tab", "o.gml"])
 def test_endings_in_capitals_and_rare_ones(run, name):
     run(f"local c.shp CRIME --hot-spots -o {name}")
     assert name in {path.name for path in Path().iterdir()}

@@ -71,6 +71,8 @@ def _geodatabase(columns: Columns, shapes: Any, path: Path) -> None:
     narrow = {n: c.cast(pa.int32()) for n, c in columns.items() if kind(c) == "integer"}
     kinds = sorted(shapes.geom_type.dropna().unique(), key=len)
     declared = {"geometry_type": kinds[-1] + " Z" * bool(shapes.has_z.any())} if kinds else {}
+    zoned = any(kind(column) == "timestamp" and column.type.tz for column in columns.values())
+    declared["TIME_IN_UTC"] = "YES" if zoned else "NO"
     _database(columns | narrow, shapes, path, "OBJECTID", "SHAPE", driver="OpenFileGDB", **declared)
 
 
