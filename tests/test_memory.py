@@ -102,7 +102,7 @@ DERIVED = {
 
 
 def test_every_method_that_returns_a_graph_is_listed():
-    returns = re.compile(r"Returns\n-+\n[\w.: ]*\bGraph\b|(return|=) Graph[.(]")
+    returns = re.compile(r"Returns\n-+\n(?!networkx)[\w.: ]*\bGraph\b|(return|=) Graph[.(]")
     found = {
         name
         for name, method in inspect.getmembers(Graph, inspect.isfunction)
