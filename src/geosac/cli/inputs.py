@@ -19,6 +19,7 @@ from geosac.weights import spec
 from geosac.weights.build import default_name
 from geosac.weights.source import Source, is_built, load
 
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls")
 _BUILDING = ("symmetric", "attach_islands", "tolerance", "threshold", "k")
 
 
@@ -34,7 +35,7 @@ def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
             raise ValueError(
                 f"{for_shell(option(next(iter(building))))} is for named weights, not a file."
             )
-        only_workbook = not any(str(n).lower().endswith(".xlsx") for n in (args.data, *tables))
+        only_workbook = not any(str(n).lower().endswith(_WORKBOOKS) for n in (args.data, *tables))
         w = load(
             w,
             args.transform,
@@ -47,7 +48,7 @@ def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
     named.append(w.links.id_field if isinstance(w, Source) else None)
     own = (
         replace(dialect, sheet=None)
-        if any(n.lower().endswith(".xlsx") for n in tables)
+        if any(n.lower().endswith(_WORKBOOKS) for n in tables)
         else dialect
     )
     frame = layers.read(

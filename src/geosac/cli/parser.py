@@ -120,7 +120,7 @@ def _layer(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
         "data",
         metavar="DATA",
-        help="a shapefile or other layer, or a .csv, .txt, .xlsx or .dta table",
+        help="a shapefile or other layer, or a .csv, .txt, .xlsx, .xls or .dta table",
     )
     group = sub.add_argument_group("the data")
     group.add_argument("--layer", metavar="NAME", help="which layer, if DATA has several")

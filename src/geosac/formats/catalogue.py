@@ -32,6 +32,7 @@ from geosac.formats.links import Links
 from geosac.messages import few, show
 from geosac.tables.dialect import Dialect
 
+_READ_AS = {"tsv": "csv", "xls": "xlsx", "xlsm": "xlsx"}
 _WORD = re.compile(r'[^\s,;"\0]+')
 _LINE = re.compile(r"\S(?:[^\r\n\0]*\S)?")
 
@@ -110,7 +111,9 @@ FORMATS = {
 def format_of(path: PathLike, name: str | None = None, reading: bool = False) -> Format:
     """The format that is named, or else the one that the path's ending stands for."""
     key = (name or Path(path).suffix).lower().removeprefix(".")
-    key = "csv" if key == "tsv" and reading else key
+    if key in _READ_AS and not reading:
+        raise ValueError(f"A .{key} is read, but not written. Use the format .{_READ_AS[key]}.")
+    key = _READ_AS.get(key, key)
     if key not in FORMATS:
         what = f"format {show(name)}" if name else f"the ending of {show(Path(path).name)}"
         raise ValueError(

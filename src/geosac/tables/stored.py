@@ -1,19 +1,16 @@
-"""Tables that are not text: Excel's, Stata's and dBASE's."""
+"""Tables that are not text: Stata's and dBASE's."""
 
 from __future__ import annotations
 
 import struct
 import warnings
-import zipfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from geosac.advice import option
-from geosac.messages import few, show
+from geosac.messages import show
 from geosac.tables import text
 from geosac.tables.grid import Cells, Grid
 from geosac.tables.numerals import Numerals
@@ -21,45 +18,6 @@ from geosac.tables.numerals import Numerals
 MOST_CELLS = 30_000_000  # of a sheet
 DBF_TABLE = struct.Struct("<4BIHH20x")
 DBF_FIELD = struct.Struct("<11sc4xBB14x")
-
-
-def read_excel(path: Path, sheet: str | None) -> Grid:
-    try:
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # about styles
-            names, rows = _sheets(file, sheet)
-    except Exception as error:  # openpyxl has no one type for a damaged file
-        raise ValueError(
-            f"this is not a whole Excel workbook; it ends at byte {path.stat().st_size} ({error})."
-        ) from None
-    if rows is None:
-        raise ValueError(
-            f"it has the sheets {few(names, 12)}. Choose one with " + option("sheet") + "."
-        )
-    if sum(map(len, rows)) > MOST_CELLS:
-        raise ValueError(f"the sheet has over {MOST_CELLS:,} cells. Save it as CSV.")
-    return Grid.of_values(rows)
-
-
-def _sheets(file: Any, wanted: str | None) -> tuple[list[str], list[Any] | None]:
-    """The sheets that hold anything, and the rows of the only one or of the one that is wanted."""
-    import openpyxl
-
-    with zipfile.ZipFile(file) as archive:
-        if sum(part.file_size for part in archive.infolist()) > 100 * MOST_CELLS:
-            raise ValueError("it unpacks to too much")
-    book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # what the file states is often wrong
-    used = [s for s in book.worksheets if any(cell is not None for row in s.values for cell in row)]
-    chosen = [s for s in used if wanted is None or s.title.lower() == str(wanted).lower()]
-    if len(chosen) != 1:
-        return [s.title for s in used], None if used else []
-    rows, cells = [], 0
-    for row in chosen[0].values:
-        rows.append(row)
-        if (cells := cells + len(row)) > MOST_CELLS:
-            break
-    return [chosen[0].title], rows
 
 
 def read_stata(path: Path) -> pd.DataFrame:
