@@ -164,7 +164,7 @@ def test_statas_own_files():
 def test_faults_in_a_matrix():
     table = labelled()
     for bad, message in (
-        (table.replace(0, np.nan), r"line 2: the pair .*fillna\(0\)"),
+        (table.replace(0, np.nan), r"line 2, column 2: the pair .*fillna\(0\)"),
         (pd.concat([table, table.sum().to_frame("Total").T]), "line 11 holds totals"),
         (pd.concat([table, table.sum().to_frame(9999).T]), "line 11 holds totals"),
         (table.assign(Total=table.sum(axis=1)), "last column holds totals"),

@@ -37,7 +37,8 @@ def read_weights(
     path : str or path
         An ArcGIS .txt, .swm or .dbf; a GeoDa .gal, .gwt or .kwt; a MATLAB .mat or .dat; an
         INLA .adj or .graph; a .mtx or .parquet file; or a square matrix or a list of links in a
-        .csv, .txt, .xlsx, .dta or .dbf.
+        .csv, .txt, .xlsx, .xls, .dta or .dbf. Stata's lists of neighbours, GeoBUGS's num and adj
+        and the US Census county adjacency file are known by their content.
     format : str, optional
         One of those endings, if the file has another.
     layout : {"matrix", "links"}, optional

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from geosac.formats import geobugs
 from geosac.formats.links import Links, assemble
 from geosac.messages import show
 from geosac.tables import text
@@ -15,8 +16,11 @@ from geosac.tables.dialect import Dialect
 
 
 def read(path: Path, dialect: Dialect) -> Links:
+    source = text.read(path, dialect.encoding)
+    if geobugs.is_it(source):
+        return geobugs.read(source)
     numbers, lines = [], []
-    for line, content in enumerate(text.read(path, dialect.encoding).split("\n"), 1):
+    for line, content in enumerate(source.split("\n"), 1):
         for word in content.partition("#")[0].replace(",", " ").split():
             if not (word.isascii() and word.isdigit() and len(word) < 10):
                 raise ValueError(f"line {line}: {show(word)} is not the number of a unit.")

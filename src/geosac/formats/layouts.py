@@ -1,4 +1,4 @@
-"""Whether a table of weights is a square matrix or a list of links."""
+"""Whether a table of weights is a square matrix, a list of links or lists of neighbours."""
 
 from __future__ import annotations
 
@@ -6,18 +6,35 @@ from collections.abc import Callable
 from pathlib import Path
 
 from geosac.advice import option
-from geosac.formats import square, triplets
+from geosac.formats import borders, census, geobugs, neighbours, square, triplets
 from geosac.formats.links import Links
 from geosac.messages import warn
-from geosac.tables import reader
+from geosac.tables import reader, text
 from geosac.tables.dialect import Dialect
 from geosac.tables.grid import Grid
 from geosac.tables.numerals import is_number
 
 
 def read(path: Path, dialect: Dialect, kind: str) -> Links:
-    grid = reader.read(path, kind, dialect)
+    if reader.is_text(path, kind):
+        content = text.read(path, dialect.encoding)
+        if geobugs.is_it(content):
+            return geobugs.read(content)
+        grid = reader.of_text(content, dialect)
+        del content  # it may be large
+    else:
+        grid = reader.read(path, kind, dialect)
+    if kind == "dbf" and not _is_matrix(grid):
+        borders.check_not_attributes(path, grid, dialect)
     return of_grid(grid, dialect, numeric_ids=kind in ("txt", "dat", "dbf"), is_dat=kind == "dat")
+
+
+def _is_matrix(grid: Grid) -> bool:
+    try:
+        frame = square.frame(grid)
+    except square.NotSquare:
+        return False
+    return frame.labelled or len(frame.columns) > 3
 
 
 def of_grid(grid: Grid, dialect: Dialect, numeric_ids: bool = False, is_dat: bool = False) -> Links:
@@ -26,6 +43,10 @@ def of_grid(grid: Grid, dialect: Dialect, numeric_ids: bool = False, is_dat: boo
     def as_links() -> Links:
         return triplets.of_grid(grid, dialect, numeric_ids=numeric_ids)[1]
 
+    if dialect.layout != "matrix" and (links := census.read(grid, dialect)):
+        return links
+    if not (dialect.layout or dialect.weight_column) and (links := neighbours.read(grid)):
+        return links
     if dialect.layout == "links" or dialect.weight_column:
         return as_links()
     if dialect.layout == "matrix":
@@ -37,6 +58,8 @@ def of_grid(grid: Grid, dialect: Dialect, numeric_ids: bool = False, is_dat: boo
     except square.NotSquare as error:
         if error.evident:
             raise
+        return as_links()
+    if not frame.labelled and triplets.has_names_of_pairs(frame.body):
         return as_links()
     if frame.labelled or grid.width > 3:
         return square.read(frame, dialect)

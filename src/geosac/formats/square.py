@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -18,7 +18,7 @@ from geosac.advice import either, option
 from geosac.arrays import Floats, Ints, Matrix
 from geosac.formats import headers, ids
 from geosac.formats.links import Links
-from geosac.messages import few, show
+from geosac.messages import context, few, show
 from geosac.tables.data import TOTAL
 from geosac.tables.dialect import Dialect
 from geosac.tables.grid import Cells, Grid, mask
@@ -157,15 +157,20 @@ def read(frame: Frame, dialect: Dialect) -> Links:
     if (wrong := (body.lengths > width) | (body.sizes < (width if body.separator else 0))).any():
         row = int(wrong.argmax())
         raise ValueError(
-            f"{body.place(row)}: expected {width:,} cells, but found {body.lengths[row]:,}."
+            f"{body.place(row, min(body.lengths[row], width))}: expected {width:,} cells, but "
+            f"found {body.lengths[row]:,}."
         )
     rows, cols, values = _entries(frame, dialect)
+    written = cols
     units, field = pd.RangeIndex(1, n + 1), None
     positional = frame.label is None and (not names or _is_made_up(names))
     if frame.label is not None:
         side = body.column(frame.label)
-        units = ids.parse_labels(side, body.place)
-        cols = _columns_as_rows(side.tolist(), names, rows, cols)
+        units = ids.parse_labels(side, lambda row: body.place(row, frame.label))
+        if _is_subset(names, units) and not np.any((rows == cols) & (np.nan_to_num(values) != 0)):
+            names = [f"V{unit}" for unit in units]
+        with context(f"{body.place(0, frame.label)} down"):
+            cols = _columns_as_rows(side.tolist(), names, rows, cols)
         field = headers.label_field(frame.header[frame.label]) if frame.header else None
         made_up = bool(names) and not is_number(frame.header[-1]) and _is_made_up(names or [])  # type: ignore[index]
         positional = (
@@ -173,12 +178,24 @@ def read(frame: Frame, dialect: Dialect) -> Links:
         )  # R's row names
     elif names and not positional:
         cells = Cells(pa.array(names, pa.large_string()))
-        units = ids.parse_labels(cells, lambda column: f"column {column + 1}")
-    return Links(units, _matrix(frame, units, rows, cols, values), field, positional=positional)
+        units = ids.parse_labels(cells, lambda j: f"the header, column {frame.columns[j] + 1}")
+
+    def place(entry: int) -> str:
+        return body.place(rows[entry], frame.columns[written[entry]])
+
+    return Links(units, _matrix(units, rows, cols, values, place), field, positional=positional)
 
 
 def _is_made_up(names: list[str]) -> bool:
     return _is_counted(names) and int(_COUNTED.sub(r"\2", names[0])) <= 1
+
+
+def _is_subset(names: list[str] | None, units: pd.Index) -> bool:
+    """Whether it is part of a larger matrix in R, which numbers the rows anew but not V2, V5…"""
+    if not names or not all(re.fullmatch("V[0-9]{1,9}", name) for name in names):
+        return False
+    rising = all(int(a[1:]) < int(b[1:]) for a, b in pairwise(names))
+    return rising and not _is_counted(names) and units.equals(pd.RangeIndex(1, len(units) + 1))
 
 
 def _entries(frame: Frame, dialect: Dialect) -> tuple[Any, Any, Floats]:
@@ -200,8 +217,7 @@ def _entries(frame: Frame, dialect: Dialect) -> tuple[Any, Any, Floats]:
     numerals = Numerals.of(cells, fractions=True)
 
     def describe(entry: int) -> str:
-        column = frame.columns[cols[entry]] + 1
-        return f"{body.place(rows[entry])}, column {column}: {numerals.shown(entry)}"
+        return f"{body.place(rows[entry], frame.columns[cols[entry]])}: {numerals.shown(entry)}"
 
     if (words := numerals.words).any():
         raise ValueError(f"{describe(int(words.argmax()))} is not a number.")
@@ -260,12 +276,14 @@ def _columns_as_rows(side: list[str], names: list[str] | None, rows: Ints, cols:
     return cols if order is None else order[cols]
 
 
-def _matrix(frame: Frame, units: pd.Index, rows: Ints, cols: Ints, values: Floats) -> Matrix:
+def _matrix(
+    units: pd.Index, rows: Ints, cols: Ints, values: Floats, place: Callable[[int], str]
+) -> Matrix:
     gaps = np.flatnonzero(~np.isfinite(values))
     if (bad := gaps[rows[gaps] != cols[gaps]]).size:
         row, col = rows[bad[0]], cols[bad[0]]
         raise ValueError(
-            f"{frame.body.place(row)}: the pair {show(units[row])} → {show(units[col])} has no "
+            f"{place(bad[0])}: the pair {show(units[row])} → {show(units[col])} has no "
             f"finite weight, nor have {len(bad) - 1:,} more. If they are not linked, fill those "
             "cells with 0" + either(", as table.fillna(0) does.", ".")
         )

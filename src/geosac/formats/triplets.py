@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from geosac.advice import either, option
 from geosac.arrays import Floats
-from geosac.formats import headers, ids
+from geosac.formats import borders, headers, ids
 from geosac.formats.links import Links, assemble
 from geosac.messages import few, show, suggest
 from geosac.tables.data import TOTAL
@@ -52,27 +52,30 @@ def of_grid(
         names = ["", *(names or ["", "from", "to", "weight"][: body.width])[1:]]
     width = len(names) or (2 if np.all(body.lengths == 2) else 3)
     columns = _columns(names, body, dialect) if names else [0, 1, 2][:width]
-    if (wrong := (body.lengths > width) | (body.lengths <= max(columns))).any():
+    alone = borders.islands(body, columns)
+    if (wrong := (body.lengths > width) | ((body.lengths <= max(columns)) & ~alone)).any():
         row = int(wrong.argmax())
         expected = (
             "three values, 'from to weight'" if width == 3 else f"{width} values, as in the header"
         )
         raise ValueError(
-            f"{body.place(row)}: expected {expected}, but found {body.lengths[row]} in "
-            f"{show((body.separator or ' ').join(body.row(row)))}."
+            f"{body.place(row, min(body.lengths[row], width))}: expected {expected}, but found "
+            f"{body.lengths[row]} in {show((body.separator or ' ').join(body.row(row)))}."
         )
 
     def place(entry: int) -> str:
-        return body.place(entry % len(body))
+        return body.place(entry % len(body), columns[entry // len(body)])
 
-    weights, ends = (
-        np.ones(len(body)),
-        body.cells.take(body.positions(np.array(columns[:2])).T.ravel()),
-    )
+    if names:
+        borders.check_not_values(body, names, columns, dialect)
+    places = body.positions(np.array(columns[:2]))
+    places[alone, 1] = places[alone, 0]
+    weights, ends = (~alone).astype(float), body.cells.take(places.T.ravel())
     literal = headers.is_ours(header)
     if len(columns) == 3:
-        weights = _weights(body, columns[2], dialect)
-        quoted = body.column(columns[2]).quoted
+        linked = body[~alone] if alone.any() else body
+        weights[~alone] = weights_in(linked, columns[2], dialect)
+        quoted = linked.column(columns[2]).quoted
         literal |= quoted is not None and not quoted.any() and bool(np.any(ends.quoted))
     units, codes = ids.parse(ends, place, numeric=numeric_ids, literal=literal, halves=True)
     matrix = assemble(units, codes[: len(body)], codes[len(body) :], weights, place)
@@ -88,12 +91,15 @@ def of_grid(
 def _layout(grid: Grid, counted: bool) -> tuple[list[str], Grid]:
     """The last row above the links, and the rest."""
     rows, width = [grid.row(row) for row in range(min(len(grid), _TITLE_ROWS))], grid.width
-    numeric = [j for j, cell in enumerate(grid.row(-1)) if is_number(cell)]
+    last = len(grid) - 1 - int(np.argmax(grid.lengths[::-1] >= width))  # not an island's
+    numeric = [j for j, cell in enumerate(grid.row(last)) if is_number(cell)]
 
     def is_above(i: int, row: list[str]) -> bool:
         words = row[0].split() if len(row) == 1 else row
         if grid.numbers[i] == 0 or row[0].startswith("# ") or headers.is_geoda(words, counted):
             return True
+        if i and len(rows[i - 1]) == width > len(row) and any(map(is_number, row[:2])):
+            return False  # an island, right under the header
         if len(row) == 1 < width:
             return not (len(words) > 1 and all(map(is_number, words)))
         if headers.names_links(row):
@@ -153,14 +159,8 @@ def _names(header: list[str], body: Grid) -> list[str]:
 def _columns(names: list[str], body: Grid, dialect: Dialect) -> list[int]:
     """The positions of the unit, the neighbour and, if there is one, the weight."""
     focal, neighbour, weight = headers.roles(names)
-    said = dialect.weight_column
-    if said is not None:
-        lowered = [name.lower() for name in names]
-        if str(said).lower() not in lowered:
-            raise ValueError(
-                f"there is no column {show(said)} among {few(names, 12)}.{suggest(said, names)}"
-            )
-        weight = lowered.index(str(said).lower())
+    if dialect.weight_column is not None:
+        weight = column_named(dialect.weight_column, names)
     rest = [j for j in range(len(names)) if j not in (focal, neighbour, weight)]
     needed = [focal, neighbour].count(None)
     for j in [j for j in rest if headers.is_filler(names[j])]:
@@ -172,23 +172,25 @@ def _columns(names: list[str], body: Grid, dialect: Dialect) -> list[int]:
             rest.remove(j)
     if needed:
         known = [j for j in (focal, neighbour) if j is not None]
-        found = (
-            _alike(body, known, rest) if len(rest) > needed + (weight is None) else rest[:needed]
-        )
+        found: list[int] | None = rest[:needed]
+        if len(rest) > needed + (weight is None) or _is_named_between(body, rest):
+            found = _alike(body, known, rest)
+            if found and all("name" in names[j].lower() for j in found):  # codes are surer
+                codes = [j for j in rest if not _is_words(body, j)]
+                found = _alike(body, known, codes) or found
         if found is None or len(found) < needed:
             raise ValueError(
-                f"this is neither a square matrix nor a list of links: no two of the columns "
-                f"{few(names, 12)} hold the same ids. Head those two 'from' and 'to'."
+                f"{body.place(0)} to {body.numbers[-1]}: this is neither a square matrix nor a "
+                f"list of links: no two of the columns {few(names, 12)} hold the same ids. Head "
+                "those two 'from' and 'to'."
             )
         rest = [j for j in rest if j not in found]
         focal, neighbour = (found.pop(0) if j is None else j for j in (focal, neighbour))
     ends = [int(focal or 0), int(neighbour or 0)]
     if weight is not None:
         return [*ends, weight]
-    if len(names) > 3:
-        rest = [
-            j for j in rest if not Numerals.of(body[:1000].column(j), fractions=True).words.all()
-        ]
+    if len(names) > 3 or ends == [0, 2]:
+        rest = [j for j in rest if not _is_words(body, j)]
     if len(rest) > 1 and not dialect.links_alone:
         raise ValueError(
             f"any of {few([names[j] for j in rest], 12)} could be the weight. Name it with "
@@ -201,21 +203,51 @@ def _columns(names: list[str], body: Grid, dialect: Dialect) -> list[int]:
     return ends + rest if len(rest) == 1 else ends
 
 
+def column_named(name: str, names: list[str]) -> int:
+    lowered = [each.lower() for each in names]
+    if str(name).lower() not in lowered:
+        raise ValueError(
+            f"there is no column {show(name)} among {few(names, 12)}.{suggest(name, names)}"
+        )
+    return lowered.index(str(name).lower())
+
+
+def _is_words(body: Grid, column: int) -> bool:
+    cells = Numerals.of(body[:1000].column(column), fractions=True)
+    return bool(cells.words.any() and np.all(cells.words | cells.missing))
+
+
+def _is_named_between(body: Grid, rest: list[int]) -> bool:
+    """Whether three columns are an id, its name and a neighbour's id."""
+    if rest != [0, 1, 2] or not _is_words(body, 1):
+        return False
+    return _alike(body, [], rest) == [0, 2]
+
+
+def has_names_of_pairs(body: Grid) -> bool:
+    """Whether it has words where a matrix has weights, as a short table of borders does."""
+    return 3 < body.width < 8 and any(_is_words(body, j) for j in (2, 3))
+
+
 def _alike(body: Grid, known: list[int], rest: list[int]) -> list[int] | None:
     """The first columns that, with those known, make two that mostly hold the same values."""
     values = {j: set(body.column(j).distinct()[0]) for j in known + rest[:20]}
     for found in combinations(rest[:20], 2 - len(known)):
-        first, second = (values[j] for j in (*known, *found))
+        pair = (*known, *found)
+        first, second = (values[j] for j in pair)
+        if "" in second:  # islands are in the first column alone
+            linked = body[borders.partnered(body, pair[1])]
+            first, second = (set(linked.column(j).distinct()[0]) for j in pair)
         if len(first & second) > max(1, 0.7 * max(len(first), len(second))):
             return list(found)
     return None
 
 
-def _weights(body: Grid, column: int, dialect: Dialect) -> Floats:
+def weights_in(body: Grid, column: int, dialect: Dialect) -> Floats:
     numerals = Numerals.of(body.column(column), fractions=True)
 
     def describe(row: int) -> str:
-        return f"{body.place(row)}: the weight {numerals.shown(row)}"
+        return f"{body.place(row, column)}: the weight {numerals.shown(row)}"
 
     bad = numerals.words | numerals.missing
     if not bad.any():

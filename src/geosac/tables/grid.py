@@ -44,7 +44,8 @@ class Cells:
 @dataclass(frozen=True)
 class Grid:
     """Rows that are not blank. Row i has ``sizes[i]`` cells from ``starts[i]``, of which the first
-    ``lengths[i]`` reach its last that is not empty. It is the file's ``unit`` ``numbers[i]``."""
+    ``lengths[i]`` reach its last that is not empty. It is the file's ``unit`` ``numbers[i]``.
+    ``kept`` are the file's columns that remain, if some were dropped."""
 
     cells: Cells
     starts: Ints
@@ -53,6 +54,7 @@ class Grid:
     numbers: Ints
     unit: str
     separator: str | None = None
+    kept: Ints | None = None
 
     @classmethod
     def of(
@@ -110,8 +112,14 @@ class Grid:
         names = ("starts", "sizes", "lengths", "numbers")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
-    def place(self, row: int) -> str:
-        return f"{self.unit} {self.numbers[row]}"
+    def place(self, row: int, column: int | None = None) -> str:
+        line = f"{self.unit} {self.numbers[row]}"
+        if column is None:
+            return line
+        if self.kept is not None:
+            last = min(column, len(self.kept) - 1)
+            column += self.kept[last] - last
+        return f"{line}, column {column + 1}"
 
     def row(self, row: int) -> list[str]:
         return self.cells.text.slice(self.starts[row], self.lengths[row]).to_pylist()
@@ -137,9 +145,8 @@ class Grid:
             return self
         kept = np.delete(np.arange(self.lengths.max()), empty)
         cells = self.cells.take(np.append(self.positions(kept), len(self.cells) - 1))
-        return Grid.of(
-            cells, np.full(len(self), len(kept)), self.numbers, self.unit, self.separator
-        )
+        sizes = np.full(len(self), len(kept))
+        return replace(Grid.of(cells, sizes, self.numbers, self.unit, self.separator), kept=kept)
 
     @property
     def width(self) -> int:
