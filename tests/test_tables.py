@@ -145,8 +145,8 @@ def test_three_decimals_as_programs_write_them(z):
     [
         (text().replace(",2200,", ",2200x,", 1), "column 'inc': '2200x' at line 2 is not a number"),
         (text(**GERMAN).replace(",", ".", 2), "decimal comma, but .* decimal point"),
-        (text().replace(",2200,", ",2,200,", 1), "line 2: expected 6 cells"),
-        (text().replace(",2200,", ",", 1), "line 2: expected 6 cells"),
+        (text().replace(",2200,", ",2,200,", 1), "line 2, column 7: expected 6 cells"),
+        (text().replace(",2200,", ",", 1), "line 2, column 6: expected 6 cells"),
         (text(TABLE.drop(columns="name"), header=False), "expected the names of the columns"),
         (text(TABLE.assign(inc=[f"{v} €" for v in TABLE.inc])), "'inc' holds text"),
         ("\n\n", "empty"),

@@ -11,14 +11,20 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from geosac.advice import call, either
-from geosac.arrays import Floats
-from geosac.messages import few, note, show, unknown_column, warn
+from geosac.advice import call, either, for_shell, option
+from geosac.arrays import Floats, Mask
+from geosac.messages import count, few, note, show, unknown_column, warn
 from geosac.names import Names
 
 UNREAD = "geosac.unread"  # in attrs: why columns of a table were not read as numbers
 MOST_DUMMY_CELLS = 250_000_000
 _NUMBER_AS_TEXT = r"\s*[-+−]?[$€£]?[\d.,'’\s]*\d[.,]?(?:[eE][-+]?\d+)?\s*[%$€£]?\s*"
+NEGATIVE = r"\( ?[\d.,]*\d ?\)|[\d.,]*\d ?[-−]"  # as accounts write them
+# What statistical offices print in place of a value.
+SUPPRESSED = r"(?i:[<>≤≥]=? ?[\d.,]*\d|\*+|\([dsx]\)|\[[cx]\]|suppressed|unreliable)"
+OMIT_SUPPRESSED = (
+    " is a suppressed value. To leave such rows out, pass " + option("nan_policy", "omit") + "."
+)
 _ESRI_NULLS = (float(np.finfo(np.float32).min), float(np.finfo(np.float64).min))
 _NO_DATA_CODES = (-999, -9999, -99999, -999999)
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
@@ -60,7 +66,48 @@ def holds_numbers_as_text(column: pd.Series) -> bool:
     if not is_text(column):
         return False
     distinct = pd.Series(column.dropna().unique()[:1000], dtype=object).map(str)
-    return bool(len(distinct) and distinct.str.fullmatch(_NUMBER_AS_TEXT).mean() >= 0.5)
+    if not len(distinct):
+        return False
+    numeric = distinct.str.fullmatch(_NUMBER_AS_TEXT)
+    if numeric.any() or distinct.str.contains(r"\d[.,]\d").any():  # (1), (2) alone are labels
+        numeric |= distinct.str.strip().str.fullmatch(NEGATIVE)
+    hidden = distinct.str.fullmatch(SUPPRESSED)
+    return bool(numeric.mean() >= 0.5 or (numeric.any() and (numeric | hidden).all()))
+
+
+def as_published(column: pd.Series, names: Names, omit: bool) -> pd.Series:
+    """Numbers, if it is text only for negatives such as (0.4) or, with ``omit``, for marks such as
+    <5. Any other column is returned as it is."""
+    reason = column.attrs.get(UNREAD, {}).get(column.name)
+    unsettled = reason and not reason.endswith(for_shell(OMIT_SUPPRESSED))
+    if unsettled or not holds_numbers_as_text(column):
+        return column
+    hidden, negative = _matching(column, SUPPRESSED) & omit, _matching(column, NEGATIVE)
+    cells = column.astype(object).mask(hidden).to_numpy(copy=True)
+    cells[negative] = ["-" + cell.strip("( )-−") for cell in cells[negative]]
+    values = pd.to_numeric(pd.Series(cells, column.index), errors="coerce").astype(float)
+    if not np.any(hidden | negative) or np.any(values.isna() & column.notna() & ~hidden):
+        return column
+    if negative.any():
+        first = int(negative.argmax())
+        note(
+            f"Column {show(column.name)} has {count(int(negative.sum()), 'negative')} written as "
+            f"in accounts: {show(column.iloc[first])} was read as {values.iloc[first]:g}."
+        )
+    if not hidden.any():
+        return values
+    warn(
+        f"Column {show(column.name)} has {count(int(hidden.sum()), 'suppressed value')}, written "
+        f"{few(column[hidden].unique(), 3)}, in rows {few(names[hidden])}. Those rows are left "
+        "out, but they are not missing at random: small or extreme values are the ones withheld, "
+        "so the result holds only for the places that remain."
+    )
+    return values
+
+
+def _matching(column: pd.Series, pattern: str) -> Mask:
+    matches = re.compile(pattern).fullmatch
+    return np.array([isinstance(v, str) and bool(matches(v.strip())) for v in column], dtype=bool)
 
 
 def numbers(column: pd.Series) -> Floats:
@@ -95,7 +142,16 @@ def not_numbers(column: pd.Series, way_out: str = "") -> ValueError:
     unreadable = words[pd.to_numeric(words.astype(object), errors="coerce").isna()]
     sample = next(chain(unreadable, words, present), None)
     first = ""
-    if len(unreadable) and holds_numbers_as_text(column):
+    if (negative := _matching(unreadable, NEGATIVE)).any():
+        sample = unreadable[negative].iloc[0]
+        first = r" after .str.replace(r'^\s*\(?(.*)[)-]\s*$', r'-\1', regex=True)"
+    elif (
+        len(unreadable)
+        and _matching(unreadable, SUPPRESSED).all()
+        and len(unreadable) < len(present)
+    ):
+        return ValueError(f"Column {show(column.name)}: {show(sample)}" + OMIT_SUPPRESSED)
+    elif len(unreadable) and holds_numbers_as_text(column):
         has_comma = re.fullmatch(r"[-+]?\d+,\d+", str(sample))
         first = " after .str.replace(',', '.')" if has_comma else " and errors='coerce'"
     kind = "text" if is_text(column) else f"{column.dtype} values"

@@ -27,6 +27,7 @@ def is_formula(frame: pd.DataFrame, y: Any) -> bool:
 def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
     if isinstance(y, Design):
         return y
+    frame = _as_published(frame, y, options)
     design = _design(frame, y, options.x, options.intercept)
     if options.family is None and options.exposure is None:
         return design
@@ -37,6 +38,25 @@ def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
         exposure = per_row(frame, options.exposure, "exposure")
         values, name = columns.measurements(exposure, Names(frame)), str(exposure.name)
     return counts.with_family(design, options.family, values, name, Names(frame))
+
+
+def _as_published(frame: pd.DataFrame, y: Any, options: Options) -> pd.DataFrame:
+    """With (0.4) and <5 read, in the columns that are used as numbers."""
+    used = [
+        y,
+        options.exposure,
+        *(options.x if isinstance(options.x, list | tuple) else [options.x]),
+    ]
+    if is_formula(frame, y):
+        terms = Terms.of(frame, y)
+        used += [name for name in terms.names if not terms.is_category(name)]
+    for name in (name for name in used if isinstance(name, str) and columns.has(frame, name)):
+        column = columns.get(frame, name)
+        values = columns.as_published(column, Names(frame), options.nan_policy == "omit")
+        if values is not column:
+            frame = frame.copy(deep=False)
+            frame[name] = values.to_numpy()
+    return frame
 
 
 def per_row(frame: pd.DataFrame, given: Any, what: str) -> pd.Series:

@@ -13,8 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from geosac.advice import for_shell, option
-from geosac.columns import UNREAD
-from geosac.messages import context, note, show, warn
+from geosac.arrays import Floats, Mask
+from geosac.columns import NEGATIVE, OMIT_SUPPRESSED, SUPPRESSED, UNREAD
+from geosac.messages import context, few, note, show, warn
 from geosac.tables import reader, stored
 from geosac.tables.dialect import Dialect
 from geosac.tables.grid import Grid, mask
@@ -24,6 +25,7 @@ TOTAL = re.compile(
     r"(grand |column |row )?(totals?|sum|summe|gesamt|insgesamt|totale|totaal|合计|合計):?", re.I
 )
 _REMARK = re.compile(r"[#*] |(source|note|quelle)s?\s?:", re.I)
+_LABEL = re.compile(r"!!|^(estimate|total|number|percent|count)", re.I)
 _TITLE_ROWS = 50
 
 
@@ -36,7 +38,7 @@ def read(path: Path, dialect: Dialect) -> pd.DataFrame:
             return frame.mask(frame.eq(""))
         names, body = _header_and_body(reader.read(path, kind, dialect), path.name)
     numerals = [Numerals.of(body.column(j)) for j in range(len(names))]
-    numeric = [not each.words.any() and not _are_codes(each) for each in numerals]
+    numeric = [_are_numbers(each) and not _are_codes(each) for each in numerals]
     shown = [each.marks if flag else set() for each, flag in zip(numerals, numeric, strict=True)]
     marks = set().union(*(each for each in shown if len(each) == 1))
     columns, unread = {}, {}
@@ -48,16 +50,21 @@ def read(path: Path, dialect: Dialect) -> pd.DataFrame:
         if is_numeric:
             try:
                 with context(f"{path.name}, column {show(name)}"):
-                    columns[name] = _numbers(
-                        cells, cells.settle(marks, dialect.decimal, body.separator, describe)
-                    )
+                    values = cells.settle(marks, dialect.decimal, body.separator, describe)
+                _check_negatives(cells, values, f"{path.name}, column {show(name)}")
+                if (hidden := cells.words).any():
+                    columns[name] = _among_marks(cells, values)
+                    first = f"{path.name}, column {show(name)}: {describe(int(hidden.argmax()))}"
+                    unread[name] = for_shell(first + OMIT_SUPPRESSED)
+                else:
+                    columns[name] = _numbers(cells, values)
                 continue
             except ValueError as error:
                 unread[name] = for_shell(error)
         elif (words := cells.words).any() and words.sum() < np.sum(~words & ~cells.missing):
+            odd = int(np.argmax(words & ~_matching(cells, SUPPRESSED)))
             unread[name] = (
-                f"{path.name}, column {show(name)}: {describe(int(words.argmax()))} is not a "
-                "number, "
+                f"{path.name}, column {show(name)}: {describe(odd)} is not a number, "
                 "as the others are. Correct it, or leave the cell empty."
             )
         columns[name] = _words(cells)
@@ -81,14 +88,19 @@ def _header_and_body(grid: Grid, file: str) -> tuple[list[str], Grid]:
     body = _without_footer(body, width, file)
     if not len(body):
         raise ValueError(f"there are no rows under the header at {grid.place(top)}.")
+    if _has_labels(body, width):
+        warn(
+            f"{file}: {body.place(0)}, {few([*filter(None, body.row(0))], 3)}, was taken for a "
+            "second row of labels, and left out."
+        )
+        body = body[1:]
     short = body.sizes < min(width, np.median(body.sizes)) if grid.separator else False
     if (wrong := (body.lengths > width) | short).any():
         row = int(wrong.argmax())
         raise ValueError(
-            f"{body.place(row)}: expected {width} cells, as in the header, but found "
-            f"{body.sizes[row]}. Mend that row, or if the table is split wrongly name its "
-            + option("separator")
-            + "."
+            f"{body.place(row, min(body.sizes[row], width))}: expected {width} cells, as in the "
+            f"header, but found {body.sizes[row]}. Mend that row, or if the table is split wrongly "
+            "name its " + option("separator") + "."
         )
     seen: Counter[str] = Counter()
     names = [name or f"field_{j + 1}" for j, name in enumerate(names + [""] * (width - len(names)))]
@@ -123,6 +135,26 @@ def _header_row(grid: Grid, width: int) -> int:
     return top
 
 
+def _has_labels(body: Grid, width: int) -> bool:
+    """Whether the first row has no number, and describes columns that hold numbers."""
+    first = body.row(0)
+    if len(body) < 3 or any(map(is_number, first)):
+        return False
+    labels = []
+    for j, cell in enumerate(first[:width]):
+        below = Numerals.of(body[1:200].column(j))
+        if np.sum(~below.words & ~below.missing) > np.sum(
+            below.words & ~_matching(below, SUPPRESSED)
+        ):
+            labels += [cell] * (not is_missing(cell) and not re.fullmatch(SUPPRESSED, cell))
+    # One word among a column's numbers may be a slip, unless it reads as a label.
+    return (
+        len(labels) > 1
+        or any(_LABEL.search(label) for label in labels)
+        or (bool(labels) and not first[0])
+    )
+
+
 def _without_footer(body: Grid, width: int, file: str) -> Grid:
     while len(body):
         row = body.row(-1)
@@ -136,6 +168,37 @@ def _without_footer(body: Grid, width: int, file: str) -> Grid:
             break
         body = body[:-1]
     return body
+
+
+def _matching(numerals: Numerals, pattern: str) -> Mask:
+    return mask(pc.match_substring_regex(numerals.cells.text, f"^(?:{pattern})$"))
+
+
+def _are_numbers(numerals: Numerals) -> bool:
+    """Whether any word among them is a mark of suppression."""
+    if not (words := numerals.words).any():
+        return True
+    return bool(_matching(numerals, SUPPRESSED)[words].all() and np.any(~words & ~numerals.missing))
+
+
+def _check_negatives(numerals: Numerals, values: Floats, where: str) -> None:
+    """(1) and 65- are also how footnotes and classes are written."""
+    if not np.any(values < 0) or not (written := _matching(numerals, NEGATIVE)).any():
+        return
+    negatives = values[written]
+    alone, alike = np.isnan(values[~written]).all(), len(negatives) > 2 and np.ptp(negatives) == 0
+    if (alone or alike) and not np.any(negatives % 1):
+        first = int(written.argmax())
+        warn(
+            f"{where}: {numerals.shown(first)} was read as {values[first]:g}, as in accounts. If "
+            "such cells are labels or footnotes, write them otherwise."
+        )
+
+
+def _among_marks(numerals: Numerals, values: Floats) -> Any:
+    """As text, so that the marks survive until a test needs numbers."""
+    plain = [None if np.isnan(v) else repr(v).removesuffix(".0") for v in values.tolist()]
+    return np.where(numerals.words, numerals.cells.tolist(), np.array(plain, dtype=object))
 
 
 def _are_codes(numerals: Numerals) -> bool:

@@ -32,7 +32,8 @@ def _pattern(decimal: str, thousands: str) -> str:
     mark = f"[{thousands}{_GAPS}]"
     grouped = f"[1-9][0-9]{{0,2}}({mark}[0-9]{{3}})+|[1-9][0-9]?({mark}[0-9]{{2}})+{mark}[0-9]{{3}}"
     digits = f"({grouped}|[0-9]+)([{decimal}][0-9]*)?|[{decimal}][0-9]+"
-    return f"[-+−]?(({digits})([eEdD][-+][0-9]+|[eE][0-9]+)?|[iI]nf)"
+    signed = f"[-+−]?(({digits})([eEdD][-+][0-9]+|[eE][0-9]+)?|[iI]nf)"
+    return rf"{signed}|\( ?({digits}) ?\)|({digits}) ?[-−]"  # as accounts write negatives
 
 
 _STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -113,7 +114,7 @@ class Numerals:
         # Programs write 1.500 for 1.5 only if they give every number three decimals.
         cells = self.cells.text.take(doubtful)
         written = "," if mask(pc.match_substring(cells, ",")).any() else "."
-        padded = np.any(point == comma) and mask(pc.ends_with(cells, "0")).any()
+        padded = np.any(point == comma) and mask(pc.match_substring_regex(cells, "0[ )−-]*$")).any()
         if len(elsewhere) == 1 and not (padded and written in elsewhere):
             return self.values[next(iter(elsewhere))]
         if separator != ";" and written == "." and not (elsewhere or padded):
@@ -173,6 +174,7 @@ def _in_style(text: pa.Array, mark: str, fractions: bool) -> Floats:
     numbers = pc.replace_substring_regex(
         text.filter(pa.array(valid)), f"[{_GAPS}{'.' if mark == ',' else ','}]|^\\+", ""
     )
+    numbers = pc.replace_substring_regex(numbers, r"^\(?(.*)[)−-]$", r"-\1")
     for written, plain in ((",", "."), ("−", "-"), ("d", "e"), ("D", "e")):
         numbers = pc.replace_substring(numbers, written, plain)
     values[valid] = numbers.cast(pa.float64()).to_numpy()
