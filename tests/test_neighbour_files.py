@@ -42,6 +42,7 @@ SAME = {
     "names first.csv": "name,id,to_name,to_id\nD,4,,\nA,1,B,2\nB,2,A,1\nB,2,C,3\nC,3,B,2\n",
     "named once.csv": "id,name,border\n1,A,2\n2,B,1\n2,B,3\n3,C,2\n4,D,\n",
     "reordered.txt": "\n".join("|".join(line.split("|")[::-1]) for line in NEW.split("\n")),
+    "codes.csv": "fipscounty,fipsneighbor\n1,1\n1,2\n2,1\n2,3\n3,2\n4,4\n",
     "pairs.csv": "a,b\n4,\n1,2\n2,1\n2,3\n3,2\n",
     "from r.csv": "from,to,weight\n1,2,1\n2,1,1\n2,3,1\n3,2,1\n4,NA,NA\n",
     "old.txt": OLD,
@@ -103,7 +104,7 @@ def test_two_neighbours_each_are_not_triplets():
     ring = "4\n1 2 4\n2 1 3\n3 2 4\n4 1 3\n"
     assert read(ring).neighbors[1] == (2, 4)
     assert read("3\n0 1 2\n1 0\n2 0\n").neighbors[0] == (1, 2)  # nor INLA's counts
-    assert links(read("4\n0 1 2 3\n1 0 3 2\n2 3 0 1\n3 2 1 0\n"))[1, 4] == 3  # a matrix
+    assert links(read("4\n0 3 1 2\n1 0 2 3\n2 1 0 3\n3 1 2 0\n"))[1, 2] == 3  # a matrix
     assert links(read(ring, layout="links"))[1, 2] == 4
     assert links(read("4\n1 2 0.5\n2 1 3\n3 4 1\n4 3 1\n"))[1, 2] == 0.5
 

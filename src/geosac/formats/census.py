@@ -24,14 +24,18 @@ _TITLE_ROWS = 10
 
 def read(grid: Grid, dialect: Dialect) -> Links | None:
     """None if the table is something else."""
-    top = next((i for i, size in enumerate(grid.lengths[:_TITLE_ROWS]) if size > 3), None)
+    widest = grid.lengths[:_TITLE_ROWS].max(initial=0)
+    top = next(
+        (i for i, size in enumerate(grid.lengths[:_TITLE_ROWS]) if size > min(3, widest - 1)), None
+    )
     if top is None or len(grid) < top + 2:
         return None
     first = grid.row(top)
     plain = [re.sub(r"[ _.]", "", name.lower()) for name in first]
     plain = [_NBER.get(name, name) for name in plain]
-    if {*_COLUMNS} <= {*plain}:
-        return _links(grid[top + 1 :], first, [*map(plain.index, _COLUMNS)], dialect)
+    if {*_COLUMNS[1::2]} <= {*plain}:  # where a name was deleted, the code stands for it
+        found = [name if name in plain else _COLUMNS[j | 1] for j, name in enumerate(_COLUMNS)]
+        return _links(grid[top + 1 :], first, [*map(plain.index, found)], dialect)
     if [*map(is_number, first)] == [False, True, False, True] and first[0]:
         some = grid[top : top + 100]
         if any(len(row) == 4 and not any(row[:2]) for row in map(some.row, range(len(some)))):
