@@ -16,6 +16,7 @@ import geosac
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared" / "data"
 SPDEP = json.loads((ROOT / "tests/reference/spdep.json").read_text())
+SPDEP_FITS = json.loads((ROOT / "tests/reference/lag_models.json").read_text())
 CRIME = "CRIME ~ INC + HOVAL"
 AWKWARD = r"<script>alert(1)</script> $\nosuch{$ & {{7*7}}"
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="../shared/data is absent")

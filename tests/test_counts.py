@@ -136,9 +136,9 @@ def test_a_panel_of_counts_absorbs_its_effects(frame, family):
 
 @pytest.mark.parametrize("name", ["poisson", "binomial", "probit"])
 def test_refitting_many_draws_is_statsmodels_fit(frame, name):
-    from geosac.sample.glms import arrays
+    from geosac.sample.fits import record_of
 
-    model = arrays(FITTED[name](frame))
+    model = record_of(FITTED[name](frame)).counts
     x = np.linalg.qr(sm.add_constant(frame.NWR74))[0]
     draws = model.draw(np.random.default_rng(0), 3)
     family = F.Poisson() if name == "poisson" else F.Binomial(model.family.link)

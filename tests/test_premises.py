@@ -258,11 +258,12 @@ def test_every_test_by_draws_knows_when_they_are_too_few(name):
 
 
 def test_every_door_has_the_shared_options():
-    shared = {field.name for field in fields(Options)}
+    shared = {field.name for field in fields(Options)} - {"fitted_w"}
     of_weights, of_model = {"id", "transform", "islands"}, {"x", "intercept", "family", "exposure"}
     lacks = {
         "join_counts": of_model,
         "correlogram": {"transform"},
+        "to_spreg": of_model - {"x"},
         "residuals": of_weights,
         "plot_residuals": of_weights,
         "plot_weights": shared - {"id", "unit"},

@@ -35,7 +35,7 @@ from geosac.premises.periods import INDEPENDENT_PERIODS
 from geosac.premises.places import OWN_PLACE
 from geosac.premises.variances import BY_POPULATION, EQUAL_VARIANCES, THE_MODEL
 from geosac.sample import categories, variables
-from geosac.sample.design import COUNTS, LEAST_SQUARES, PLAIN, WEIGHTED
+from geosac.sample.design import COUNTS, INNOVATIONS, LEAST_SQUARES, PLAIN, SMOOTHED, WEIGHTED
 from geosac.sample.panel import panel
 from geosac.sample.prepared import Prepared, Resolver
 from geosac.sample.rings import rings
@@ -48,6 +48,7 @@ _NORMAL = *_UNWEIGHTED, WEIGHTED  # for tests that rest on normal errors
 _ANY = *_NORMAL, COUNTS
 _USE = "Use " + call("moran") + " or " + call("perm") + "."
 _PLAIN_ONLY = "It is for a plain variable only. " + _USE
+_FITTED = INNOVATIONS, SMOOTHED
 _CHECKING = {"n_resamples": 999, "rng": 0, "n_jobs": 1, "progress": False}
 
 
@@ -129,7 +130,8 @@ class Test:
         if not any(kind in method.holds_for for method in possible):
             what = option(self.switch, asked) if some and not self.fixed else self.name
             which = "a plain variable" if kind == PLAIN else f"{kind} residuals"
-            raise ValueError(what + f" does not hold for {which}. " + possible[0].instead)
+            instead = "Use " + call("moran") + "." if kind in _FITTED else possible[0].instead
+            raise ValueError(what + f" does not hold for {which}. " + instead)
 
     def __call__(self, data: Prepared, **own: Any) -> Any:
         """The result, with its notes and the verdicts on its premises."""
@@ -190,6 +192,7 @@ _Z = EQUAL_VARIANCES, NORMAL_LAW
 _DRAWN = EQUAL_VARIANCES, MANY_COUNTS, ENOUGH_DRAWS
 _PERMUTED = Call("perm", {"resample": "permutation"})
 _FOR_COUNTS = "Use " + option("method", "auto") + ", or " + call("perm") + "."
+_FOR_FITS = "It is for spatial, two-stage, mixed, GLS and local models."
 _MORAN = {
     "randomization": Method(
         _Z,
@@ -201,6 +204,7 @@ _MORAN = {
     ),
     "normal": Method(_Z, by_draws=_PERMUTED),
     "exact": Method(_Z, _NORMAL, _PERMUTED, _FOR_COUNTS),
+    "fitted": Method((EQUAL_VARIANCES, NORMAL_LAW), _FITTED, instead=_FOR_FITS),
     "robust": Method((NORMAL_LAW,), by_draws=Call("perm", {"resample": "sign"})),
     "population": Method(
         (BY_POPULATION, NORMAL_LAW), by_draws=Call("perm", {"resample": "population"})
@@ -217,7 +221,10 @@ _DRAWS = {
         instead="It draws from a model of counts: name one with " + option("family") + ".",
     ),
 }
-_RINGS = _DRAWS | {"normal": Method(_DRAWN)}
+_RINGS = _DRAWS | {
+    "normal": Method(_DRAWN),
+    "fitted": Method((EQUAL_VARIANCES, ENOUGH_DRAWS), _FITTED, instead=_FOR_FITS),
+}
 _PANEL = {
     "normal": Method((INDEPENDENT_PERIODS, *_Z)),
     "robust": Method((INDEPENDENT_PERIODS, NORMAL_LAW)),
@@ -231,7 +238,7 @@ _LR = {
 _REGRESSION = Method(_Z, _NORMAL, _PERMUTED)
 _SCORES = Method(_Z, _UNWEIGHTED)
 _LOCAL = {
-    "permutation": Method(_DRAWN),
+    "permutation": Method(_DRAWN, (*_ANY, INNOVATIONS)),
     "exact": Method(
         (EQUAL_VARIANCES, NORMAL_TAILS),
         _NORMAL,
@@ -309,7 +316,7 @@ CATALOGUE = {
         Test(
             "hot_spots",
             hot_spots,
-            Method((EQUAL_VARIANCES, NORMAL_TAILS)),
+            Method((EQUAL_VARIANCES, NORMAL_TAILS), (*_ANY, INNOVATIONS)),
             way_in=partial(Prepared.sample, for_names="o"),
             listed=False,
         ),

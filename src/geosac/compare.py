@@ -59,6 +59,8 @@ def compare(
     if not (runners and outcomes and weights and powers):
         raise ValueError("There is nothing to compare: y, w, tests or power is an empty list.")
 
+    if options.fitted_w is None:  # whichever of them a spatial model was fitted with
+        options = replace(options, fitted_w=tuple(weights.values()))
     records, failures, drawn = [], [], []
     with recording():
         warn_if_id_is_unused(options.id, weights.values())

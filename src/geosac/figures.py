@@ -21,7 +21,7 @@ def residual_map(data: Prepared, ax: Axes | None) -> Axes:
     residuals, subject, spread = data.residuals()
     title = (
         subject[0].upper() + subject[1:]
-        if subject.startswith(("residuals of ", "weighted residuals of "))
+        if subject.startswith(("residuals of ", "weighted residuals of ", "filtered residuals of "))
         else subject
     )
     return maps.residual_map(geometry, residuals.to_numpy(), spread, title, ax)

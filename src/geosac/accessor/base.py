@@ -18,8 +18,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _PARAMETERS = {
     "y": """y : str, Series, array or fitted model, default "resid"
     A column; a formula such as ``"np.log(y) ~ x"``; a Series, aligned by label; an array, by
-    position; or a fitted statsmodels OLS, WLS, GLM, Poisson, NegativeBinomial, Logit or Probit, or
-    spreg OLS.""",
+    position; or a fitted model of statsmodels, spreg or mgwr.""",
     "w": """w : str, path, Graph, W or matrix, optional
     ``"queen"``, ``"rook"``, ``"boundary"``, ``"knn:5"``, ``"band:25000"`` or
     ``"inverse_distance:2"``; a weights file; a libpysal Graph or W, or a DataFrame, joined by
@@ -37,6 +36,8 @@ exposure : str, Series, array or number, optional
     "unit": """unit : str, list of str or geosac.BY_INDEX, optional
     The column that names each row's place, if places have several rows. Their values are averaged,
     their counts and exposures summed, and their shapes merged.""",
+    "fitted_w": """fitted_w : weights, optional
+    Those that a spatial model was fitted with. Default: `w`. They are checked against the fit.""",
     "id": """id : str, geosac.BY_INDEX or geosac.BY_POSITION, optional
     What the ids of `w` are: the values of a column, the index, or row numbers. Default: the field
     that `w` names, or the index, unless the map shows otherwise.""",

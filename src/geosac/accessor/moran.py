@@ -22,6 +22,7 @@ class MoranMethods(Methods):
         family: str | None = None,
         exposure: Any = None,
         unit: Any = None,
+        fitted_w: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -35,13 +36,15 @@ class MoranMethods(Methods):
         Parameters
         ----------
         $shared
-        method : {"auto", "randomization", "normal", "exact", "robust", "population"}
+        $fitted_w
+        method : {"auto", "randomization", "normal", "exact", "robust", "population", "fitted"}
             "randomization" is ArcMap's z-test, and the default for a plain variable. "normal" is
             the z-test with the regression's own moments, and the default with regressors. "exact"
             is the exact p-value under normal errors, at any size. "population" lets variances
             follow each unit's size, and is the default with a family, an exposure, a model of
             counts or unequal numbers of rows in a `unit`. "robust" allows any unequal variances,
-            but is blind to a small outbreak.
+            but is blind to a small outbreak. "fitted" allows for a spatial, two-stage, mixed,
+            GLS or local model, and is the only method for those.
         $progress
 
         Returns

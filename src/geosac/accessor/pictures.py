@@ -160,6 +160,7 @@ class PictureMethods(Methods):
         family: str | None = None,
         exposure: Any = None,
         unit: Any = None,
+        fitted_w: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -181,6 +182,7 @@ class PictureMethods(Methods):
             Where to save the page.
         $options
         $unit
+        $fitted_w
         n_resamples : int, default 9999
             The number of permutations.
         rng : int, default 0

@@ -134,6 +134,7 @@ class PlaceMethods(Methods):
         family: str | None = None,
         exposure: Any = None,
         unit: Any = None,
+        fitted_w: Any = None,
         id: Any = None,
         alternative: str = "two-sided",
         islands: str = "keep",
@@ -160,6 +161,7 @@ class PlaceMethods(Methods):
         $x
         $counts
         $unit
+        $fitted_w
         $id
         $alternative
         $policies

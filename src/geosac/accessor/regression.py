@@ -8,6 +8,7 @@ import pandas as pd
 
 from geosac.accessor.base import Methods, documented
 from geosac.arrays import Seed
+from geosac.inference import scores
 from geosac.results.gq import GQResult
 from geosac.results.lr import LRResult
 from geosac.results.nn import NNResult
@@ -242,3 +243,44 @@ class RegressionMethods(Methods):
         'lag'
         """
         return self._run("lm_tests", locals())
+
+    @documented
+    def to_spreg(
+        self,
+        y: Any,
+        w: Any = None,
+        *,
+        x: Any = None,
+        unit: Any = None,
+        id: Any = None,
+        transform: str | None = None,
+        islands: str = "keep",
+        nan_policy: str = "raise",
+    ) -> dict[str, Any]:
+        """The arguments of a spreg model, with the data and the weights in one order.
+
+        spreg goes by position, so it fits the wrong model, without a word, to a frame that was
+        sorted or filtered after its weights were made.
+
+        Parameters
+        ----------
+        $y
+        $w
+        x : list of str, DataFrame or array, optional
+            Regressors, if `y` is not a formula or a model. spreg adds the constant.
+        $unit
+        $id
+        $transform
+        $policies
+
+        Returns
+        -------
+        dict
+            ``y``, ``x``, ``w``, ``name_y`` and ``name_x``, as in ``spreg.ML_Error(**arguments)``.
+
+        Examples
+        --------
+        >>> geosac.datasets.load("columbus").sac.to_spreg("CRIME ~ INC + HOVAL")["name_x"]
+        ['INC', 'HOVAL']
+        """
+        return scores.spreg_arguments(self._prepared(locals()).sample())

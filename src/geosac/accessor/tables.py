@@ -27,6 +27,7 @@ class TableMethods(Methods):
         family: str | None = None,
         exposure: Any = None,
         unit: Any = None,
+        fitted_w: Any = None,
         id: Any = None,
         transform: str | None = None,
         alternative: str = "two-sided",
@@ -54,6 +55,7 @@ class TableMethods(Methods):
             Adds the column ``adjusted``: the p-values, allowing for all the tests in the table.
         $options
         $unit
+        $fitted_w
         **test_options
             Such as ``n_resamples`` or ``rng``. Each goes to the tests that take it.
 

@@ -121,6 +121,8 @@ def convert(args: Namespace) -> None:
 
 
 def in_shell_words(result: Any) -> Any:
+    if isinstance(result, ScoresResult):
+        result = replace(result, calls=())
     return replace(
         result,
         notes=tuple(map(for_shell, result.notes)),

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geosac.advice import option
-from geosac.arrays import Seed
+from geosac.arrays import Floats, Seed
 from geosac.inference.perm import drawable, usual_resample
 from geosac.messages import MOST_DRAWS, check_draws
 from geosac.parallel import run_tasks
@@ -40,32 +42,12 @@ def correlogram(
             "No ring tells near from far. Give other " + option("bins") + f", in {rings.units}."
         )
 
-    # One seed gives every ring the same draws.
-    seed = np.random.SeedSequence(shuffle.streams(rng, 1)[0].tolist())
-    order = permutation.by_nearness(rings.weights[min(nulls)])
-    e, q, tasks = fit.residuals[order], fit.basis[order], []
-    for w in (rings.weights[j] for j in nulls):
-        if resample == "model":
-            tasks += permutation.model_tasks(*drawable(regression), w, fit.scale, n_resamples, seed)
-        else:
-            compiled = permutation.worth_compiling(w, n_resamples, len(nulls))
-            tasks += permutation.tasks(
-                e, w[order][:, order], q, n_resamples, seed, resample, compiled
-            )
-    cross, squares, _ = np.hstack(run_tasks(tasks, n_jobs, "Correlogram", progress)).reshape(
-        3, len(nulls), -1
-    )
-
-    factor, expected, sd = np.array(
-        [(m.factor, m.expected, m.variance**0.5) for m in nulls.values()]
-    ).T
     statistic = np.array([moran.statistic(fit.residuals, rings.weights[j]) for j in nulls])
-    drawn = permutation.ratios(factor * cross.T, squares.T, e, statistic)
-    z, side = (
-        (statistic - expected) / sd,
-        {"greater": np.positive, "less": np.negative}.get(alternative, np.abs),
-    )
-    scores = side((drawn - expected) / sd)
+    run = partial(run_tasks, n_jobs=n_jobs, what="Correlogram", shown=progress)
+    draw = _after_the_fit if resample == "fitted" else _resampled
+    expected, sd, drawn = draw(rings, statistic, resample, n_resamples, rng, run)
+    side = {"greater": np.positive, "less": np.negative}.get(alternative, np.abs)
+    z, scores = (statistic - expected) / sd, side(drawn)
     largest = scores.max(axis=1)  # Westfall and Young
     allowed = int(LEVEL * (n_resamples + 1) + 1e-9)
     critical = np.sort(largest)[-allowed] if allowed else np.inf
@@ -95,7 +77,7 @@ def correlogram(
         pvalue=float(own["adjusted"].min()),
         alternative=alternative,
         method=resample,
-        n=len(e),
+        n=len(rings.rows),
         variable=regression.subject,
         weights=rings.label,
         overdispersion=regression.overdispersion,
@@ -105,3 +87,45 @@ def correlogram(
         envelope=pd.DataFrame({"low": low, "high": high}, list(nulls)).reindex(table.index),
         _table=table,
     )
+
+
+def _resampled(
+    rings: Rings, statistic: Floats, resample: str, draws: int, rng: Seed, run: Any
+) -> tuple[Floats, Floats, Floats]:
+    """Each ring's expected I and its standard deviation; and a row of z-scores for each draw."""
+    regression, fit, nulls = rings.regression, rings.regression.fit, rings.nulls
+    # One seed gives every ring the same draws.
+    seed = np.random.SeedSequence(shuffle.streams(rng, 1)[0].tolist())
+    order = permutation.by_nearness(rings.weights[min(nulls)])
+    e, q, tasks = fit.residuals[order], fit.basis[order], []
+    for w in (rings.weights[j] for j in nulls):
+        if resample == "model":
+            tasks += permutation.model_tasks(*drawable(regression), w, fit.scale, draws, seed)
+        else:
+            compiled = permutation.worth_compiling(w, draws, len(nulls))
+            tasks += permutation.tasks(e, w[order][:, order], q, draws, seed, resample, compiled)
+    cross, squares, _ = np.hstack(run(tasks)).reshape(3, len(nulls), -1)
+    factor, expected, sd = np.array(
+        [(m.factor, m.expected, m.variance**0.5) for m in nulls.values()]
+    ).T
+    drawn = permutation.ratios(factor * cross.T, squares.T, e, statistic)
+    return expected, sd, (drawn - expected) / sd
+
+
+def _after_the_fit(
+    rings: Rings, statistic: Floats, _: str, draws: int, rng: Seed, run: Any
+) -> tuple[Floats, Floats, Floats]:
+    """The same from normal errors, passed through a fitted model's law."""
+    law, e, rings_own = rings.law(), rings.regression.fit.residuals, rings.nulls.values()
+    us = [each.u for each in rings_own]
+    nulls = [law.null(u, e) for u in us]
+    sd = np.array([each.factor for each in rings_own]) * np.sqrt([null.variance for null in nulls])
+
+    def some(seeds: Any) -> Floats:
+        noise = np.random.default_rng(seeds[0]).standard_normal((len(e), len(seeds)))
+        return law.z(us, nulls, law.draw(noise))
+
+    parts = np.array_split(shuffle.streams(rng, draws), min(draws, 1 + draws * len(e) // 1_000_000))
+    # The law holds factorisations, which cannot be sent to other processes.
+    drawn = np.hstack(run([partial(some, part) for part in parts], n_jobs=1))
+    return statistic - sd * law.z(us, nulls, e[:, None])[:, 0], sd, drawn.T

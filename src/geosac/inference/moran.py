@@ -51,6 +51,14 @@ def moran_fields(s: Sample, method: str, alternative: str, progress: bool) -> di
                 + "."
             )
         expected, variance, _ = null
+    own = {}
+    if fit := s.regression.design.own:
+        law, u = s.law(), s.moments.u
+        variance = s.moments.factor**2 * (fitted := law.null(u, s.e)).variance
+        if not variance > 1e-12 * s.moments.variance:
+            raise Untestable("The model has fitted all that these weights can see. Use others.")
+        expected = statistic - np.sqrt(variance) * law.z([u], [fitted], s.e[:, None]).item()
+        own = {"model": fit.name, "_error": fit.error}
     z = float((statistic - expected) / np.sqrt(variance))
     tails, is_bound = normal_tails(z), False
     if method == "exact":
@@ -60,12 +68,16 @@ def moran_fields(s: Sample, method: str, alternative: str, progress: bool) -> di
         if is_bound:
             note("The p-value is an upper bound: the exact one is smaller than can be computed.")
     pvalue = float(tails.pvalue(alternative))
-    return s.about(alternative) | {
-        "statistic": statistic,
-        "pvalue": pvalue,
-        "pvalue_is_bound": is_bound,
-        "method": method,
-        "expected": expected,
-        "variance": variance,
-        "z": z,
-    }
+    return (
+        s.about(alternative)
+        | own
+        | {
+            "statistic": statistic,
+            "pvalue": pvalue,
+            "pvalue_is_bound": is_bound,
+            "method": method,
+            "expected": float(expected),
+            "variance": variance,
+            "z": z,
+        }
+    )

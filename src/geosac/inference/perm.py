@@ -59,7 +59,7 @@ def usual_resample(regression: Regression) -> str:
     """The one that holds its level for these residuals."""
     if regression.has_few_counts:
         return "model"
-    return {None: "permutation", "robust": "sign", "population": "population"}[regression.allowance]
+    return {"robust": "sign"}.get(method := regression.allowance or "permutation", method)
 
 
 def drawable(regression: Regression) -> tuple[glm.Model, Floats]:

@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from geosac.formats import graph
+from geosac.formats.links import Links
 from geosac.messages import check_choice, note
 from geosac.results.scores import ScoresResult
 from geosac.sample.core import Sample
-from geosac.stats import scores
+from geosac.sample.design import LEAST_SQUARES
+from geosac.stats import ols, scores
 from geosac.stats.tails import normal_tails
+
+_MODELS = {
+    "error": ("ML_Error", "GM_Error"),
+    "lag": ("ML_Lag", "GM_Lag"),
+    "both": ("GM_Combo",) * 2,
+}
+_MOST_FOR_LIKELIHOOD = 3000  # units; spreg's likelihoods hold n × n matrices
 
 
 def lm_tests(
@@ -42,13 +55,14 @@ def lm_tests(
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "df", "pvalue"])
     table = table.reindex(scores.NAMES).astype({"df": "Int64"})
     score = score or ("sarma" if "sarma" in found else "error")
-    return ScoresResult(
+    result = ScoresResult(
         **s.about(alternative),
         statistic=rows[score][0],
         pvalue=rows[score][2],
         method=score,
         _table=table,
     )
+    return replace(result, calls=_calls(s, result.suggestion))
 
 
 def _pvalue(score: scores.Score, alternative: str) -> float:
@@ -56,3 +70,30 @@ def _pvalue(score: scores.Score, alternative: str) -> float:
     if not score.sign or alternative == "two-sided":
         return float(chdtrc(score.df, score.statistic))
     return float(normal_tails(score.sign * np.sqrt(score.statistic)).pvalue(alternative))
+
+
+def _calls(s: Sample, suggestion: str) -> tuple[str, ...]:
+    """One that fits the suggested model, and one that checks the fit."""
+    if suggestion == "none" or s.source is None:
+        return ()
+    model = _MODELS[suggestion][s.n > _MOST_FOR_LIKELIHOOD]
+    cut = {"nan_policy": "omit"} if s.units and s.n < len(s.units.frame) else {}
+    return (
+        f"fit = spreg.{model}(**{s.source('to_spreg', skip=('intercept', 'fitted_w'))})",
+        s.source("moran", "fit", ("x", "intercept"), **cut),
+    )
+
+
+def spreg_arguments(s: Sample) -> dict[str, Any]:
+    design = s.regression.design
+    if design.kind != LEAST_SQUARES:
+        raise ValueError("spreg's models are of unweighted least squares. Give a formula.")
+    kept = ols.independent(np.column_stack([np.ones(s.n), design.x]))[1:] - 1
+    terms = design.terms or [f"x{i + 1}" for i in range(design.x.shape[1])]
+    return {
+        "y": design.y[:, None].copy(),
+        "x": design.x[:, kept] if len(kept) else np.ones((s.n, 1)),
+        "w": graph.to_graph(Links(pd.RangeIndex(s.n), s.w)).to_W(),
+        "name_y": design.name.partition(" ~")[0],
+        "name_x": [terms[i] for i in kept] or ["constant"],
+    }

@@ -24,6 +24,7 @@ def _populations(case: Case) -> Verdict | None:
         y = design.y
         if (
             design.levels
+            or design.own
             or design.weights is not None
             or y.min() < 0
             or np.any(y % 1)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from geosac.advice import call, option
 from geosac.premises.base import (
     ASSUMED,
@@ -19,10 +21,13 @@ from geosac.stats import moran, population
 from geosac.stats.tails import normal_tails
 
 _MORE_VARIABLE = 1.25  # times the usual variance of I
+_LITTLE = "Allowing for unequal ones adds little to the variance of Moran's I."
 
 
 def _equal(case: Case) -> Verdict:
     s = case.sample
+    if s.regression.design.own:
+        return _after_the_fit(case)
     if not case.found:
         return UNCHECKED
     if sized := s.regression.allowance == "population":
@@ -33,7 +38,7 @@ def _equal(case: Case) -> Verdict:
     else:
         return Verdict(ASSUMED, "Too few neighbours have residuals for a check.")
     if ratio <= _MORE_VARIABLE:
-        return Verdict(HOLDS, "Allowing for unequal ones adds little to the variance of Moran's I.")
+        return Verdict(HOLDS, _LITTLE)
     pvalue = float(normal_tails(z).pvalue(case.result.alternative))
     if pvalue <= LEVEL / len(getattr(case.made, "nulls", [0])):
         return Verdict(HOLDS, f"Allowing for unequal ones, Moran's p {format_p(pvalue)}.")
@@ -50,6 +55,30 @@ def _equal(case: Case) -> Verdict:
         way += " A compact outbreak looks the same, and that test is blind to it."
         way += " If these are rates, give their populations as " + option("exposure") + "."
     return Verdict(FAILS, "Unequal variances may explain this: " + way, matters=True)
+
+
+def _after_the_fit(case: Case) -> Verdict:
+    """No test does without it here, so z is shrunk as the robust test would shrink I's."""
+    s, result = case.sample, case.result
+    if not case.found or not s.robust:
+        return UNCHECKED
+    if (ratio := s.robust.variance / s.moments.variance) <= _MORE_VARIABLE:
+        return Verdict(HOLDS, _LITTLE)
+    table = result.to_frame()
+    if "z" not in table:  # a test for each unit
+        return Verdict(
+            ASSUMED, "Large residuals lie together, as they would if variances differed."
+        )
+    z = table["z"].to_numpy()
+    pvalue = float(normal_tails(np.nanmax(np.abs(z)) / ratio**0.5).pvalue("two-sided"))
+    if pvalue <= LEVEL / len(getattr(case.made, "nulls", [0])):
+        return Verdict(HOLDS, "Allowing for unequal ones leaves the finding.")
+    return Verdict(
+        FAILS,
+        f"Unequal variances may explain this: allowing for them, p is about {pvalue:.2g}. Look for "
+        "large residuals that lie together, and fit a model of the variances, or of a logarithm.",
+        matters=True,
+    )
 
 
 def _by_population(case: Case) -> Verdict:

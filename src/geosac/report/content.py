@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import base64
 import io
-import os
 import platform
 from collections.abc import Callable
-from dataclasses import fields
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -62,7 +60,10 @@ def report(
         strongest=_strongest(frame, found.local),
         summary=describe.summary(sample.w, frame.index[sample.rows], sample.weights),
         notes=notes,
-        call=command or _call(data, alternative, n_resamples, rng),
+        call=command
+        or data.source(
+            "report", alternative=alternative, n_resamples=int(n_resamples), rng=int(rng)
+        ),
         crs=(getattr(frame.geometry.crs, "name", None) or "none, so distances are planar")
         if has_geometry(frame)
         else None,
@@ -76,11 +77,14 @@ def _pictures(found: findings.Findings) -> dict[str, str]:
     frame = found.data.units.frame
     pictures = {
         "scatter": _image(partial(figures.moran_scatter, found.data)),
-        "histogram": _image(found.perm.plot),
     }
     pictures |= {
         name: _image(each.plot)
-        for name, each in (("curve", found.curve), ("scores", found.scores))
+        for name, each in (
+            ("histogram", found.perm),
+            ("curve", found.curve),
+            ("scores", found.scores),
+        )
         if each
     }
     if has_geometry(frame):
@@ -111,30 +115,3 @@ def _strongest(frame: pd.DataFrame, local: Any) -> list[tuple[str, str, float]]:
     )
     names = map(str, Names(frame)[table.index.to_numpy()])
     return list(zip(names, table["cluster"], table["adjusted"], strict=True))
-
-
-def _call(data: Prepared, alternative: str, n_resamples: int, rng: int) -> str:
-    y, w, options = data.y, data.w, data.options
-
-    def source(value: Any, name: str) -> str:
-        """Text, numbers and lists of names as typed; any other object by its argument's name."""
-        value = os.fspath(value) if isinstance(value, os.PathLike) else value
-        names = isinstance(value, list | tuple) and all(isinstance(item, str) for item in value)
-        return repr(value) if names or isinstance(value, str | int | None) else name
-
-    given = {
-        f.name: value
-        for f in fields(options)
-        if not _is_default(value := getattr(options, f.name), f.default)
-    }
-    given |= {"alternative": alternative, "n_resamples": int(n_resamples), "rng": int(rng)}
-    parts = [
-        source(y, "y"),
-        *[source(w, "w")] * (w is not None),
-        *(f"{key}={source(value, key)}" for key, value in given.items()),
-    ]
-    return f"gdf.sac.report({', '.join(parts)})"
-
-
-def _is_default(value: Any, default: Any) -> bool:
-    return type(value) is type(default) and value == default

@@ -85,7 +85,8 @@ def verdict(result: Any) -> int:
 
 def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findings:
     sample, aligned, frame = data.sample(), data.weights(), data.units.frame
-    unjoined = replace(data, options=replace(data.options, id=None))
+    fitted_w = aligned if data.options.fitted_w is None else data.options.fitted_w
+    unjoined = replace(data, options=replace(data.options, id=None, fitted_w=fitted_w))
 
     def run(name: str, on: Prepared = data, **own: Any) -> Any:
         own |= {"rng": rng} if "rng" in CATALOGUE[name].options else {}
@@ -108,7 +109,9 @@ def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findin
         perm = drawn and _attempt(partial(run, "perm", on, n_resamples=n_resamples))
         return Row(other.label, moran, perm, gq(on), notes)
 
-    rows = [Row(aligned.label, run("moran"), run("perm", n_resamples=n_resamples), gq(data))]
+    moran, draw = run("moran"), partial(run, "perm", n_resamples=n_resamples)
+    perm = _attempt(draw) if moran.model else draw()
+    rows = [Row(aligned.label, moran, perm, gq(data))]
     with warnings_silenced():  # what is said of other weights stays in their own rows
         for name in compare.default_weights(frame) if has_geometry(frame) else ():
             same = aligned.built and aligned.label.startswith(spec.parse(name).describe())

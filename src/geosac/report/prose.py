@@ -19,6 +19,7 @@ METHODS = {
     "normal": ("z-test with the regression's moments", "equal variances"),
     "robust": ("z-test robust to unequal variances", "independence alone"),
     "population": ("test with variances that follow the population", "that they do"),
+    "fitted": ("z-test that allows for the fit", "equal variances"),
     "permutation": ("permutation test", "equal variances"),
     "sign": ("test by random signs", "symmetric errors"),
     "model": ("test by draws from the fitted model", "that model"),
@@ -32,6 +33,8 @@ SIDES = {
 
 def agreement(found: Findings) -> str:
     """What follows the headline."""
+    if not found.perm:
+        return ""
     name, p = METHODS[found.perm.method][0], found.perm._p()
     tests = f"The {name} {'agrees' if found.tests_agree else 'disagrees at the 5% level'} (p {p})."
     draws = found.perm.n_resamples
@@ -86,8 +89,13 @@ def paragraph(found: Findings, seed: int) -> str:
         f"There was {outcome} at the 5% level (I = {moran.statistic:.3f}, "
         + ("" if moran.standardised is None else f"standardised {moran.standardised:.3f}, ")
         + f"expected {moran.expected:.2g}; {METHODS[moran.method][0]}, {SIDES[moran.alternative]}: "
-        f"z = {moran.z:.2f}, p {moran._p()}; {METHODS[perm.method][0]}, {perm.n_resamples:,} "
-        f"draws: p {perm._p()}).",
+        f"z = {moran.z:.2f}, p {moran._p()}"
+        + (
+            f"; {METHODS[perm.method][0]}, {perm.n_resamples:,} draws: p {perm._p()}"
+            if perm
+            else ""
+        )
+        + ").",
     ]
     if found.robust and found.robust is not moran:
         sentences.append(f"A z-test robust to unequal variances gave p {found.robust._p()}.")

@@ -105,6 +105,7 @@ class Described(Drawn):
             *(f"  {name:<{width}}  {value}" for name, value in rows),
             *textwrap.wrap(self._finding(), 100),
             *textwrap.wrap(self.caution, 96),
+            *(f"    {line}" for line in self._code()),
         ]
         notes = (textwrap.fill(f"Note: {note}", 96, subsequent_indent="  ") for note in self.notes)
         return "\n".join([*lines, *notes])
@@ -124,11 +125,12 @@ class Described(Drawn):
             f"<details{' open' * bool(self.caution)}><summary>What this rests on</summary>"
             f'<table style="margin-left:0">{premises}</table></details>'
         )
+        code = "".join(f"<pre>{html.escape(line)}</pre>" for line in self._code())
         # The classes keep a notebook from reading dollar signs in a name as mathematics.
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self._title())}</b></p>'
             f'<table style="margin-left:0">{rows}</table>'
-            f"<p>{html.escape(self.reading)}</p>{premises}{notes}</div>"
+            f"<p>{html.escape(self.reading)}</p>{code}{premises}{notes}</div>"
         )
 
     def _rows(self) -> list[tuple[str, str]]:
@@ -140,6 +142,10 @@ class Described(Drawn):
             *[("overdispersion", f"{self.overdispersion or 0:.3g}")] * bool(self.overdispersion),
             *self._figures(),
         ]
+
+    def _code(self) -> tuple[str, ...]:
+        """The lines to run next."""
+        return ()
 
     def _tails(self) -> int:
         """What a tail's share of the draws is multiplied by."""

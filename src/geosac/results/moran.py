@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from geosac.results.base import Result, format_p
+from geosac.results.base import LEVEL, Result, format_p
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,6 +19,7 @@ _METHODS = {
     "randomization": "z-test, randomisation",
     "exact": "exact",
     "population": "z-test, variances by population",
+    "fitted": "z-test, allowing for the fit",
     "robust": "z-test, robust to unequal variances",
 }
 
@@ -29,7 +30,8 @@ class MoranResult(Result):
 
     ``pvalue_is_bound`` says that an exact p-value is only known to be smaller than ``pvalue``.
     With variances that follow the population the test is of ``standardised``, the I of residuals
-    that have been made to vary alike, and the moments are its own.
+    that have been made to vary alike, and the moments are its own. ``model`` is the kind of fit
+    that the test allows for, if it is not a regression that geosac can fit itself.
     """
 
     expected: float
@@ -37,6 +39,8 @@ class MoranResult(Result):
     z: float
     pvalue_is_bound: bool = False
     standardised: float | None = None
+    model: str | None = None
+    _error: float | None = None
 
     def _draw(self, ax: Axes | None) -> Axes:
         """The bell curve with its significance bands, and the z-score marked.
@@ -52,6 +56,20 @@ class MoranResult(Result):
             z = float(-side * ndtri(tail)) if tail < 1 else z
             note += ", exact"
         return nulls.bell_curve(z, self.alternative, note, self._caption(), ax)
+
+    def _finding(self) -> str:
+        if self.model is None:
+            return super()._finding()
+        side = {"greater": "positive ", "less": "negative "}.get(self.alternative, "")
+        if self.pvalue > LEVEL:
+            left = f"no {side}pattern that these weights can see"
+        elif self.z > 0:
+            left = "a pattern: neighbours are more alike than it allows"
+        elif (self._error or 0) > 0:
+            left = "a pattern, one that reaches further than it allows"
+        else:
+            left = "a pattern: neighbours are less alike than it implies"
+        return f"The {self.model} leaves {left} (p {self._p()})."
 
     def _name(self) -> str:
         return "moran"

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from geosac.advice import either
 from geosac.results.base import LEVEL, Result, format_p
 
 if TYPE_CHECKING:
@@ -23,15 +22,18 @@ MODELS = {
     "lag": "a spatial lag model",
     "both": "a model with both a spatial lag and spatial errors",
 }
-_CALLS = {"error": "ML_Error(y, x, w)", "lag": "ML_Lag(y, x, w)", "both": "GM_Combo(y, x, w=w)"}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ScoresResult(Result):
     """Eight score tests. ``statistic`` and ``pvalue`` are those of the row named by ``method``: the
-    joint test of lag and error, or where that is not defined the error test."""
+    joint test of lag and error, or where that is not defined the error test.
+
+    ``calls`` are two lines of Python: one fits the suggested model, and one checks that fit.
+    """
 
     _table: pd.DataFrame
+    calls: tuple[str, ...] = ()
 
     @property
     def suggestion(self) -> str:
@@ -91,11 +93,10 @@ class ScoresResult(Result):
                 "stand."
             )
         link = "; the simpler choice is" if self._is_tied() else ", which suggests"
-        return (
-            f"{ground}{link} {MODELS[suggestion]}"
-            + either(f": spreg.{_CALLS[suggestion]}", "")
-            + ". A missing regressor can give the same signal."
-        )
+        return f"{ground}{link} {MODELS[suggestion]}. A missing regressor can give the same signal."
+
+    def _code(self) -> tuple[str, ...]:
+        return self.calls
 
     def _found(self) -> bool:
         return self.suggestion != "none" or self.pvalue <= LEVEL

@@ -10,7 +10,7 @@ import pandas as pd
 from geosac import columns
 from geosac.advice import call
 from geosac.messages import show
-from geosac.sample import models, variables
+from geosac.sample import fits, variables
 from geosac.sample.design import Design
 from geosac.sample.options import Options
 
@@ -22,7 +22,7 @@ def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
     if isinstance(y, Design):
         return y
     modelled = options.x is not None or options.family or options.exposure is not None
-    if modelled or variables.is_formula(frame, y) or models.is_model(y):
+    if modelled or variables.is_formula(frame, y) or fits.is_model(y):
         raise ValueError(
             "Join counts take one column of categories, and no model. For yes and no with "
             "regressors, use " + call("moran", family="binomial") + "."

@@ -45,6 +45,8 @@ class Sample:
     weights: str
     intercept: bool = True
     units: Units | None = None
+    law: Any = None  # gives that of a fitted model's own residuals
+    source: Any = None  # gives a call on these data as text
 
     @property
     def fit(self) -> ols.Fit:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,9 +13,40 @@ from geosac.arrays import Floats, Ints, Mask
 from geosac.messages import count, few, note
 from geosac.names import Names
 from geosac.stats import glm
+from geosac.stats.laws import Law
 
 # The kinds of residual.
 PLAIN, LEAST_SQUARES, WEIGHTED, COUNTS = "plain", "least-squares", "weighted", "Pearson"
+# Of models that geosac cannot fit again: those that estimate independent errors, and those that
+# are left when a fit has smoothed over the neighbours.
+INNOVATIONS, SMOOTHED = "a spatial or two-stage model's", "a mixed, GLS or local model's"
+
+
+@dataclass(frozen=True)
+class Own:
+    """A fitted model's own residuals, in its order, and how to allow for the fit.
+
+    Attributes
+    ----------
+    law
+        From the model's rows in the order of a sample, and if it ``has_weights`` from those, to
+        the residuals' null law; or to None if the weights are not the model's.
+    error
+        Its coefficient of spatial errors.
+    groups
+        Those of its random effects.
+    rows
+        The model's row for each of the design's.
+    """
+
+    kind: str
+    name: str
+    residuals: Floats
+    law: Callable[[Ints, Any], Law | None]
+    has_weights: bool = False
+    error: float | None = None
+    groups: Ints | None = None
+    rows: Any = None
 
 
 @dataclass(frozen=True)
@@ -24,8 +56,8 @@ class Design:
     With ``weights`` it is fitted by weighted least squares, and with a ``model`` as a generalised
     linear one, as of counts. ``exposed`` says that those counts came with their exposure, and
     ``given`` that the user fitted the model. With ``levels``, y holds places among those
-    categories. ``repeats`` are the rows that each place stands for. ``fits`` keeps a fit for the
-    next test.
+    categories. ``repeats`` are the rows that each place stands for. ``terms`` name the columns
+    of x. ``fits`` keeps a fit for the next test.
     """
 
     y: Floats
@@ -39,10 +71,14 @@ class Design:
     exposed: bool = False
     given: bool = False
     repeats: Floats | None = None
+    terms: list[str] | None = None
+    own: Own | None = None
     fits: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def kind(self) -> str:
+        if self.own:
+            return self.own.kind
         return COUNTS if self.model else LEAST_SQUARES if self.weights is None else WEIGHTED
 
     def take(self, rows: Ints) -> Design:
@@ -60,6 +96,7 @@ class Design:
             weights=weights,
             model=model,
             repeats=repeats,
+            own=self.own and replace(self.own, rows=self.own.rows[rows]),
         )
 
     def complete(self, labels: Names, omit: bool) -> Mask:

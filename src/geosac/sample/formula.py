@@ -40,7 +40,14 @@ def resolve(frame: pd.DataFrame, formula: str, intercept: bool) -> Design:
     for term, column in zip(terms.columns, values.T, strict=True):
         what = f"{show(text.restored(term))} (undefined there, as the log of 0 is)"
         gaps[what] = usable & ~np.isfinite(column)
-    return Design(values[:, 0], values[:, 1:], has_intercept, formula, gaps)
+    return Design(
+        values[:, 0],
+        values[:, 1:],
+        has_intercept,
+        formula,
+        gaps,
+        terms=[text.restored(term) for term in terms.columns[1:]],
+    )
 
 
 def _prepared(column: pd.Series, text: Terms, names: Names) -> pd.Series:

@@ -23,6 +23,7 @@ class Options:
     family: str | None = None
     exposure: Any = None
     unit: Any = None
+    fitted_w: Any = None
 
     def __post_init__(self) -> None:
         check_choice("islands", self.islands, ("keep", "drop", "raise"))

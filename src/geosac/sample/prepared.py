@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+import os
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
+from geosac.advice import option
+from geosac.arrays import Ints
 from geosac.messages import note, recording
 from geosac.names import Names
-from geosac.sample import core, variables
+from geosac.sample import core, fits, variables
 from geosac.sample.design import Design
 from geosac.sample.options import Options
-from geosac.sample.regression import check_rows, regress
+from geosac.sample.regression import Regression, check_rows, regress
 from geosac.sample.rows import check_labels
 from geosac.sample.units import Units
+from geosac.stats.laws import Law
+from geosac.weights import transform
 from geosac.weights.align import Aligned
+from geosac.weights.join.keys import Key
+from geosac.weights.source import is_built
 
 T = TypeVar("T")
 Resolver = Callable[[pd.DataFrame, Any, Options], Design]
@@ -54,13 +62,20 @@ class Prepared:
         """With a row for each place."""
 
         def make() -> Design:
+            places = self.units.frame
+            if (
+                fits.is_model(self.y)
+                and len(places) < len(self.frame)
+                and len(fits.record_of(self.y).y) == len(places)
+            ):
+                return resolve(places, self.y, self.options)  # it was fitted on them
             return self.units.pool(resolve(self.frame, self.y, self.options), self.options.omit)
 
         return _once(self._of_y, resolve, make)
 
-    def weights(self, transform: str | None = None) -> Aligned:
-        """``transform`` is the one that will be applied, unless the options name another."""
-        options = replace(self.options, transform=self.options.transform or transform)
+    def weights(self, letter: str | None = None) -> Aligned:
+        """``letter`` is the transform that will be applied, unless the options name another."""
+        options = replace(self.options, transform=self.options.transform or letter)
         return _once(self._of_w, options.transform, lambda: self.units.align(self.w, options))
 
     def sample(
@@ -82,11 +97,61 @@ class Prepared:
             core.report_islands(matrix, names[rows], options, cut=len(rows) < len(names))
             fitted = regress(design, rows, names)
             made = core.assemble(fitted, matrix, rows, aligned.describe(letter))
-            made = replace(made, intercept=bool(options.intercept), units=self.units)
+            made = replace(
+                made,
+                intercept=bool(options.intercept),
+                units=self.units,
+                law=partial(self.law, fitted, rows),
+                source=self.source,
+            )
             check_labels(self.frame, self.y, options, made)
             return made
 
         return _once(self._of_both, (resolve, letter), make)
+
+    def law(self, regression: Regression, rows: Ints) -> Law:
+        """That of a fitted model's own residuals. ``fitted_w`` may be a tuple of candidates."""
+        own: Any = regression.design.own
+        if not own.has_weights:
+            return own.law(own.rows, None)
+        given = self.options.fitted_w
+        given = given if isinstance(given, tuple) else (self.w if given is None else given,)
+        return _once(self._of_y, tuple(map(id, given)), lambda: self._verified(own, given, rows))
+
+    def _verified(self, own: Any, candidates: tuple[Any, ...], rows: Ints) -> Law:
+        options, labels = replace(self.options, transform=None), []
+        for w in candidates:
+            aligned = (
+                self.weights()
+                if w is self.w
+                else self.units.align(w, replace(options, id=None if is_built(w) else options.id))
+            )
+            labels.append(aligned.label)
+            raw = aligned.take(rows).raw
+            for letter in dict.fromkeys([aligned.letter(self.options.transform), "r", "o", "b"]):
+                if law := own.law(own.rows, transform.apply(raw, letter)):
+                    return law
+        raise ValueError(
+            f"The {own.name} was not fitted with these weights ({'; '.join(labels)}): they do not "
+            "give its residuals. Pass those that it was fitted with as " + option("fitted_w")
+            + ". If these are they, its data were in another order than its weights, and the fit "
+            "is wrong: fit it again from to_spreg()."
+        )  # fmt: skip
+
+    def source(
+        self, method: str, y: str | None = None, skip: Collection[str] = (), **more: Any
+    ) -> str:
+        """The call of a method on these data, as a user would type it."""
+        given = {
+            f.name: value
+            for f in fields(self.options)
+            if type(value := getattr(self.options, f.name)) is not type(f.default)
+            or value != f.default
+        }
+        given = {key: value for key, value in given.items() if key not in skip} | more
+        parts = [y or _typed(self.y, "y"), *[_typed(self.w, "w")] * (self.w is not None)]
+        parts += [f"{key}={_typed(value, key)}" for key, value in given.items()]
+        return f"gdf.sac.{method}({', '.join(parts)})"
 
     def residuals(self) -> tuple[pd.Series, str, float]:
         """Each place's residual in the units of y, NaN if omitted; their name; their standard
@@ -99,6 +164,13 @@ class Prepared:
         values[rows] = fitted.residuals * fitted.scale
         spread = np.linalg.norm(fitted.residuals) / np.sqrt(len(rows) - fitted.rank) * fitted.scale
         return pd.Series(values, places.index, name="resid"), regression.subject, float(spread)
+
+
+def _typed(value: Any, name: str) -> str:
+    """Text, numbers and lists of names as typed; any other object by its argument's name."""
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    names = isinstance(value, list | tuple) and all(isinstance(item, str) for item in value)
+    return repr(value) if names or isinstance(value, str | int | Key | None) else name
 
 
 def _once(kept: dict[Any, Any], key: Any, make: Callable[[], T]) -> T:

@@ -40,9 +40,11 @@ class Regression:
 
     @property
     def allowance(self) -> str | None:
-        """The method by which the default test allows for unequal variances. The weights of a model
-        that the user fitted are taken to have made them equal, as in spdep."""
+        """The method by which the default test allows for the fit, or for unequal variances. The
+        weights of a model that the user fitted are taken to have made them equal, as in spdep."""
         design = self.design
+        if design.own:
+            return "fitted"
         if self.model and self.model.family.name not in glm.FAMILIES:
             return "robust"  # it has no population
         unequal = design.repeats is not None and np.ptp(design.repeats)
@@ -96,6 +98,8 @@ class Regression:
     @property
     def subject(self) -> str:
         design = self.design
+        if design.own:
+            return f"{'filtered ' * (design.own.error is not None)}residuals of {design.name}"
         if design.kind == COUNTS:
             return f"Pearson residuals of {design.name}"
         if design.weights is not None:
@@ -117,7 +121,14 @@ def regress(
     if groups is None and design.intercept:
         groups = np.zeros(len(rows), dtype=np.intp)
     model = None
-    if part.model is not None:
+    if part.own:
+        if len(rows) < len(part.own.residuals):
+            raise ValueError(
+                f"A {part.own.name} cannot be fitted again on fewer rows, so all of its own must "
+                "be tested. Keep its islands, or fit it on the rows that you want."
+            )
+        fitted = ols.fit(part.own.residuals[part.own.rows], part.x[:, :0], None)
+    elif part.model is not None:
         if len(rows) <= part.x.shape[1] + 2:
             check_rows(len(rows), ols.fit(part.y, part.x, groups).rank, spare)
         fitted, model = counts.fit(part, groups, names[rows])

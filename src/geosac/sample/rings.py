@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ class Rings:
     kind: str
     units: str
     label: str
+    law: Any
 
     @cached_property
     def nulls(self) -> dict[int, moran.Moments]:
@@ -79,14 +80,14 @@ def rings(
         core.report_islands(matrix, names[rows], options, cut=len(rows) < len(frame))
         edges, weights = ring_weights.by_order(matrix, bins)
         units, label = "steps", f"rings by steps through {aligned.label}"
-    elif w is not None:
+    elif w is not None and not (design.own and design.own.has_weights):
         raise ValueError(
             "Rings by distance need no weights. To count steps through w, pass "
             + option("kind", "order")
             + "."
         )
     else:
-        warn_if_id_is_unused(options.id, [w])
+        warn_if_id_is_unused(options.id, [w, options.fitted_w])
         geometry = geometry_of(frame, "Rings by distance need")
         if (lost := keep & unplaced(geometry)).any():
             if not options.omit:
@@ -109,12 +110,14 @@ def rings(
         )
         label = f"rings by {'great-circle ' * places.spherical}distance, in {units}"
     weights = [transform.apply(ring.astype(float), "r") for ring in weights]
+    fitted = regress(design, rows, names)
     return Rings(
-        regress(design, rows, names),
+        fitted,
         rows,
         weights,
         edges,
         kind,
         units,
         label + ", row-standardised",
+        partial(data.law, fitted, rows),
     )

@@ -72,12 +72,27 @@ class Units:
         """The mean of each place's complete rows; counts and exposures are summed."""
         if self.codes is None:
             return design
+        if own := design.own:
+            places = (
+                None if own.groups is None else pd.Series(self.codes).groupby(own.groups[own.rows])
+            )
+            if places is None or places.nunique().max() > 1:
+                raise ValueError(
+                    f"A {own.name} cannot be fitted again on the places of " + option("unit")
+                    + ". Fit it on a row for each place, or test its formula."
+                )  # fmt: skip
+            design = replace(design, own=None)  # its random effects are part of the places' errors
         n, used = len(self.frame), design.complete(Names(self.rows), omit) & (self.codes >= 0)
         rows, codes = np.flatnonzero(used), self.codes[used]
         model, first = design.model, rows[np.unique(codes, return_index=True)[1]]
-        own = [design.y, design.x, design.weights, *((model.prior, model.offset) if model else ())]
+        parts = [
+            design.y,
+            design.x,
+            design.weights,
+            *((model.prior, model.offset) if model else ()),
+        ]
         lead = first[np.searchsorted(self.codes[first], codes)]
-        if len(first) < len(rows) and all(v is None or (v[rows] == v[lead]).all() for v in own):
+        if len(first) < len(rows) and all(v is None or (v[rows] == v[lead]).all() for v in parts):
             note("The rows of each place are copies of each other, so one was taken.")
             rows, codes = first, self.codes[first]
         part, sums = design.take(rows), from_pairs(codes, np.arange(len(rows)), 1, (n, len(rows)))

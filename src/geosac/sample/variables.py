@@ -13,7 +13,7 @@ from geosac import columns
 from geosac.arrays import Floats
 from geosac.messages import UnknownColumn, show, unknown_column
 from geosac.names import Names
-from geosac.sample import counts, formula, models
+from geosac.sample import counts, fits, formula
 from geosac.sample.design import Design
 from geosac.sample.options import Options
 from geosac.sample.rows import by_label, by_position
@@ -31,7 +31,7 @@ def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
     design = _design(frame, y, options.x, options.intercept)
     if options.family is None and options.exposure is None:
         return design
-    if models.is_model(y):
+    if fits.is_model(y):
         raise ValueError("A fitted model has its own family and exposure: leave them out.")
     values, name = None, ""
     if options.exposure is not None:
@@ -68,10 +68,10 @@ def per_row(frame: pd.DataFrame, given: Any, what: str) -> pd.Series:
 
 
 def _design(frame: pd.DataFrame, y: Any, x: Any, intercept: bool) -> Design:
-    if is_formula(frame, y) or models.is_model(y):
+    if is_formula(frame, y) or fits.is_model(y):
         if x is not None:
             raise ValueError("A formula or a fitted model has its own regressors: leave x out.")
-        return (formula.resolve if isinstance(y, str) else models.resolve)(frame, y, intercept)
+        return (formula.resolve if isinstance(y, str) else fits.resolve)(frame, y, intercept)
 
     column = outcome(frame, y)
     columns.check_outcome(column)
@@ -88,7 +88,12 @@ def _design(frame: pd.DataFrame, y: Any, x: Any, intercept: bool) -> Design:
     if regressors:
         name += " ~ " + " + ".join(str(regressor.name) for regressor in regressors)
     matrix = np.hstack([np.empty((len(frame), 0)), *blocks])
-    return Design(values, matrix, bool(intercept), name, gaps)
+    terms = [
+        f"{r.name}[{level}]" if level is not None else str(r.name)
+        for r in regressors
+        for level in ([None] if columns.is_numeric(r) else r.dropna().unique().tolist() or [None])
+    ]
+    return Design(values, matrix, bool(intercept), name, gaps, terms=terms)
 
 
 def outcome(frame: pd.DataFrame, y: Any, what: str = "y") -> pd.Series:

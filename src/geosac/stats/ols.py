@@ -127,6 +127,19 @@ def _crossed(*sets: Matrix) -> list[Any]:
     return [more, Factored([(more, -c @ a), (fewer, a)])] if kept.any() else [more]
 
 
+def independent(x: Floats) -> Ints:
+    """The columns that are no combination of those before them."""
+    basis, kept = np.empty((len(x), 0)), []
+    for i, column in enumerate(_rescale(x)[0].T):
+        left = project_out(basis, project_out(basis, column))
+        if (size := np.linalg.norm(left)) > EPS * (400 + 4 * np.sqrt(len(x))) * np.linalg.norm(
+            column
+        ):
+            basis = np.column_stack([basis, left / size])
+            kept.append(i)
+    return np.array(kept, dtype=np.intp)
+
+
 def _rescale(values: Floats) -> tuple[Floats, Any]:
     """Bring each column near 1 by a power of two, which loses nothing."""
     values = np.asfortranarray(values)

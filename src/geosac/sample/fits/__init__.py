@@ -1,0 +1,93 @@
+"""Fitted models. Each library has a module with an adapter for each class, and none is imported."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geosac.messages import count, warn
+from geosac.sample.design import Design
+from geosac.sample.fits import matching, of_mgwr, of_spreg, of_statsmodels
+from geosac.sample.fits.record import Record, Refused
+
+_ADAPTERS = {
+    (library.__name__.rpartition("of_")[2], name): adapter
+    for library in (of_statsmodels, of_spreg, of_mgwr)
+    for name, adapter in library.ADAPTERS.items()
+}
+_OTHERS = (
+    "geosac does not know how this fit shapes its residuals. Stored ones would mislead: a flexible "
+    "model absorbs some of any pattern, and can leave a false negative one. Map its residuals on "
+    "held-out rows with plot_residuals, and take their p-value as a guide only. Or fit one of these"
+)
+
+
+def is_model(y: Any) -> bool:
+    if isinstance(y, pd.Series | pd.DataFrame | np.ndarray):
+        return False
+    return any(hasattr(y, name) for name in ("params", "betas", "fit", "predict"))
+
+
+def record_of(fitted: Any) -> Record:
+    """With its ``kind``."""
+    kind = type(getattr(fitted, "model", fitted))
+    name, adapter = kind.__name__, _ADAPTERS.get((kind.__module__.partition(".")[0], kind.__name__))
+    if adapter is None:
+        known = "; ".join(
+            f"{library}: {', '.join(name for own, name in _ADAPTERS if own == library)}"
+            for library in dict.fromkeys(own for own, _ in _ADAPTERS)
+        )
+        raise TypeError(f"A {name} model cannot be tested: {_OTHERS}. {known}.")
+    if type(fitted) is kind and hasattr(fitted, "fit"):
+        raise TypeError(f"This {name} model has not been fitted. Pass model.fit().")
+    try:
+        record = adapter(fitted)
+    except Refused as why:
+        raise TypeError(f"This {name} fit cannot be tested: {why}.") from None
+    return replace(record, kind=record.kind or name)
+
+
+def resolve(frame: pd.DataFrame, fitted: Any, intercept: bool) -> Design:
+    if not intercept:
+        raise ValueError("A fitted model has its own regressors: leave intercept out.")
+    record = record_of(fitted)
+    what, weights, counts, own = (
+        f"the {record.kind} model",
+        record.weights,
+        record.counts,
+        record.own,
+    )
+    rows = matching.match(frame, *_tables(record), record.labels is not None, what)
+    if absent := len(record.y) - int(np.sum(rows >= 0)):
+        lacks = (
+            f"The {record.kind} model was fitted on {count(absent, 'row')} that the frame lacks."
+        )
+        if own:
+            raise ValueError(f"{lacks} Pass the frame that it was fitted on.")
+        warn(f"{lacks} It is fitted again without them, so these are not its own residuals.")
+    lacking = rows < 0 if weights is None else (rows < 0) | (weights[rows] == 0)
+    if counts is not None:
+        counts = counts.take(rows)
+        counts = replace(counts, eta=np.where(lacking | bool(absent), np.nan, counts.eta))
+    values = np.column_stack([record.y - record.offset, record.x])
+    values = np.where(rows[:, None] >= 0, values[rows], np.nan)
+    weighted = weights[rows] * 1.0 if counts is None and weights is not None else None
+    return Design(
+        values[:, 0], values[:, 1:], False, f"the {record.kind} fit of {record.outcome}",
+        {f"{what}, which was fitted without them": lacking},
+        weights=weighted if weights is not None and np.any(weights != 1) else None,
+        model=counts, exposed=record.exposed, given=True, terms=record.terms,
+        own=own and replace(own, rows=rows),
+    )  # fmt: skip
+
+
+def _tables(record: Record) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Its outcome and regressors, and the data behind them."""
+    variables = pd.DataFrame(np.column_stack([record.y, record.x]), index=record.labels)
+    if record.data is not None:
+        return variables, record.data
+    names = [record.outcome, *(record.terms or ())]
+    return variables, variables.set_axis(names, axis=1) if record.terms else variables

@@ -1,0 +1,92 @@
+"""spreg's least-squares, two-stage, lag and error models."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from geosac.arrays import Floats, Ints, Matrix
+from geosac.sample.design import INNOVATIONS, Own
+from geosac.sample.fits.record import Adapter, Record, Refused, check_least_squares
+from geosac.stats import laws, ols
+
+
+def _inputs(fitted: Any, x: Any) -> Record:
+    x = x.toarray() if sparse.issparse(x) else np.asarray(x, dtype=float)
+    terms = list(getattr(fitted, "name_x", ()))[: x.shape[1]]
+    outcome = getattr(fitted, "name_y", None) or "y"
+    outcome = outcome if isinstance(outcome, str) else outcome[0].partition("_")[2]  # by regime
+    return Record(np.ravel(fitted.y) * 1.0, x, outcome, terms if len(terms) == x.shape[1] else None)
+
+
+def _least_squares(fitted: Any, x: Any = None) -> Record:
+    record = _inputs(fitted, fitted.x if x is None else x)
+    check_least_squares(record.y, record.x, np.ravel(fitted.u))
+    return record
+
+
+def _regimes(fitted: Any) -> Record:
+    """With a variance for each regime it holds a fit for each, and no regressors of its own."""
+    if not hasattr(fitted, "multi"):
+        return _least_squares(fitted)
+    regimes, parts = np.ravel(fitted.regimes), list(fitted.multi.items())
+    order = np.concatenate([np.flatnonzero(regimes == name) for name, _ in parts])
+    x = sparse.csr_array(sparse.block_diag([part.x for _, part in parts]))
+    return _least_squares(fitted, x[np.argsort(order)])
+
+
+def _two_stage(fitted: Any) -> Record:
+    z, q = np.asarray(fitted.z), ols.fit(np.ravel(fitted.y) * 1.0, np.asarray(fitted.h), None).basis
+    first = q @ (q.T @ z)
+    own = Own(
+        INNOVATIONS,
+        "two-stage model",
+        np.ravel(fitted.u),
+        lambda rows, _: laws.Instrumented(z[rows], first[rows]),
+    )
+    return replace(_inputs(fitted, fitted.x), own=own)
+
+
+def _spatial(fitted: Any) -> Record:
+    """``betas`` ends with ρ, then λ. ``u`` is y − ρWy − Xβ, and ``e_filtered`` is u − λWu."""
+    record, betas, u = _inputs(fitted, fitted.x), np.ravel(fitted.betas), np.ravel(fitted.u)
+    has_lag, has_error = hasattr(fitted, "rho"), hasattr(fitted, "e_filtered")
+    k = record.x.shape[1]
+    if len(betas) > k + has_lag + has_error:
+        if not has_error:
+            return _two_stage(fitted)
+        raise Refused("it has both endogenous regressors and spatial errors. Test its TSLS form")
+    e, trend = np.ravel(fitted.e_filtered) if has_error else u, record.x @ betas[:k]
+    rho, lam = betas[k] if has_lag else None, betas[-1] if has_error else None
+    name = "lag and error" if has_lag and has_error else "lag" if has_lag else "error"
+    law = partial(_law, record, trend, u, e, rho, lam)
+    return replace(record, own=Own(INNOVATIONS, f"spatial {name} model", e, law, True, lam))
+
+
+def _law(
+    record: Record, trend: Floats, u: Floats, e: Floats, rho: Any, lam: Any, rows: Ints, w: Matrix
+) -> laws.Law | None:
+    """None unless these weights give the model's own residuals."""
+    y, x, trend, u, e = (values[rows] for values in (record.y, record.x, trend, u, e))
+    for coefficient, values, lagged in ((rho, y, y - trend - u), (lam, u, u - e)):
+        error = np.linalg.norm((coefficient or 0) * (w @ values) - lagged)
+        if error > 1e-6 * np.linalg.norm(lagged - lagged.mean()) + 1e-10 * np.linalg.norm(y):
+            return None
+    x, trend = (values - (lam or 0) * (w @ values) for values in (x, trend))
+    fit = ols.fit(e, x, None)
+    spread = np.linalg.norm(fit.residuals) * fit.scale / np.sqrt(len(e) - fit.rank)
+    parts = [part for part in ((rho, trend / spread), (lam, 0 * trend)) if part[0] is not None]
+    return laws.Spatial(w, fit.basis, *zip(*parts, strict=True))
+
+
+_GM = [f"GM_{model}{form}" for model in ("Error", "Combo") for form in ("", "_Het", "_Hom")]
+ADAPTERS: dict[str, Adapter] = {
+    **dict.fromkeys(("OLS", "BaseOLS"), _least_squares),
+    "OLS_Regimes": _regimes,
+    "TSLS": _two_stage,
+    **dict.fromkeys(("ML_Lag", "ML_Error", "GM_Lag", *_GM, "GMM_Error"), _spatial),
+}

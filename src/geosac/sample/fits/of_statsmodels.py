@@ -1,0 +1,167 @@
+"""statsmodels' linear, generalised linear and mixed models."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from geosac.arrays import Floats, Matrix
+from geosac.sample import formula
+from geosac.sample.design import SMOOTHED, Own
+from geosac.sample.fits.record import Adapter, Record, Refused, check_least_squares
+from geosac.stats import glm, laws, ols
+
+_NAMES = {"Poisson": "poisson", "NegativeBinomial": "negative_binomial", "Binomial": "binomial"}
+
+
+def _inputs(fitted: Any) -> Record:
+    model = fitted.model
+    if model.endog is None or model.exog is None:
+        raise Refused("it holds no data, as after remove_data(). Fit it again")
+    if np.ndim(model.endog) > 1:
+        raise Refused("it has several outcomes. Fit one at a time")
+    name, labels, source = model.endog_names, model.data.row_labels, getattr(model.data, "frame", 0)
+    as_fitted = isinstance(source, pd.DataFrame) and _is_as_fitted(source, model, labels)
+    return Record(
+        np.asarray(model.endog, dtype=float),
+        np.asarray(model.exog, dtype=float),
+        name[0] if isinstance(name, list) else name,
+        list(model.exog_names)[: model.exog.shape[1]],
+        labels,
+        source.loc[labels] if as_fitted else None,  # type: ignore[union-attr]
+    )
+
+
+def _is_as_fitted(source: pd.DataFrame, model: Any, labels: pd.Index | None) -> bool:
+    """A model holds its user's own table, which may since have been sorted in place."""
+    if labels is None or not source.index.is_unique or not labels.isin(source.index).all():
+        return False
+    outcome = str(model.formula).partition("~")[0].strip()
+    then = np.asarray(model.data.orig_endog, dtype=float).reshape(len(labels), -1)
+    if outcome in source and then.shape[1] == 2:  # yes and no, as two dummies
+        return (
+            pd.factorize(source.loc[labels, outcome])[0].tolist()
+            == pd.factorize(then[:, 0])[0].tolist()
+        )
+    try:
+        now = formula.resolve(source.loc[labels], f"I({outcome}) ~ 1", True).y
+    except (ValueError, KeyError, TypeError):
+        return False
+    return bool(np.allclose(now, then.sum(axis=1), rtol=1e-9, atol=0))
+
+
+def _least_squares(fitted: Any, weights: Any = None, offset: Any = 0.0) -> Record:
+    record = _inputs(fitted)
+    weights = getattr(fitted.model, "weights", 1.0) if weights is None else weights
+    weights, y = np.broadcast_to(weights, len(record.y)), record.y - offset
+    roots, errors = np.sqrt(weights), y - record.x @ np.asarray(fitted.params)
+    check_least_squares(y * roots, record.x * roots[:, None], errors * roots)
+    return replace(record, weights=weights, offset=offset)
+
+
+def _generalised(fitted: Any) -> Record:
+    record, model, params = _inputs(fitted), fitted.model, np.asarray(fitted.params)
+    prior, offset = np.ones(len(record.y)), np.zeros(len(record.y))
+    for name in ("var_weights", "freq_weights", "n_trials"):
+        prior = prior * getattr(model, name, 1)
+    # statsmodels holds the log of the exposure.
+    offsets = [v for key in ("offset", "exposure") if (v := getattr(model, key, None)) is not None]
+    offset = sum(map(np.asarray, offsets), offset)
+    family = _family(model, params)
+    if family.name == "Gaussian" and type(family.link).__name__.lower() == "identity":
+        return _least_squares(fitted, prior, offset)
+    counts = glm.Model(
+        family, record.y, prior, offset, offset + record.x @ params[: record.x.shape[1]]
+    )
+    kind = (
+        f"{glm.FAMILIES.get(family.name, family.name)} GLM"
+        if hasattr(model, "var_weights")
+        else None
+    )
+    return replace(record, weights=prior, counts=counts, exposed=bool(offsets), kind=kind)
+
+
+def _family(model: Any, params: Any) -> glm.Family:
+    kind = type(model).__name__
+    if kind == "GLM":
+        own, link = type(model.family).__name__, model.family.link
+        if own not in _NAMES:
+            return glm.Family(own, link, other=model.family)
+        usual = type(link).__name__.lower() == ("logit" if own == "Binomial" else "log")
+        return glm.Family(_NAMES[own], None if usual else link, getattr(model.family, "alpha", 0))
+    if kind in ("Logit", "Probit"):
+        from statsmodels.genmod.families import links
+
+        return glm.Family("binomial", links.Probit() if kind == "Probit" else None)
+    if kind == "Poisson":
+        return glm.Family("poisson")
+    if getattr(model, "loglike_method", "") == "geometric":
+        return glm.Family("negative_binomial", alpha=1.0)
+    if getattr(model, "loglike_method", "") == "nb1" or getattr(model, "parameterization", 2) != 2:
+        raise Refused(
+            "the residuals of this negative binomial are not orthogonal to its regressors, as the "
+            "tests need. Fit the usual form, whose variance is μ + αμ²"
+        )
+    return glm.Family("negative_binomial", alpha=max(float(params[-1]), 0.0), free=True)
+
+
+def _gls(fitted: Any) -> Record:
+    """Whitened residuals belong to no place, so those of a full covariance are Σ⁻¹(y − Xβ)."""
+    sigma = fitted.model.sigma
+    if sigma is None or np.ndim(sigma) < 2:
+        return _least_squares(fitted, 1.0 if sigma is None else 1 / sigma)
+    record, root = _inputs(fitted), fitted.model.cholsigmainv
+    y, x = root @ record.y, root @ record.x
+    check_least_squares(y, x, y - x @ np.asarray(fitted.params))
+    loading = ols.project_out(ols.fit(y, x, None).basis, root).T
+    residuals = loading @ y / np.mean(np.sum(root * root, axis=0))
+    own = Own(SMOOTHED, "model", residuals, lambda rows, _: laws.Linear(loading[rows]))
+    return replace(record, own=own)
+
+
+def _mixed(fitted: Any) -> Record:
+    record, (f, d) = _inputs(fitted), _random_part(fitted)
+    white = laws.whiten(f, d, np.column_stack([record.y, record.x]))
+    q = ols.fit(white[:, 0], white[:, 1:], None).basis
+    residuals = laws.Mixed(f, d, q).draw(white[:, :1])[:, 0]
+    groups = pd.factorize(np.asarray(fitted.model.groups))[0]
+    own = Own(
+        SMOOTHED,
+        "mixed model",
+        residuals,
+        lambda rows, _: laws.Mixed(f[rows], d, q[rows]),
+        groups=groups,
+    )
+    return replace(record, own=own)
+
+
+def _random_part(fitted: Any) -> tuple[Matrix, Floats]:
+    """The random effects' covariance, over the errors' variance, as F diag(d) F'."""
+    model, blocks, sizes, order = fitted.model, [], [], []
+    values, vectors = np.linalg.eigh(np.atleast_2d(fitted.cov_re)) if model.k_re else ([], [])
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    for number, group in enumerate(model.group_labels):
+        rows = np.asarray(model.row_indices[group])
+        parts = [model.exog_re[rows] @ root] if model.k_re else []
+        for variance, mats in zip(fitted.vcomp, model.exog_vc.mats, strict=True):
+            parts.append(sparse.csr_array(mats[number]).toarray() * np.sqrt(variance))
+        basis, singular, _ = np.linalg.svd(np.hstack(parts), full_matrices=False)
+        blocks.append(basis)
+        sizes.append(singular**2 / fitted.scale)
+        order.append(rows)
+    f = sparse.csr_array(sparse.block_diag(blocks))
+    return f[np.argsort(np.concatenate(order))], np.concatenate(sizes)
+
+
+ADAPTERS: dict[str, Adapter] = {
+    **dict.fromkeys(("OLS", "WLS"), _least_squares),
+    "GLS": _gls,
+    **dict.fromkeys(
+        ("GLM", "Poisson", "NegativeBinomial", "NegativeBinomialP", "Logit", "Probit"), _generalised
+    ),
+    "MixedLM": _mixed,
+}

@@ -1,0 +1,56 @@
+"""The one record that every kind of fitted model becomes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geosac.arrays import Floats
+from geosac.sample.design import Own
+from geosac.stats import glm
+
+
+@dataclass(frozen=True)
+class Record:
+    """In the model's own order of rows.
+
+    With no more than ``y``, ``x`` and perhaps ``weights`` or ``counts``, it is a regression that
+    geosac can fit again. Any other has its ``own`` residuals.
+
+    Attributes
+    ----------
+    terms
+        The names of the columns of x.
+    labels, data
+        Its rows' labels and the table that it was made from, if it knows them.
+    """
+
+    y: Floats
+    x: Floats
+    outcome: str
+    terms: list[str] | None = None
+    labels: pd.Index | None = None
+    data: pd.DataFrame | None = None
+    weights: Floats | None = None
+    counts: glm.Model | None = None
+    exposed: bool = False
+    offset: Any = 0.0
+    own: Own | None = None
+    kind: str | None = None  # in place of the class's name
+
+
+Adapter = Callable[[Any], Record]
+
+
+class Refused(TypeError):
+    """The clause that says why a model of a known class cannot be tested."""
+
+
+def check_least_squares(y: Floats, x: Floats, residuals: Floats) -> None:
+    norms = np.linalg.norm(x, axis=0) * np.linalg.norm(y)
+    if np.any(np.abs(x.T @ residuals) > 1e-6 * norms):
+        raise Refused("it is regularised, constrained or ill-conditioned. Fit it plainly")
