@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import resource
 import sys
 import time
@@ -39,6 +40,13 @@ def prepare(job: str, n: int) -> Callable[[], object]:
     if job == "first_esda":
         legacy = w.to_W()
         return lambda: esda.Moran(frame.y.to_numpy(), legacy, permutations=9999)
+    if job == "fitted":
+        import spreg
+
+        with contextlib.redirect_stdout(None):
+            return partial(
+                frame.sac.moran, spreg.GM_Error(**frame.sac.to_spreg(maps.FORMULA, w)), w
+            )
     if job == "panel":
         long = pd.concat([frame.assign(u=frame.index, t=t) for t in range(20)], ignore_index=True)
         long[["y", "a", "b"]] = np.random.default_rng(0).normal(size=(len(long), 3))

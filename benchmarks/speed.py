@@ -310,6 +310,8 @@ def scale() -> None:
         ("the same, inverse distance to 5", "local_unequal", 1_000_000),
         ("the same, 5-NN, exact", "local_exact", 1_000_000),
         ("`correlogram`, 100,000 points", "correlogram", 100_000),
+        ("`lr`, SAR, queen, 100,000", "lr", 100_000),
+        ("`moran` after `GM_Error`, queen, 100,000", "fitted", 100_000),
         ("`lr`, SAR, queen, 10,000", "lr", 10_000),
         ("`lr`, SMA, 5-NN, 10,000", "lr_knn", 10_000),
         ("`panel_moran`, 10,000 × 20, both effects", "panel", 10_000),

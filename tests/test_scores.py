@@ -1,7 +1,6 @@
 """Rao's score tests against R and spreg, and the model that they suggest."""
 
 import json
-import re
 
 import numpy as np
 import pytest
@@ -93,13 +92,9 @@ def test_the_suggestion_and_its_call(error, lag, answer):
     frame["y"], result = fields[right[0]], results[right[0]]
     if answer != "none":
         assert "missing regressor" in result.reading
-        names = {
-            "spreg": spreg,
-            "y": frame[["y"]].to_numpy(),
-            "x": frame[["a"]].to_numpy(),
-            "w": w.to_W(),
-        }
-        fitted = eval(re.search(r"spreg\.\w+\(.*?\)", result.reading)[0], names)
+        fitted = eval(
+            result.calls[0].removeprefix("fit = "), {"spreg": spreg, "gdf": frame, "w": w}
+        )
         assert fitted.betas[-1, 0] == pytest.approx(error or lag, abs=0.25)
 
 

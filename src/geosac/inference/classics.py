@@ -149,7 +149,7 @@ def join_counts(
     first, second = np.triu_indices(k)
     once = sparse.csr_array(sparse.triu(u))
     tally = partial(_tally, row_of_each_link(once), once.indices, once.data, k)
-    counts, like = np.bincount(*tally(codes), len(first)), first == second
+    counts, like = np.bincount(*tally(codes), len(first)) * 1.0, first == second
     mean, variance = crossproducts.moments(
         u, crossproducts.joins(sizes.astype(float), first, second)
     )
@@ -195,7 +195,7 @@ def _tally(i: Ints, j: Ints, weights: Floats, k: int, codes: Ints) -> tuple[Ints
     """The pairs of categories that meet, by their place in the upper triangle, and their joins."""
     low, high = np.minimum(codes[i], codes[j]), np.maximum(codes[i], codes[j])
     which, pairs = pd.factorize(low * (2 * k - low - 1) // 2 + high)
-    return pairs, np.bincount(which, weights)
+    return pairs, np.bincount(which, weights) * 1.0
 
 
 def _drawn_joins(

@@ -142,7 +142,9 @@ def _mixed(fitted: Any) -> Record:
 def _random_part(fitted: Any) -> tuple[Matrix, Floats]:
     """The random effects' covariance, over the errors' variance, as F diag(d) F'."""
     model, blocks, sizes, order = fitted.model, [], [], []
-    values, vectors = np.linalg.eigh(np.atleast_2d(fitted.cov_re)) if model.k_re else ([], [])
+    values, vectors = np.linalg.eigh(
+        np.reshape(np.asarray(fitted.cov_re, float), (model.k_re,) * 2)
+    )
     root = vectors * np.sqrt(np.maximum(values, 0))
     for number, group in enumerate(model.group_labels):
         rows = np.asarray(model.row_indices[group])
