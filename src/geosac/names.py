@@ -23,6 +23,28 @@ def id_columns(frame: pd.DataFrame) -> Iterator[str]:
     yield from _matching(frame, _NAME, numbers=False)
 
 
+def place_names(frame: pd.DataFrame) -> pd.Series:
+    """What a reader calls each row, as text: its name, or else its label or its id."""
+    labels = frame.index.to_flat_index()
+    for name in frame.columns[~frame.columns.duplicated(keep=False)]:
+        if (
+            isinstance(name, str)
+            and _NAME.search(name)
+            and types.infer_dtype(frame[name]) == "string"
+        ):
+            column = frame[
+                name
+            ]  # two districts may share a name, but not as counties share a state
+            if column.nunique() >= 0.5 * len(frame):
+                return column.astype(object).where(column.notna(), labels.astype(str)).rename(None)
+    if labels.dtype.kind in "iu":
+        name = labels.name or next(id_columns(frame), None)
+        values = (frame[name] if name in frame.columns else labels).astype(str)
+        numbered = name is None or name not in frame.columns or frame[name].dtype.kind in "iu"
+        labels = f"{name or 'row'} " * numbered + pd.Index(values)
+    return pd.Series(labels.map(str), frame.index, dtype=object)
+
+
 def is_like_id(name: Any) -> bool:
     """Whether a column is named as ids and the names of places are."""
     return isinstance(name, str) and bool(_ID.search(name) or _NAME.search(name))
