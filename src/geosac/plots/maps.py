@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
-from geosac.arrays import Floats, Matrix, empty_rows
+from geosac.arrays import Floats, Ints, Matrix, empty_rows
 from geosac.plots import frame, look
 from geosac.plots.look import INK, PALE, Fill
 
@@ -39,16 +39,31 @@ _SPOTS = {
 }  # fmt: skip
 
 
+def residual_classes(residuals: Floats, spread: float) -> tuple[Ints, list[str], list[Fill]]:
+    """Each unit's class; and the classes' names and fills, from low to high and then "no data"."""
+    scores = np.nan_to_num(residuals / spread)
+    classes = 3 + np.sign(scores).astype(int) * np.searchsorted(_BREAKS, np.abs(scores))
+    fills = [*look.current().classes(look.DIVERGING), _gap(_NO_DATA)]
+    return np.where(np.isnan(residuals), 7, classes), [*_CLASSES, "no data"], fills
+
+
+def cluster_classes(classes: Any) -> tuple[Ints, list[str], list[Fill]]:
+    """The same for a categorical Series, in the order of its categories and then "Not tested"."""
+    names = list(classes.cat.categories)
+    usual = _CLUSTERS if names[0] in _CLUSTERS else _SPOTS
+    by_name = dict(zip(usual, look.current().classes(list(usual.values())), strict=True))
+    fills, names = [*map(by_name.__getitem__, names), _gap(_NOT_TESTED)], [*names, "Not tested"]
+    return classes.cat.codes.to_numpy() % len(names), names, fills
+
+
 def residual_map(
     geometry: Any, residuals: Floats, spread: float, title: str, ax: Axes | None
 ) -> Axes:
     """Seven fixed classes of standard deviations: blue below, white near zero, red above."""
     ax = frame.axes(ax, figure_size(geometry))
-    scores, missing = np.nan_to_num(residuals / spread), np.isnan(residuals)
-    classes = 3 + np.sign(scores).astype(int) * np.searchsorted(_BREAKS, np.abs(scores))
-    fills = [*look.current().classes(look.DIVERGING), _gap(_NO_DATA)]
-    _draw(ax, geometry, np.where(missing, 7, classes), fills, np.abs(scores))
-    names = [*_CLASSES, "no data"]
+    classes, names, fills = residual_classes(residuals, spread)
+    missing = np.isnan(residuals)
+    _draw(ax, geometry, classes, fills, np.abs(np.nan_to_num(residuals / spread)))
     handles = [
         _key(geometry, fills[i], names[i]) for i in [*range(6, -1, -1), *[7] * int(missing.any())]
     ]
@@ -58,11 +73,8 @@ def residual_map(
 
 def cluster_map(geometry: Any, classes: Any, title: str, ax: Axes | None) -> Axes:
     """``classes`` is categorical. Every class keeps its colour and its place in the legend."""
-    ax, names = frame.axes(ax, figure_size(geometry)), list(classes.cat.categories)
-    usual = _CLUSTERS if names[0] in _CLUSTERS else _SPOTS
-    by_name = dict(zip(usual, look.current().classes(list(usual.values())), strict=True))
-    fills, names = [*map(by_name.__getitem__, names), _gap(_NOT_TESTED)], [*names, "Not tested"]
-    codes = classes.cat.codes.to_numpy() % len(names)
+    ax = frame.axes(ax, figure_size(geometry))
+    codes, names, fills = cluster_classes(classes)
     _draw(ax, geometry, codes, fills, codes != names.index("Not significant"))
     counts = np.bincount(codes, minlength=len(names))
     handles = [
