@@ -31,6 +31,7 @@ import pandas as pd
 import pygeoda
 import spreg
 from libpysal.graph import Graph
+from scipy.spatial import KDTree
 
 import geosac
 
@@ -202,6 +203,20 @@ def local() -> None:
     row("the same, inverse distance to 6", ours, "esda, two jobs", peer)
 
 
+def regions() -> None:
+    """NumPy is spared building the circles and drawing, and is timed on a tenth of the draws."""
+    frame, rng = maps.points(3000), np.random.default_rng(0)
+    xy, scale = frame.get_coordinates().to_numpy(), np.arange(1, 751) ** -0.5
+    near = KDTree(xy).query(xy, 750)[1]
+    draws = rng.normal(size=(100, 3000))
+    ours, plain = race(
+        partial(frame.sac.regions, "y", progress=False),
+        lambda: [np.abs(np.cumsum(y[near], axis=1) * scale).max() for y in draws],
+        rounds=3,
+    )
+    row("`regions`, circles, 3,000 × 999", ours, "NumPy's `cumsum` on those circles", 9.99 * plain)
+
+
 def scores() -> None:
     frame, graph, legacy = weights(100_000)
     y, x = frame[["y"]].to_numpy(), frame[["a", "b"]].to_numpy()
@@ -309,6 +324,8 @@ def scale() -> None:
         ("`local_moran`, 1,000,000 points, 5-NN, default draws", "local", 1_000_000),
         ("the same, inverse distance to 5", "local_unequal", 1_000_000),
         ("the same, 5-NN, exact", "local_exact", 1_000_000),
+        ("`regions`, circles, 100,000", "circle", 100_000),
+        ("`regions`, connected, 100,000", "connected", 100_000),
         ("`correlogram`, 100,000 points", "correlogram", 100_000),
         ("`lr`, SAR, queen, 100,000", "lr", 100_000),
         ("`moran` after `GM_Error`, queen, 100,000", "fitted", 100_000),
@@ -330,6 +347,7 @@ if __name__ == "__main__":
             robust,
             panel,
             local,
+            regions,
             scores,
             exact,
             queen,

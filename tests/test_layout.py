@@ -28,6 +28,7 @@ def pictures():
         "tall map": partial(squares(12, 5).sac.plot_residuals, "y"),
         "links": partial(c.sac.plot_weights, "knn:2"),
         "clusters": c.sac.local_moran("CRIME", rng=0).plot,
+        "regions": c.sac.regions("CRIME", rng=0).plot,
         "hot spots": c.set_geometry(c.centroid).sac.hot_spots("CRIME").plot,
         "scatter": partial(c.sac.plot_scatter, CRIME),
         "bell": c.sac.moran(CRIME).plot,
@@ -50,7 +51,7 @@ def pictures():
 
 
 NAMES = [
-    "map", "wide map", "tall map", "links", "clusters", "hot spots", "scatter", "bell",
+    "map", "wide map", "tall map", "links", "clusters", "regions", "hot spots", "scatter", "bell",
     "bell, centre", "bell, far", "bell, low", "histogram", "densities", "gq", "likelihood", "nn",
     "scores", "joins", "correlogram", "panel", "power",
 ]  # fmt: skip
@@ -66,7 +67,7 @@ def check(*axes):
         words = [
             ax.title,
             ax.get_legend(),
-            *ax.texts,
+            *(text for text in ax.texts if text.get_gid() != "place"),
             *[ax.xaxis.label, ax.yaxis.label] * ax.axison,
         ]
         words = [each for each in words if each and getattr(each, "get_text", lambda: "legend")()]

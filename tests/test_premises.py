@@ -207,7 +207,7 @@ def broken(premise):
         RATE: (grid.assign(y=counts + 0.1, size=size), {"exposure": "size"}, ()),
         STORED: (grid.assign(y=smoothed_away(grid)), {}, ()),
         EQUAL: (unequal(), {}, ("moran_robust", "perm_sign", "join_counts")),
-        APPROXIMATION: (corner, as_counts, ("perm", "perm_model", "correlogram")),
+        APPROXIMATION: (corner, as_counts, ("perm", "perm_model", "correlogram", "regions")),
     }[premise]  # fmt: skip
 
 
@@ -242,7 +242,10 @@ def test_every_test_on_every_failing_premise(name, premise):
         assert result.premises.detail[premise] in result.caution
     else:
         assert premise in result.premises.index
-        assert name in ("local_moran", "hot_spots", "correlogram") or premise in (EQUAL, STORED)
+        assert name in ("local_moran", "hot_spots", "correlogram", "regions") or premise in (
+            EQUAL,
+            STORED,
+        )
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ from geosac.inference.moran import moran
 from geosac.inference.nn import nn_regression
 from geosac.inference.panel import panel_moran
 from geosac.inference.perm import perm
+from geosac.inference.regions import regions
 from geosac.inference.scores import lm_tests
 from geosac.messages import check_choice, few, recording, warnings_silenced
 from geosac.premises.approximation import (
@@ -39,6 +40,7 @@ from geosac.sample.design import COUNTS, INNOVATIONS, LEAST_SQUARES, PLAIN, SMOO
 from geosac.sample.panel import panel
 from geosac.sample.prepared import Prepared, Resolver
 from geosac.sample.rings import rings
+from geosac.sample.scanning import ground
 from geosac.stats import gq, rules
 from geosac.stats.tails import ALTERNATIVES
 
@@ -318,6 +320,16 @@ CATALOGUE = {
             hot_spots,
             Method((EQUAL_VARIANCES, NORMAL_TAILS), (*_ANY, INNOVATIONS)),
             way_in=partial(Prepared.sample, for_names="o"),
+            listed=False,
+        ),
+        Test(
+            "regions",
+            regions,
+            {
+                "ranks": Method((EQUAL_VARIANCES, ENOUGH_DRAWS), (*_ANY, INNOVATIONS)),
+                "model": Method((THE_MODEL, ENOUGH_DRAWS), (COUNTS,)),
+            },
+            way_in=ground,
             listed=False,
         ),
         Test(

@@ -8,9 +8,74 @@ from geosac.accessor.base import Methods, documented
 from geosac.arrays import Seed
 from geosac.results.correlogram import CorrelogramResult
 from geosac.results.local import HotSpotResult, LocalResult
+from geosac.results.regions import RegionsResult
 
 
 class PlaceMethods(Methods):
+    @documented
+    def regions(
+        self,
+        y: Any = "resid",
+        w: Any = None,
+        *,
+        x: Any = None,
+        intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
+        unit: Any = None,
+        id: Any = None,
+        transform: str | None = None,
+        alternative: str = "two-sided",
+        islands: str = "keep",
+        nan_policy: str = "raise",
+        shape: str = "circle",
+        max_share: float = 0.25,
+        n_resamples: int = 999,
+        alpha: float = 0.05,
+        rng: Seed = None,
+        n_jobs: int | None = -1,
+        progress: bool = True,
+    ) -> RegionsResult:
+        """Whole regions that are higher or lower than expected: for counts, Kulldorff's scan.
+
+        Parameters
+        ----------
+        $shared
+        shape : {"circle", "connected"}, default "circle"
+            Each unit with its nearest others, which needs no `w`; or sets of any shape that are
+            connected through `w`. A table with no geometry gets the second.
+        max_share : float, default 0.25
+            The largest circle: a share of the expected cases for counts, and else of the units.
+        n_resamples : int, default 999
+        alpha : float, default 0.05
+            The chance of any false region.
+        $rng
+        $n_jobs
+        $progress
+
+        Returns
+        -------
+        RegionsResult
+            ``to_frame()`` has a row for each region, strongest first, and at least three if there
+            are so many candidates: ``kind``, ``units``, ``places``, ``observed``, ``expected``,
+            ``statistic`` and ``pvalue``. ``region`` numbers the frame's rows, with 0 outside the
+            significant ones. ``plot()`` and ``explore()`` outline them.
+
+        Notes
+        -----
+        "greater" seeks high regions alone, and "less" low ones.
+
+        Examples
+        --------
+        >>> nc = geosac.datasets.load("nc_sids").eval("deaths = SID74 + SID79")
+        >>> births = nc.BIR74 + nc.BIR79
+        >>> counts = {"family": "poisson", "exposure": births}
+        >>> result = nc.sac.regions("deaths", alternative="greater", rng=1, **counts)
+        >>> result.reading.partition(". ")[0]
+        'Around Robeson, 4 units had 107 cases where 58 were expected (p = 0.001)'
+        """
+        return self._run("regions", locals())
+
     @documented
     def local_moran(
         self,

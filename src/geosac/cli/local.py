@@ -21,7 +21,9 @@ def run(args: Namespace) -> None:
         )
     if not args.hot_spots and args.method != "exact":
         own["rng"] = args.seed or 0  # as in the report and the map, so that the three agree
-    own |= {
+    if args.self_weight is not None and not args.hot_spots:
+        raise ValueError("--self-weight is for --hot-spots.")
+    own |= inputs.given(self_weight=args.self_weight) | {
         "adjust": None if args.adjust == "none" else args.adjust,
         "alternative": args.alternative,
     }

@@ -8,7 +8,7 @@ from typing import Any
 
 from geosac._version import __version__
 from geosac.catalogue import TESTS
-from geosac.cli import commands, demo, local, pictures
+from geosac.cli import commands, demo, local, pictures, regions
 from geosac.formats.catalogue import FORMATS
 from geosac.stats.glm import FAMILIES
 from geosac.stats.permutation import RESAMPLES
@@ -75,6 +75,15 @@ def parser() -> argparse.ArgumentParser:
     sub.add_argument(
         "-o", "--output", required=True, metavar="FILE", help="the .html file to write"
     )
+    _regions(
+        command(
+            "regions",
+            regions.run,
+            "name the regions that are high or low",
+            "districts.shp deaths --family poisson --exposure population",
+            'districts.shp "rate ~ income" --shape connected -o regions.shp',
+        )
+    )
     _local(
         command(
             "local",
@@ -88,7 +97,7 @@ def parser() -> argparse.ArgumentParser:
         command(
             "map",
             pictures.run,
-            "draw a map of residuals, clusters or hot spots",
+            "draw a map of residuals, regions, clusters or hot spots",
             'districts.shp "deaths ~ income" -o residuals.png',
             "districts.shp rate --kind clusters --colors grey --width 3.5 -o figure1.pdf",
         )
@@ -295,6 +304,33 @@ def _test(sub: argparse.ArgumentParser) -> None:
     )
 
 
+def _shape(sub: Any) -> None:
+    sub.add_argument(
+        "--shape", choices=("circle", "connected"), help="of the regions (default: circle)"
+    )
+
+
+def _self_weight(sub: Any) -> None:
+    sub.add_argument(
+        "--self-weight",
+        metavar="NUMBER",
+        help="in hot spots, a unit's own weight or a column of them; 1 is ArcGIS's (default: that "
+        "of its strongest link)",
+    )
+
+
+def _regions(sub: argparse.ArgumentParser) -> None:
+    _shared_by_tests(sub, seed="0", draws="999")
+    sub.add_argument(
+        "-o", "--output", metavar="LAYER", help="a new layer to write, with the regions"
+    )
+    _shape(sub)
+    sub.add_argument(
+        "--max-share", type=float, metavar="SHARE", help="of the largest circle (default: 0.25)"
+    )
+    sub.add_argument("--alpha", type=float, help="the chance of any false region (default: 0.05)")
+
+
 def _local(sub: argparse.ArgumentParser) -> None:
     _shared_by_tests(sub, seed="0", draws="enough to find one unit alone")
     sub.add_argument(
@@ -305,6 +341,7 @@ def _local(sub: argparse.ArgumentParser) -> None:
         help="the new layer or table to write, such as a .shp, .gpkg, .gdb, .csv, .xlsx or .dta",
     )
     sub.add_argument("--hot-spots", action="store_true", help="ArcMap's Gi*, not local Moran")
+    _self_weight(sub)
     sub.add_argument("--method", choices=("permutation", "exact"), help="default: permutation")
     sub.add_argument(
         "--adjust",
@@ -324,6 +361,8 @@ def _map(sub: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--kind", choices=pictures.KINDS, default="residuals", help="default: %(default)s"
     )
+    _shape(group)
+    _self_weight(group)
     group.add_argument("--title", help='in place of the usual one; "" for none')
     group.add_argument(
         "--colors",

@@ -16,7 +16,12 @@ from geosac.files import PathLike, atomic
 from geosac.messages import check_number, recording
 from geosac.weights.geometry import geometry_of
 
-KINDS = {"residuals": None, "clusters": "local_moran", "hot-spots": "hot_spots"}
+KINDS = {
+    "residuals": None,
+    "regions": "regions",
+    "clusters": "local_moran",
+    "hot-spots": "hot_spots",
+}
 _ENDINGS = (".png", ".pdf", ".svg")
 
 
@@ -44,7 +49,11 @@ def run(args: Namespace) -> None:
         draw = partial(figures.residual_map, data)
         if name := KINDS[args.kind]:
             own = inputs.given(
-                alternative=args.alternative, rng=args.seed or 0, n_resamples=args.resamples
+                alternative=args.alternative,
+                rng=args.seed or 0,
+                n_resamples=args.resamples,
+                shape=args.shape,
+                self_weight=args.self_weight,
             )
             own = {key: value for key, value in own.items() if key in CATALOGUE[name].options}
             result = CATALOGUE[name](data, **own)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from geosac.arrays import Floats, Ints, Matrix, empty_rows
-from geosac.plots import frame, look
+from geosac.plots import frame, look, outlines
 from geosac.plots.look import INK, PALE, Fill
 
 _BREAKS = (0.5, 1.5, 2.5)
@@ -57,7 +58,12 @@ def cluster_classes(classes: Any) -> tuple[Ints, list[str], list[Fill]]:
 
 
 def residual_map(
-    geometry: Any, residuals: Floats, spread: float, title: str, ax: Axes | None
+    geometry: Any,
+    residuals: Floats,
+    spread: float,
+    title: str,
+    ax: Axes | None,
+    regions: Sequence[outlines.Outline] = (),
 ) -> Axes:
     """Seven fixed classes of standard deviations: blue below, white near zero, red above."""
     ax = frame.axes(ax, figure_size(geometry))
@@ -67,6 +73,7 @@ def residual_map(
     handles = [
         _key(geometry, fills[i], names[i]) for i in [*range(6, -1, -1), *[7] * int(missing.any())]
     ]
+    handles += outlines.draw(ax, regions, geometry.total_bounds) if regions else []
     heading = f"Standard deviations\n(1 s.d. = {spread:.3g})"
     return frame.finish(ax, title, handles=handles, heading=heading, shape=_shape(geometry))
 

@@ -164,8 +164,8 @@ def _remarked(made: Regression) -> Regression:
         note(f"The negative binomial's α is {family.alpha:.4g}{as_poisson}.")
     if family and family.name == "poisson" and made.is_overdispersed:
         note(
-            f"The counts vary {made.overdispersion:.3g} times as much as a Poisson's. The default "
-            "tests allow for that, but the model's own standard errors do not: fit a negative "
+            f"The counts vary {made.overdispersion:.3g} times as much as a Poisson's. Moran's "
+            "test allows for that, but the model's own standard errors do not: fit a negative "
             "binomial, with " + option("family", "negative_binomial") + "."
         )
     return made

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geosac.advice import either
 from geosac.arrays import Floats, Ints
@@ -70,6 +71,11 @@ class Places:
         except TypeError:  # labels of types that cannot be compared
             by_label = np.argsort([str(label) for label in labels], kind="stable")
         return by_label[np.lexsort(self.points[by_label].T[::-1])]
+
+    def along_the_map(self) -> Ints:
+        """An order that keeps near units together, whatever the order of the rows."""
+        ranked = self.precedence()
+        return ranked[KDTree(self.points[ranked]).indices]
 
 
 def on_sphere(xy: Floats, half_turn: float) -> Floats:

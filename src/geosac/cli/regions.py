@@ -1,0 +1,38 @@
+"""``geosac regions``: the table of regions, and a copy of the layer with each row's."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+import pandas as pd
+
+from geosac.catalogue import CATALOGUE
+from geosac.cli import inputs, writer
+from geosac.cli.commands import in_shell_words
+from geosac.messages import recording
+
+
+def run(args: Namespace) -> None:
+    if args.output:
+        inputs.check_output(args)
+    own = inputs.given(
+        alternative=args.alternative, shape=args.shape, max_share=args.max_share, alpha=args.alpha,
+        n_resamples=args.resamples, rng=args.seed or 0,
+    )  # fmt: skip
+    with recording():
+        data = inputs.prepared(args)
+        if args.output:
+            writer.check(data.frame, args.output)
+        result = CATALOGUE["regions"](data, **own)
+    print(in_shell_words(result))
+    if args.output:
+        own_region = result.to_frame().reindex(result.region.to_numpy())
+        fields = {
+            "RESID": result.residuals,
+            "REGION": result.region,
+            "REG_KIND": own_region["kind"],
+            "REG_P": own_region["pvalue"],
+        }
+        table = pd.DataFrame({name: column.to_numpy() for name, column in fields.items()})
+        written = writer.write(data.frame, args.output, table)
+        print(f"Wrote {args.output}: the layer, with {', '.join(written)}")

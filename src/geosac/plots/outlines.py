@@ -1,0 +1,87 @@
+"""Regions drawn over a map, with their labels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
+
+from geosac.plots import fonts, frame
+from geosac.plots.look import INK
+
+_MOST_NAMED, _MOST_NUMBERED, _LONGEST = 6, 20, 18
+
+
+class Outline(NamedTuple):
+    shape: Any
+    number: int
+    name: str
+    significant: bool
+
+    @classmethod
+    def of(cls, geometry: Any, number: int, name: str, significant: bool) -> Outline:
+        """Areas are merged, with the slivers between them; points and lines get their hull."""
+        shapes = geometry.to_numpy()
+        west, south, east, north = shapely.total_bounds(shapes)
+        width = max(east - west, north - south)
+        if shapely.get_dimensions(shapes).min() < 2:
+            hull = shapely.convex_hull(shapely.geometrycollections(shapes))
+            return cls(hull.buffer(width / 25) if width else hull, number, name, significant)
+        whole = shapely.union_all(shapely.make_valid(shapes))
+        return cls(whole.buffer(width / 500, 2).buffer(-width / 500, 2), number, name, significant)
+
+
+def draw(ax: Axes, outlines: Sequence[Outline], bounds: Any) -> list[Any]:
+    """Returns the legend's key. A label that would cover another is moved, or cut to its number."""
+    size = frame.type_size(ax)
+    extent = np.maximum(np.subtract(bounds[2:], bounds[:2]), 1e-300)
+    letter = size / 72 * max(extent / np.array(frame.room(ax))) * 1.25  # in the map's units
+    significant = outlines[0].significant
+    line: dict[str, Any] = {
+        "color": INK,
+        "linewidth": 1.2,
+        "linestyle": "-" if significant else "--",
+    }
+    shapes = [each.shape if each.shape.area else each.shape.buffer(letter / 2) for each in outlines]
+    edges = shapely.get_parts(shapely.boundary(shapes))
+    segments = [shapely.get_coordinates(edge) for edge in edges]
+    ax.add_collection(LineCollection(segments, zorder=4, **line), autolim=False)
+    taken = [shape for shape in shapes if shape.area < 16 * letter**2]  # a label would hide these
+    room = shapely.box(*bounds).buffer(letter, join_style="mitre")
+    for each, shape in zip(outlines[:_MOST_NUMBERED], shapes, strict=False):
+        name = each.name if len(each.name) <= _LONGEST else each.name[: _LONGEST - 1] + "…"
+        texts = [f"{each.number} {name}"] * (each.number <= _MOST_NAMED) + [str(each.number)]
+        spots = ((text, box) for text in texts for box in _spots(shape, 0.66 * len(text), letter))
+        free = (
+            s for s in spots if room.contains(s[1]) and not shapely.intersects(s[1], taken).any()
+        )
+        for text, box in islice(free, 1):
+            taken.append(box)
+            label = ax.text(
+                box.centroid.x, box.centroid.y, text, ha="center", va="center", fontsize=size,
+                weight="bold", color=INK, zorder=5, parse_math=False, usetex=False, in_layout=False,
+                gid="place", path_effects=[withStroke(linewidth=2.5, foreground="white")],
+            )  # fmt: skip
+            fonts.fit(label)
+    return [Line2D([], [], label="region" if significant else "candidate", **line)]
+
+
+def _spots(shape: Any, width: float, letter: float) -> Iterator[Any]:
+    """Boxes for a label that is ``width`` letters wide: on the shape, and then beside it."""
+    (x, y), (west, south, east, north) = shape.representative_point().coords[0], shape.bounds
+    across, up = width * letter / 2, 0.6 * letter
+    beside = (
+        (x, north + 1.2 * up),
+        (x, south - 1.2 * up),
+        (east + 1.1 * across, y),
+        (west - 1.1 * across, y),
+    )
+    for a, b in ((x, y), *beside):
+        yield shapely.box(a - across, b - up, a + across, b + up)

@@ -1,0 +1,151 @@
+"""The result of a search for regions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from geosac.messages import count
+from geosac.results.base import Result, format_p
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+COLUMNS = ["kind", "units", "places", "observed", "expected", "statistic", "pvalue"]
+_MOST_TOLD, _MOST_PRINTED = 3, 10
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class RegionsResult(Result):
+    """``statistic`` and ``pvalue`` are the strongest region's.
+
+    ``region`` is on the frame's index: 1, 2, … in the significant regions, and 0 outside them. So
+    are the tested ``residuals``.
+    """
+
+    shape: str
+    alpha: float
+    n_resamples: int
+    region: pd.Series
+    residuals: pd.Series
+    _table: pd.DataFrame
+    _places: pd.DataFrame
+    _spread: float
+    _geometry: Any
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each region, strongest first. ``places`` begins with the one that adds most to
+        its excess. ``observed`` and ``expected`` are cases, or else the outcome's mean."""
+        return self._table.assign(places=self._table["places"].map(list))
+
+    def _draw(self, ax: Axes | None) -> Axes:
+        """The map of the residuals, with the regions outlined."""
+        from geosac.plots import maps
+
+        found = len(self._significant())
+        heading = (
+            f"{count(found, 'region')} at {100 * self.alpha:g}%"
+            if found
+            else "No region is significant"
+        )
+        residuals, title = self._places["resid"].to_numpy(), f"{heading}\n{self.variable}"
+        return maps.residual_map(
+            self._shapes(), residuals, self._spread, title, ax, self._outlines()
+        )
+
+    def _shapes(self) -> Any:
+        if self._geometry is None:
+            raise TypeError("A map needs geometry, and the frame that was tested has none.")
+        return self._geometry
+
+    def _outlines(self) -> list[Any]:
+        """Those of the significant regions, or else of the strongest candidate."""
+        from geosac.plots.outlines import Outline
+
+        codes, shown = self._places["candidate"].to_numpy(), self._significant()
+        return [
+            Outline.of(self._shapes()[codes == row.Index], row.Index, row.places[0], len(shown) > 0)
+            for row in (shown if len(shown) else self._table.head(1)).itertuples()
+        ]
+
+    def _significant(self) -> pd.DataFrame:
+        return self._table[self._table["pvalue"] <= self.alpha]
+
+    def _outside(self) -> Any:
+        """Which places lie in no significant region."""
+        return ~self._places["candidate"].isin(self._significant().index).to_numpy()
+
+    def _found(self) -> bool:
+        return self.pvalue <= self.alpha
+
+    def _finding(self) -> str:
+        found = self._significant()
+        told = " ".join(map(self._told, found.head(_MOST_TOLD).itertuples()))
+        if more := max(len(found) - _MOST_TOLD, 0):
+            return (
+                f"{told} {count(more, 'more region')} {'is' if more == 1 else 'are'} significant."
+            )
+        side = {"greater": "high ", "less": "low "}.get(self.alternative, "")
+        none = f"No {side}region stands out from chance at the {100 * self.alpha:g}% level."
+        best = [
+            f"The strongest candidate: {self._told(row)}"
+            for row in self._table.head(1).itertuples()
+        ]
+        return told or " ".join([none, *best])
+
+    def _told(self, row: Any) -> str:
+        where = (
+            f"Around {row.places[0]}, {count(row.units, 'unit')}"
+            if row.units > 1
+            else row.places[0]
+        )
+        return f"{where} {self._amount(row)} (p {format_p(row.pvalue)})."
+
+    def _amount(self, row: Any) -> str:
+        if self.method == "model":
+            expected = f"{row.expected:,.0f}" if row.expected >= 10 else f"{row.expected:.2g}"
+            return f"had {count(round(row.observed), 'case')} where {expected} were expected"
+        gap = row.observed - row.expected
+        verb, side = "averaged" if row.units > 1 else "had", "above" if gap > 0 else "below"
+        observed, expected, gap = map(_figure, (row.observed, row.expected, abs(gap)))
+        return f"{verb} {observed}, which is {gap} {side} the {expected} expected"
+
+    def _name(self) -> str:
+        return "regions"
+
+    def _title(self) -> str:
+        how = "draws from the model" if self.method == "model" else "permutations of the ranks"
+        return f"Regions ({self.n_resamples:,} {how})"
+
+    def _side(self) -> str:
+        return {"greater": "high", "less": "low"}.get(self.alternative, "high or low") + " regions"
+
+    def _tails(self) -> int:
+        return 1
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [
+            ("shape" if name == "weights" else name, text) for name, text in super()._rows()[:-1]
+        ]
+
+    def _figures(self) -> list[tuple[str, str]]:
+        return [
+            (
+                f"{row.Index}, {row.kind}",
+                f"{', '.join(row.places[:3])}{f' and {row.units - 3:,} more' * (row.units > 3)}: "
+                f"{_figure(row.observed)} for {_figure(row.expected)}, p {format_p(row.pvalue)}",
+            )
+            for row in self._table.head(_MOST_PRINTED).itertuples()
+        ]
+
+    def _extras(self) -> dict[str, Any]:
+        return {"regions": len(self._significant())}
+
+    def _positive(self) -> bool:
+        return True
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"

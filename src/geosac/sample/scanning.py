@@ -1,0 +1,42 @@
+"""A frame becomes a sample with the circles, or the links, that regions are made of."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from geosac.messages import check_choice, few, note
+from geosac.sample.core import Sample
+from geosac.sample.prepared import Prepared
+from geosac.sample.regression import Regression
+from geosac.weights.geometry import Layer, has_geometry, unplaced
+from geosac.weights.places import Places
+
+
+@dataclass(frozen=True)
+class Ground:
+    """With no ``places`` the regions are connected."""
+
+    sample: Sample
+    places: Places | None
+
+    @property
+    def regression(self) -> Regression:
+        return self.sample.regression
+
+
+def ground(data: Prepared, *, shape: str = "circle") -> Ground:
+    check_choice("shape", shape, ("circle", "connected"))
+    frame: Any = data.units.frame
+    if shape == "connected" or not has_geometry(frame):
+        return Ground(data.sample(), None)
+    if data.w is not None:
+        note("Circles go by distance, and not through the weights.")
+    # The premises look among each unit's neighbours.
+    s = (data.under("knn:2") if data.w is None else data).sample()
+    geometry = frame.geometry.iloc[s.rows]
+    if (lost := unplaced(geometry)).any():
+        raise ValueError(
+            f"Missing or empty geometry in rows {few(s.names[lost])}. Drop those rows."
+        )
+    return Ground(s, Places.of(Layer.of(geometry, s.names)))

@@ -1,0 +1,152 @@
+"""The score of a region, and the largest over many circles (Kulldorff 1997).
+
+A circle is a unit with its nearest 0, 1, 2, … others, so one running sum serves all the circles
+around a centre. Values have a column for each map: the observed one, or a draw.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import xlogy
+
+from geosac.arrays import Floats, Ints
+from geosac.stats import compiling
+
+MOST_CIRCLES = 25_000_000
+THINNING = 4  # circles this many times as large are drawn around one centre in as many
+_CELLS = 2_000_000  # values that a step of NumPy holds
+_WORTH_COMPILING = 20_000_000  # circles times maps
+
+
+@dataclass(frozen=True)
+class Score:
+    """For counts, the likelihood ratio of a region's cases against its ``expected`` ones. For
+    other values, their sum over its standard deviation, given the basis ``q``. Both are signed."""
+
+    expected: Floats | None = None
+    q: Floats | None = None
+
+    @property
+    def terms(self) -> Floats:
+        """What is summed over a region to give its ``scale``."""
+        if self.q is None:
+            return np.asarray(self.expected)[:, None]
+        return np.column_stack([np.ones(len(self.q)), self.q])
+
+    def scale(self, sums: Floats) -> Floats:
+        """The cases expected, or one over the standard deviation, from the terms' sums."""
+        if self.q is None:
+            return sums[..., 0]
+        variance = sums[..., 0] - np.einsum("...k,...k->...", sums[..., 1:], sums[..., 1:])
+        return np.where(variance > 1e-8, variance, np.inf) ** -0.5
+
+    def of(self, sums: Floats, scale: Floats) -> Floats:
+        if self.expected is None:
+            return sums * scale
+        total = self.expected.sum()
+        rest, left = np.maximum(total - sums, 0), np.maximum(total - scale, 1e-12 * total)
+        ratio = xlogy(sums, sums / scale) + xlogy(rest, rest / left)
+        return np.sign(sums - scale) * np.maximum(ratio, 0)
+
+
+class Circles(NamedTuple):
+    """``units[starts[c] : starts[c + 1]]`` are those around a centre, from the nearest. Each has
+    the ``scale`` of the circle that it completes. Up to ``whole`` units, none is left out."""
+
+    starts: Ints
+    units: Any
+    scale: Floats
+    whole: int | None
+
+
+def circles(points: Floats, score: Score, share: float) -> Circles:
+    """Of at most this share of the units, or of the expected cases."""
+    n, terms, tree = len(points), score.terms, KDTree(points)
+    most = share * terms[:, 0].sum() * (1 + 1e-12)
+    longest = max(int(np.searchsorted(np.cumsum(np.sort(terms[:, 0])), most, side="right")), 1)
+    levels = 1
+    while (
+        first := -(-longest // THINNING ** (levels - 1))
+    ) > 8 and n * first * levels > MOST_CIRCLES:
+        levels += 1
+    # The tree's order keeps near units together, so every so many of it are spread over the map.
+    place, lengths, units, scales = np.arange(n), [], [], []
+    for level in range(levels):
+        own = place % THINNING**level == 0
+        centres = tree.indices[
+            own & ((place % THINNING ** (level + 1) > 0) | (level == levels - 1))
+        ]
+        k = min(first * THINNING**level, longest)
+        for part in np.array_split(centres, 1 + len(centres) * k * terms.shape[1] // _CELLS):
+            near = tree.query(points[part], k, workers=-1)[1].reshape(len(part), k)
+            sums = np.cumsum(terms[near], axis=1)
+            kept = sums[..., 0] <= most
+            lengths.append(kept.sum(axis=1))
+            units.append(near[kept].astype(np.int32))
+            scales.append(score.scale(sums)[kept])
+    starts = np.unique(np.cumsum(np.concatenate([[0], *lengths])))
+    return Circles(
+        starts, np.concatenate(units), np.concatenate(scales), first if levels > 1 else None
+    )
+
+
+def facing(scores: Any, alternative: str) -> Any:
+    """Positive on the side that is sought."""
+    return {"greater": np.positive, "less": np.negative}.get(alternative, np.abs)(scores)
+
+
+def largest(found: Circles, score: Score, values: Floats, alternative: str, maps: int) -> Floats:
+    """Each column's highest score, or 0. ``maps`` are those of the whole job."""
+    twin = partial(largest_plainly, found, score, values, alternative)
+    if len(found.units) * maps < _WORTH_COMPILING:
+        return twin()
+    return compiling.run("scan_kernel", "largest", twin, found, score, values, alternative)
+
+
+def largest_plainly(found: Circles, score: Score, values: Floats, alternative: str) -> Floats:
+    """The twin of the compiled loop."""
+    best = np.zeros(values.shape[1])
+    for centre in range(len(found.starts) - 1):
+        best = np.maximum(
+            best, facing(_around(found, centre, score, values), alternative).max(axis=0)
+        )
+    return best
+
+
+def _around(found: Circles, centre: int, score: Score, values: Floats) -> Floats:
+    own = slice(*found.starts[centre : centre + 2])
+    return score.of(np.cumsum(values[found.units[own]], axis=0), found.scale[own, None])
+
+
+def strongest(
+    found: Circles, score: Score, values: Floats, alternative: str
+) -> Iterator[tuple[Ints, float]]:
+    """Circles and their signed scores, best first, leaving out any that overlaps a better one."""
+    taken = np.zeros(len(values), dtype=bool)
+
+    def best(centre: int, length: int) -> tuple[float, int, int, float]:
+        own = slice(found.starts[centre], found.starts[centre] + length)
+        scores = score.of(np.cumsum(values[found.units[own]]), found.scale[own])
+        last = int(np.argmax(faced := facing(scores, alternative)))
+        return -float(faced[last]), last + 1, centre, float(scores[last])
+
+    heap = [
+        best(centre, stop - start) for centre, (start, stop) in enumerate(pairwise(found.starts))
+    ]
+    heapq.heapify(heap)
+    while heap and heap[0][0] < -1e-9:
+        _, length, centre, signed = heapq.heappop(heap)
+        units = found.units[found.starts[centre] :][:length]
+        if not (overlap := taken[units]).any():
+            taken[units] = True
+            yield units, signed
+        elif free := int(overlap.argmax()):
+            heapq.heappush(heap, best(centre, free))

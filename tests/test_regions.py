@@ -1,0 +1,221 @@
+"""Regions: Kulldorff's figures, enumeration, and the compiled loop against its twin."""
+
+from itertools import permutations, product
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import AWKWARD, annihilator, dataset, dense, points, squares, visits, with_constant
+from scipy import ndimage, stats
+from scipy.special import xlogy
+
+from geosac import cli
+from geosac.stats import scan, scan_kernel
+
+POISSON = {"family": "poisson", "exposure": "births"}
+
+
+def carolina():
+    return (
+        dataset("nc_sids")
+        .to_crs(32119)
+        .eval("deaths = SID74 + SID79")
+        .eval("births = BIR74 + BIR79")
+    )
+
+
+def test_the_regions_of_north_carolina():
+    frame = carolina()
+    result = frame.sac.regions("deaths", alternative="greater", rng=0, **POISSON)
+    first, second = result.to_frame().head(2).itertuples()
+    assert sorted(first.places) == ["Bladen", "Hoke", "Robeson", "Scotland"]
+    assert sorted(second.places) == ["Bertie", "Halifax", "Hertford", "Northampton"]
+    assert (first.observed, first.expected, first.statistic) == pytest.approx(
+        (107, 57.698, 17.632113), rel=1e-5
+    )
+    assert (second.observed, second.expected, second.statistic) == pytest.approx(
+        (70, 34.617, 14.337649), rel=2e-5
+    )
+    assert result.reading.startswith(
+        "Around Robeson, 4 units had 107 cases where 58 were expected (p = 0.001)."
+    )
+    assert sorted(frame.NAME[result.region == 1]) == sorted(first.places)
+    again = frame.sample(frac=1, random_state=0).sac.regions(
+        "deaths", alternative="greater", rng=0, **POISSON
+    )
+    assert again.region.sort_index().equals(result.region)
+    assert again.to_frame().pvalue.equals(result.to_frame().pvalue)
+
+
+def every_circle(frame, sizes, most):
+    xy = frame.get_coordinates().to_numpy()
+    ranks = np.argsort(np.argsort(np.linalg.norm(xy[:, None] - xy, axis=2)))
+    inside = np.vstack([ranks <= k for k in range(len(xy))]) * 1.0
+    return inside[inside @ sizes <= most]
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "less"])
+def test_values_against_enumeration(alternative):
+    frame = points(7, 3)
+    m, inside = annihilator(with_constant(frame, ["a"])), every_circle(frame, np.ones(7), 3.5)
+    values = m @ stats.norm.ppf((stats.rankdata(m @ frame.y) - 0.5) / 7)
+    maps = m @ np.array(list(permutations(values))).T
+    z = inside @ (maps / np.sqrt(np.sum(maps**2, axis=0) / 5))
+    z /= np.sqrt(np.sum(inside @ m * inside, axis=1))[:, None]
+    best = (np.abs(z) if alternative == "two-sided" else -z).max(axis=0)
+    result = frame.sac.regions(
+        "y ~ a", max_share=0.5, alternative=alternative, n_resamples=19_999, rng=0
+    )
+    assert result.statistic == pytest.approx(best[0])
+    assert result.pvalue == pytest.approx(np.mean(best >= best[0] - 1e-9), abs=0.012)
+    top = result.to_frame().iloc[0]
+    rows = [int(name.split()[1]) for name in top.places]
+    assert top.observed - top.expected == pytest.approx((m @ frame.y)[rows].mean())
+
+
+def test_counts_against_enumeration():
+    frame = points(5).assign(y=[4, 1, 0, 1, 0], size=[2, 3, 4, 5, 6])
+    expected = 6 * frame["size"].to_numpy() / 20
+    inside = every_circle(frame, expected, 3 + 1e-9)
+    maps = np.array([frame.y, *(each for each in product(range(7), repeat=5) if sum(each) == 6)])
+    o, e = inside @ maps.T, (inside @ expected)[:, None]
+    best = (xlogy(o, o / e) + xlogy(6 - o, (6 - o) / (6 - e))).max(axis=0)
+    chance = stats.multinomial.pmf(maps[1:], 6, expected / 6) @ (best[1:] >= best[0] - 1e-9)
+    result = frame.sac.regions(
+        "y", family="poisson", exposure="size", max_share=0.5, n_resamples=39_999, rng=0
+    )
+    assert (result.statistic, result.pvalue) == (
+        pytest.approx(best[0]),
+        pytest.approx(chance, abs=0.002),
+    )
+
+
+def test_connected_regions_against_image_labelling():
+    grid, rng = squares(9, 9), np.random.default_rng(0)
+    grid["y"] += 2 * ((grid.row < 2) & (grid.col < 7))
+    near = dense(grid.sac.weights("rook", transform="b")) + np.eye(81)
+    values = stats.norm.ppf((stats.rankdata(grid.y) - 0.5) / 81)
+
+    def masses(values):
+        size = near.sum(axis=1)
+        z = (near @ values / values.std(ddof=1) / np.sqrt(size - size**2 / 81)).reshape(9, 9)
+        for level in (1.28, 1.96, 2.58):
+            parts = ((side - level, *ndimage.label(side > level)) for side in (z, -z))
+            yield max(
+                ndimage.sum(over, labels, range(count + 1))[1:].max(initial=0)
+                for over, labels, count in parts
+            )
+
+    maps = np.array(
+        [list(masses(each)) for each in [values, *(rng.permutation(values) for _ in range(999))]]
+    )
+    least = stats.rankdata(-maps, "max", axis=0).min(axis=1)
+    table = pd.DataFrame(grid[["y"]])
+    result = table.sac.regions("y", near - np.eye(81), n_resamples=4999, rng=0)
+    assert (result.shape, result.to_frame().kind[1]) == ("connected", "high")
+    assert np.isclose(result.statistic, maps[0]).any()
+    assert result.pvalue == pytest.approx(np.mean(least <= least[0]), abs=0.02)
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+@pytest.mark.parametrize("counted", [False, True])
+def test_the_compiled_loop_and_its_twin(alternative, counted):
+    rng = np.random.default_rng(0)
+    expected = rng.gamma(0.5, 4, 150)
+    expected *= 300 / expected.sum()
+    score = (
+        scan.Score(expected)
+        if counted
+        else scan.Score(q=np.linalg.qr(rng.normal(size=(150, 2)))[0])
+    )
+    values = (
+        rng.multinomial(300, expected / 300, 37).T * 1.0 if counted else rng.normal(size=(150, 37))
+    )
+    arguments = scan.circles(rng.random((150, 2)), score, 0.6), score, values, alternative
+    assert scan_kernel.largest(*arguments) == pytest.approx(scan.largest_plainly(*arguments))
+
+
+def raised(n=400):
+    frame = points(n)
+    inside = np.hypot(frame.east - 0.3, frame.north - 0.6) < 0.17
+    return frame.assign(y=frame.y + 1.5 * inside), inside
+
+
+def test_thinned_circles_still_find_the_region(monkeypatch):
+    frame, inside = raised()
+    whole = frame.sac.regions("y", n_resamples=99, rng=0)
+    monkeypatch.setattr(scan, "MOST_CIRCLES", 12_000)
+    result = frame.sac.regions("y", n_resamples=99, rng=0)
+    assert "only some centres" in result.notes[0]
+    assert 0.9 * whole.statistic < result.statistic <= whole.statistic + 1e-9
+    assert np.mean(result.region[inside] == 1) > 0.8
+
+
+@pytest.mark.parametrize("shape", ["circle", "connected"])
+def test_the_draws_depend_on_the_seed_alone(shape):
+    one, two = (points(60).sac.regions("y", shape=shape, rng=1, n_jobs=jobs) for jobs in (1, 2))
+    assert one.to_frame().equals(two.to_frame())
+    assert len(one.to_frame()) == 3
+    assert not one.region.any()
+    assert f"The strongest candidate: {one.to_frame().places[1][0]}" in one.reading.replace(
+        "Around ", ""
+    )
+
+
+def test_scatter_in_risk_is_not_taken_for_regions_without_a_word():
+    frame, rng = carolina(), np.random.default_rng(0)
+    frame["y"] = rng.poisson(frame.births * 0.01 * rng.gamma(8, 1 / 8, 100))
+    result = frame.sac.regions("y", rng=0, **POISSON)
+    cured = frame.sac.regions("y", family="negative_binomial", exposure="births", rng=0)
+    assert result.pvalue <= 0.05 < cured.pvalue
+    assert (
+        f"family='negative_binomial' allows for it, and gives p = {cured.pvalue:.3g}"
+        in result.caution
+    )
+    frame["y"] = rng.poisson(frame.births * 0.002 * np.where(frame.NAME == "Wake", 5, 1))
+    result = frame.sac.regions("y", rng=0, **POISSON)
+    assert (result.reading[:8], result.caution) == ("Wake had", "")
+
+
+def test_rates_visits_and_omitted_rows():
+    frame = carolina().eval("rate = 1000 * deaths / births")
+    top = frame.sac.regions("rate", exposure="births", rng=0).to_frame().iloc[0]
+    own = frame[frame.NAME.isin(top.places)]
+    assert (top.observed, top.expected) == pytest.approx(
+        [1000 * f.deaths.sum() / f.births.sum() for f in (own, frame)]
+    )
+    frame = visits(60, 3)
+    frame["y"] += 4 * (frame.geometry.x < 2500)
+    frame.loc[frame.site == 0, "y"] = np.nan
+    result = frame.sac.regions("y", unit="site", nan_policy="omit", rng=0)
+    assert result.region.index.equals(frame.index)
+    assert np.sum(result.region == 1) == 4 * result.to_frame().units[1]
+
+
+def test_the_map_labels_its_regions_as_text():
+    frame, _ = raised(150)
+    ax = frame.assign(name=[f"$\\no{{$ {i}" for i in range(150)]).sac.regions("y", rng=0).plot()
+    ax.figure.canvas.draw()
+    assert ax.texts[0].get_text().startswith("1 $")
+    assert (
+        points(60).sac.regions("y", rng=1).plot().get_title().startswith("No region is significant")
+    )
+    assert (
+        "<script>"
+        not in frame.assign(name=AWKWARD + frame.index.astype(str)).sac.regions("y")._repr_html_()
+    )
+
+
+def test_the_commands(capsys):
+    carolina().to_file("nc.gpkg")
+    shared = ["nc.gpkg", "deaths", "--family", "poisson", "--exposure", "births"]
+    assert cli.main(["regions", *shared, "-o", "out.shp"]) == 0
+    assert "Robeson" in capsys.readouterr().out
+    layer = gpd.read_file("out.shp").set_index("NAME")
+    assert layer.loc["Robeson", ["REGION", "REG_KIND"]].tolist() == [2, "high"]
+    assert (
+        cli.main(["map", *shared, "--kind", "regions", "--shape", "connected", "-o", "m.png"]) == 0
+    )
+    assert Path("m.png").stat().st_size
