@@ -1,6 +1,7 @@
 """Did the cure work? Spatial, two-stage, mixed, GLS and local models."""
 
 import contextlib
+import copy
 import html
 import io
 import re
@@ -188,6 +189,16 @@ def test_fitted_w_is_verified():
         frame.sac.moran(wrong, QUEEN)
     with pytest.raises(ValueError, match="Pass the frame that it was fitted on"):
         FRAME[:40].sac.moran(fitted("ML_Lag"))
+
+
+def test_a_coefficient_that_the_weights_do_not_allow():
+    binary = FRAME.sac.weights(transform="b")
+    assert "spreg.GM_" in FRAME.sac.lm_tests(CRIME, binary).calls[0]
+    fit = copy.copy(fitted("GM_Error"))
+    fit.betas = np.vstack([fit.betas[:-1], [[0.3]]])
+    fit.e_filtered = fit.u - 0.3 * binary.sparse @ fit.u
+    with pytest.raises(ValueError, match="has failed.*outside the range"):
+        FRAME.sac.moran(fit, binary)
 
 
 def test_the_other_doors_take_these_fits(monkeypatch):

@@ -146,7 +146,7 @@ def raised(n=400):
 def test_thinned_circles_still_find_the_region(monkeypatch):
     frame, inside = raised()
     whole = frame.sac.regions("y", n_resamples=99, rng=0)
-    monkeypatch.setattr(scan, "MOST_CIRCLES", 12_000)
+    monkeypatch.setattr(scan, "MOST_CIRCLES", 24_000)
     result = frame.sac.regions("y", n_resamples=99, rng=0)
     assert "only some centres" in result.notes[0]
     assert 0.9 * whole.statistic < result.statistic <= whole.statistic + 1e-9

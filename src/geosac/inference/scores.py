@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from geosac.arrays import is_row_standardised
 from geosac.formats import graph
 from geosac.formats.links import Links
 from geosac.messages import check_choice, note
@@ -23,7 +24,7 @@ _MODELS = {
     "lag": ("ML_Lag", "GM_Lag"),
     "both": ("GM_Combo",) * 2,
 }
-_MOST_FOR_LIKELIHOOD = 3000  # units; spreg's likelihoods hold n × n matrices
+_MOST_FOR_LIKELIHOOD = 3000  # units; spreg's likelihoods are dense, and seek only between ±1
 
 
 def lm_tests(
@@ -76,7 +77,7 @@ def _calls(s: Sample, suggestion: str) -> tuple[str, ...]:
     """One that fits the suggested model, and one that checks the fit."""
     if suggestion == "none" or s.source is None:
         return ()
-    model = _MODELS[suggestion][s.n > _MOST_FOR_LIKELIHOOD]
+    model = _MODELS[suggestion][s.n > _MOST_FOR_LIKELIHOOD or not is_row_standardised(s.w)]
     cut = {"nan_policy": "omit"} if s.units and s.n < len(s.units.frame) else {}
     return (
         f"fit = spreg.{model}(**{s.source('to_spreg', skip=('intercept', 'fitted_w'))})",

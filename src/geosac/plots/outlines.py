@@ -58,7 +58,9 @@ def draw(ax: Axes, outlines: Sequence[Outline], bounds: Any) -> list[Any]:
     for each, shape in zip(outlines[:_MOST_NUMBERED], shapes, strict=False):
         name = each.name if len(each.name) <= _LONGEST else each.name[: _LONGEST - 1] + "…"
         texts = [f"{each.number} {name}"] * (each.number <= _MOST_NAMED) + [str(each.number)]
-        spots = ((text, box) for text in texts for box in _spots(shape, 0.66 * len(text), letter))
+        spots = (
+            (text, box) for text in texts for box in _spots(shape, 0.66 * len(text), letter, bounds)
+        )
         free = (
             s for s in spots if room.contains(s[1]) and not shapely.intersects(s[1], taken).any()
         )
@@ -73,10 +75,11 @@ def draw(ax: Axes, outlines: Sequence[Outline], bounds: Any) -> list[Any]:
     return [Line2D([], [], label="region" if significant else "candidate", **line)]
 
 
-def _spots(shape: Any, width: float, letter: float) -> Iterator[Any]:
+def _spots(shape: Any, width: float, letter: float, bounds: Any) -> Iterator[Any]:
     """Boxes for a label that is ``width`` letters wide: on the shape, and then beside it."""
     (x, y), (west, south, east, north) = shape.representative_point().coords[0], shape.bounds
     across, up = width * letter / 2, 0.6 * letter
+    x = max(min(x, bounds[2] - across), bounds[0] + across)
     beside = (
         (x, north + 1.2 * up),
         (x, south - 1.2 * up),

@@ -149,7 +149,10 @@ class Prepared:
             or value != f.default
         }
         given = {key: value for key, value in given.items() if key not in skip} | more
-        parts = [y or _typed(self.y, "y"), *[_typed(self.w, "w")] * (self.w is not None)]
+        parts = [
+            y or _typed(self.y, "model" if fits.is_model(self.y) else "y"),
+            *[_typed(self.w, "w")] * (self.w is not None),
+        ]
         parts += [f"{key}={_typed(value, key)}" for key, value in given.items()]
         return f"gdf.sac.{method}({', '.join(parts)})"
 

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from geosac.arrays import Floats, Ints, Matrix
-from geosac.messages import check_whole, few
+from geosac.messages import check_whole, count, few
 
 USUAL_RISES = (0, 0.25, 0.5, 1, 1.5, 2, 3)
 
@@ -42,6 +42,10 @@ class Outbreak:
         if not centres.size or region >= w.shape[0]:
             raise ValueError(f"These weights leave no room for a region of {region:,} units.")
         return cls(w, centres, int(region))
+
+    def describe(self, of_counts: bool) -> str:
+        rise = "their risk × (1 + coefficient)" if of_counts else "raised by coefficient × s.d."
+        return f"{count(self.size or len(self.centres), 'unit')}, {rise}"
 
     def draw(self, maps: int, rng: np.random.Generator) -> Floats:
         """A column for each map: 1 inside the region, and 0 outside."""

@@ -217,7 +217,7 @@ def power(
         shares = found.reshape(len(grid), len(batches), -1).sum(axis=1) / n_draws
         se = np.sqrt(shares * (1 - shares) / n_draws)
     return PowerResult(
-        process="a raised region" if outbreak else process,
+        process=outbreak.describe(bool(counts)) if outbreak else process,
         method=method,
         alpha=alpha,
         alternative=alternative,

@@ -19,7 +19,8 @@ _ADAPTERS = {
     for name, adapter in library.ADAPTERS.items()
 }
 _OTHERS = (
-    "geosac does not know how this fit shapes its residuals. Stored ones would mislead: a flexible "
+    "geosac does not know how it shapes its residuals. If it is plain least squares, give its "
+    "formula. Otherwise its stored residuals would mislead: a flexible "
     "model absorbs some of any pattern, and can leave a false negative one. Map its residuals on "
     "held-out rows with plot_residuals, and take their p-value as a guide only. Or fit one of these"
 )

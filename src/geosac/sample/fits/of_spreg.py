@@ -13,6 +13,7 @@ from geosac.arrays import Floats, Ints, Matrix
 from geosac.sample.design import INNOVATIONS, Own
 from geosac.sample.fits.record import Adapter, Record, Refused, check_least_squares
 from geosac.stats import laws, ols
+from geosac.stats.spectrum import Spectrum
 
 
 def _inputs(fitted: Any, x: Any) -> Record:
@@ -76,6 +77,15 @@ def _law(
         error = np.linalg.norm((coefficient or 0) * (w @ values) - lagged)
         if error > 1e-6 * np.linalg.norm(lagged - lagged.mean()) + 1e-10 * np.linalg.norm(y):
             return None
+    for coefficient in (rho, lam):
+        if abs(coefficient or 0) * w.sum(axis=1).max() >= 1:
+            low, high = Spectrum.of(w).admissible("sar")
+            if not low < coefficient < high:
+                raise ValueError(
+                    f"This fit has failed: its spatial coefficient, {coefficient:.4g}, lies outside "
+                    f"the range that its weights allow, ({low:.4g}, {high:.4g}). spreg expects "
+                    "row-standardised weights: fit it again with those."
+                )
     x, trend = (values - (lam or 0) * (w @ values) for values in (x, trend))
     fit = ols.fit(e, x, None)
     spread = np.linalg.norm(fit.residuals) * fit.scale / np.sqrt(len(e) - fit.rank)
