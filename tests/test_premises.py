@@ -269,6 +269,7 @@ def test_every_door_has_the_shared_options():
         "to_spreg": of_model - {"x"},
         "residuals": of_weights,
         "plot_residuals": of_weights,
+        "explore_residuals": of_weights,
         "plot_weights": shared - {"id", "unit"},
     }
     doors = inspect.getmembers(pd.DataFrame.sac, inspect.isfunction)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from geosac.names import place_names
 from geosac.sample.prepared import Prepared
 from geosac.stats import moran, nn
 from geosac.weights.geometry import geometry_of
@@ -19,12 +20,27 @@ def residual_map(data: Prepared, ax: Axes | None) -> Axes:
 
     geometry = geometry_of(data.units.frame, "A map needs")
     residuals, subject, spread = data.residuals()
-    title = (
-        subject[0].upper() + subject[1:]
-        if subject.startswith(("residuals of ", "weighted residuals of ", "filtered residuals of "))
-        else subject
+    return maps.residual_map(geometry, residuals.to_numpy(), spread, _title(subject), ax)
+
+
+def residual_web_map(data: Prepared, options: dict[str, Any]) -> Any:
+    from geosac.plots import web
+
+    places = data.units.frame
+    geometry = geometry_of(places, "A map needs")
+    residuals, subject, spread = data.residuals()
+    names, design = place_names(places), data.design()
+    # The counts of a place with no complete row sum to 0, which is not its value.
+    values = design.y if design.repeats is None else np.where(design.repeats, design.y, np.nan)
+    return web.residual_map(
+        geometry, names, values, residuals.to_numpy(), spread, _title(subject), options=options
     )
-    return maps.residual_map(geometry, residuals.to_numpy(), spread, title, ax)
+
+
+def _title(subject: str) -> str:
+    """With a capital, unless it starts with the user's own name for a column."""
+    ours = subject.startswith(("residuals of ", "weighted residuals of ", "filtered residuals of "))
+    return subject[0].upper() + subject[1:] if ours else subject
 
 
 def link_map(data: Prepared, ax: Axes | None) -> Axes:

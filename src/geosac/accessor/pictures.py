@@ -66,6 +66,56 @@ class PictureMethods(Methods):
             return figures.residual_map(data, ax)
 
     @documented
+    def explore_residuals(
+        self,
+        y: Any = "resid",
+        *,
+        x: Any = None,
+        intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
+        unit: Any = None,
+        nan_policy: str = "omit",
+        title: str | None = None,
+        colors: Any = None,
+        legend: bool | str = True,
+        **kwargs: Any,
+    ) -> Any:
+        """The map of `plot_residuals`, to pan and hover over. It needs ``geosac[explore]``.
+
+        Each place's tooltip gives its name, value, residual and class.
+
+        Parameters
+        ----------
+        $y
+        $x
+        $counts
+        $unit
+        nan_policy : {"omit", "raise"}, default "omit"
+            Rows with missing values are drawn grey, unless "raise".
+        title : str, optional
+            In place of the usual one; "" for none.
+        colors : str or list, optional
+            A matplotlib colormap, or seven colours from low to high.
+        legend : bool, "below" or "right", default True
+        **kwargs
+            For ``GeoDataFrame.explore``, such as ``tiles``, ``m``, ``popup`` or ``style_kwds``.
+
+        Returns
+        -------
+        folium.Map
+            It displays in a notebook, and has ``save(path)``.
+
+        Examples
+        --------
+        >>> gdf = geosac.datasets.load("columbus")
+        >>> gdf.sac.explore_residuals("CRIME ~ INC + HOVAL").save("residuals.html")
+        """
+        data = self._prepared(locals())
+        with _looking(title, colors, legend):
+            return figures.residual_web_map(data, kwargs)
+
+    @documented
     def plot_scatter(
         self,
         y: Any = "resid",

@@ -1,0 +1,243 @@
+"""Maps to pan and hover over, drawn by folium through GeoPandas."""
+
+from __future__ import annotations
+
+import importlib.util
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from geosac.arrays import Floats, Ints
+from geosac.plots import look, maps
+from geosac.plots.look import INK, Fill
+
+_OWN = ("column", "cmap", "color", "scheme", "k", "categories", "vmin", "vmax", "legend_kwds")
+_STYLE = """<style>
+.geosac-box { background: #fffffff0; color: #222; padding: 6px 10px; border-radius: 4px;
+  font: 12px/1.5 sans-serif; max-width: 45vw; white-space: pre-line; overflow-wrap: anywhere; }
+.geosac-box i { display: inline-block; width: 14px; height: 14px; margin-right: 6px;
+  border: 1px solid #8c8c8c; vertical-align: -3px; }
+.geosac-label { position: absolute; transform: translate(-50%, -110%); white-space: nowrap;
+  background: #ffffffd9; padding: 0 4px; border-radius: 3px; font: bold 12px/1.5 sans-serif; }
+.foliumtooltip { font: 12px/1.3 sans-serif; width: max-content; max-width: 40vw;
+  white-space: normal; }
+.leaflet-interactive:focus { outline: none; }
+</style>"""
+# Leaflet controls, so that they stay with their map and stack if it is given a second layer.
+_BOXES = """
+{% macro header(this, kwargs) %}{{ this.style }}{% endmacro %}
+{% macro script(this, kwargs) %}
+{{ this.boxes }}.forEach(([position, content]) => {
+    const box = L.control({position: position});
+    box.onAdd = () => Object.assign(L.DomUtil.create("div", "geosac-box"), {innerHTML: content});
+    box.addTo({{ this._parent.get_name() }});
+});
+{% endmacro %}
+"""
+
+
+def residual_map(
+    geometry: Any,
+    names: Any,
+    values: Any,
+    residuals: Floats,
+    spread: float,
+    title: str,
+    *,
+    extra: Mapping[str, Any] | None = None,
+    outlines: Any = None,
+    options: Mapping[str, Any] | None = None,
+) -> Any:
+    """The seven classes of the printed map. ``extra`` are further columns for the tooltips."""
+    codes, classes, fills = maps.residual_classes(residuals, spread)
+    keys = [*range(6, -1, -1), *[7] * bool(np.isnan(residuals).any())]
+    words = np.array([*(f"{name} s.d." for name in classes[:7]), classes[7]])
+    tips = {"name": names, "value": values, "residual": residuals, "class": words[codes]}
+    return class_map(
+        geometry,
+        {**tips, **(extra or {})},
+        codes,
+        fills,
+        {code: classes[code] for code in keys},
+        title,
+        heading=f"Standard deviations\n(1 s.d. = {spread:.3g})",
+        on_top=np.abs(np.nan_to_num(residuals)),
+        outlines=outlines,
+        options=options,
+    )
+
+
+def cluster_map(
+    geometry: Any, tips: Mapping[str, Any], classes: Any, title: str, options: Mapping[str, Any]
+) -> Any:
+    """``classes`` is categorical. Every class keeps its colour and its place in the legend."""
+    codes, names, fills = maps.cluster_classes(classes)
+    counts = np.bincount(codes, minlength=len(names))
+    shown = range(len(names) if counts[-1] else len(names) - 1)
+    return class_map(
+        geometry,
+        {**tips, "class": np.array(names)[codes]},
+        codes,
+        fills,
+        {code: f"{names[code]} ({counts[code]:,})" for code in shown},
+        title,
+        on_top=codes != names.index("Not significant"),
+        options=options,
+    )
+
+
+def class_map(
+    geometry: Any,
+    tips: Mapping[str, Any],
+    codes: Ints,
+    fills: Sequence[Fill],
+    keys: Mapping[int, str],
+    title: str,
+    *,
+    on_top: Any,
+    heading: str = "",
+    outlines: Any = None,
+    options: Mapping[str, Any] | None = None,
+) -> Any:
+    """A folium map of the shapes, each in the fill of its code.
+
+    Parameters
+    ----------
+    tips
+        The tooltips' columns, by position.
+    keys
+        The legend's text for each code, from top to bottom.
+    on_top
+        Where shapes overlap, those with more of it lie on top.
+    outlines
+        A GeoSeries to draw over the rest, with the labels as its index.
+    options
+        The user's arguments for ``GeoDataFrame.explore``.
+    """
+    options = dict(options or {})
+    _check(options)
+    colours = np.array([fill.colour for fill in fills])
+    layer = gpd.GeoDataFrame(
+        {_text(name): [*map(_cell, np.asarray(column))] for name, column in tips.items()},
+        geometry=_on_earth(geometry).array,
+    )
+    layer = _drawable(layer.iloc[np.argsort(on_top, kind="stable")])
+    if layer.empty:
+        raise ValueError("A map needs shapes, and every row's geometry is missing or empty.")
+    for name, usual in _usual(layer).items():
+        given = options.get(name, usual)
+        options[name] = usual | given if isinstance(usual, dict) else given
+    fill = colours[codes[layer.index]]
+    drawn = layer.reset_index(drop=True).explore(color=fill, legend=False, **options)
+    if outlines is not None:
+        _outline(drawn, _on_earth(outlines))
+    legend = [f"<b>{_text(heading)}</b>"] * bool(heading)
+    legend += [f'<i style="background:{colours[c]}"></i>{_text(key)}' for c, key in keys.items()]
+    _add_boxes(drawn, title, "\n".join(legend))
+    return drawn
+
+
+def _check(options: Mapping[str, Any]) -> None:
+    if lacking := [n for n in ("folium", "mapclassify") if not importlib.util.find_spec(n)]:
+        raise ImportError(
+            f"An interactive map needs {' and '.join(lacking)}: pip install 'geosac[explore]', or "
+            "conda install -c conda-forge folium mapclassify."
+        )
+    if taken := [name for name in _OWN if name in options]:
+        raise TypeError(
+            f"This map sets its own classes and legend, so it takes no {taken[0]}=. Use colors=, "
+            "title= and legend=, or join the numbers to the frame and call its own explore()."
+        )
+    if look.current().is_grey:
+        raise ValueError(
+            "colors='grey' tells low from high by hatching, which an interactive map cannot draw. "
+            "Name a colormap such as 'PuOr_r', or list the colours."
+        )
+
+
+def _usual(layer: Any) -> dict[str, Any]:
+    """Our defaults for ``GeoDataFrame.explore``."""
+    style = {"color": "#666666", "weight": 0.6 if len(layer) < 5000 else 0.2, "fillOpacity": 0.85}
+    if (shapely.get_dimensions(layer.geometry.to_numpy()) == 1).any():
+        style = {"weight": 3, "fillOpacity": 0.85}  # with no colour, a line takes its class's
+    usual: dict[str, Any] = {
+        "style_kwds": style,
+        "highlight_kwds": {"weight": 3, "fillOpacity": 1},
+        "marker_kwds": {"radius": float(np.clip(120 / np.sqrt(len(layer)), 3, 7))},
+        "map_kwds": {"zoomSnap": 0.25},
+        "prefer_canvas": len(layer) >= 5000,
+    }
+    if layer.crs is None:
+        # At zoom 0 a unit is a pixel, and Leaflet goes no further out unless it is told to.
+        extent = np.ptp(layer.total_bounds.reshape(2, 2), axis=0).max() or 1
+        widest = math.floor(math.log2(100 / extent))
+        usual["map_kwds"] |= {"minZoom": widest, "maxZoom": widest + 16}
+        usual["control_scale"] = False  # it would say metres
+    return usual
+
+
+def _on_earth(geometry: Any) -> Any:
+    """In degrees; or with no CRS, if it has none that places it."""
+    if geometry.crs is None or geometry.crs.geodetic_crs is None:
+        return geometry.set_crs(None, allow_override=True)
+    return geometry.to_crs(4326)
+
+
+def _drawable(layer: Any) -> Any:
+    """Leaflet gives the parts of a collection no tooltip, so each part becomes a row."""
+    kinds = layer.geom_type
+    if kinds.isin(["MultiPoint", "GeometryCollection"]).any():
+        return _drawable(layer.explode())
+    return layer[np.isfinite(shapely.bounds(layer.geometry.to_numpy())).all(axis=1)]
+
+
+def _outline(drawn: Any, outlines: Any) -> None:
+    """They take no pointer events, so the places beneath keep their tooltips."""
+    import folium
+
+    for label, shape in outlines[shapely.get_num_coordinates(outlines.to_numpy()) > 0].items():
+        folium.GeoJson(
+            shapely.geometry.mapping(shape),
+            style_function=lambda _: {"color": INK, "weight": 3, "fill": False},
+            marker=folium.CircleMarker(radius=9, interactive=False),
+            control=False,
+            interactive=False,
+        ).add_to(drawn)
+        xy = shapely.get_coordinates(shape)
+        x, y = xy[xy[:, 1].argmax()].tolist()
+        icon = folium.DivIcon(f'<span class="geosac-label">{_text(label)}</span>', icon_size=(0, 0))
+        folium.Marker((y, x), icon=icon, interactive=False, keyboard=False).add_to(drawn)
+
+
+def _add_boxes(drawn: Any, title: str, legend: str) -> None:
+    """GeoPandas' own legend takes its title as HTML, and loads a further script."""
+    from branca.element import MacroElement, Template
+
+    asked = look.current()
+    title = title if asked.title is None else asked.title
+    boxes = [("topright", f"<b>{_text(title)}</b>")] * bool(title)
+    if asked.legend:
+        boxes.append(("bottomleft" if asked.legend == "below" else "bottomright", legend))
+    element: Any = MacroElement()
+    element._template, element.boxes, element.style = Template(_BOXES), json.dumps(boxes), _STYLE
+    drawn.add_child(element)
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return "–"
+    if isinstance(value, float | np.floating):
+        return f"{value:,.0f}" if 1e5 <= abs(float(value)) < 1e15 else f"{value + 0.0:,.5g}"
+    return _text(value)
+
+
+def _text(value: Any) -> str:
+    """HTML that shows as this text. On its way it passes through Jinja, twice, and JavaScript."""
+    return re.sub(r"""[&<>"'`${}\\]""", lambda found: f"&#{ord(found[0])};", str(value))
