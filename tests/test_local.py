@@ -31,6 +31,7 @@ from scipy.spatial import distance
 from statsmodels.stats.multitest import multipletests
 
 import geosac
+from geosac.advice import for_shell
 from geosac.cli import main
 from geosac.stats import adjust, conditional
 
@@ -342,3 +343,46 @@ def test_graded_weights_keep_their_grades_and_a_self_weight_of_one_is_arcgis():
         frame.sac.hot_spots("y", frame.sac.weights("knn:4"), self_weight=1)
     with pytest.raises(ValueError, match="self_weight is negative or missing in rows 0"):
         frame.sac.hot_spots("y", self_weight=frame.own - 0.01)
+
+
+def test_unsettled_units_against_scipy_s_intervals(frame):
+    result = frame.sac.local_moran("CRIME", n_resamples=1999, rng=0)
+    hits = np.rint(result.pvalue * 1000 - 1).astype(int)
+    level = 2 * stats.norm.cdf(2) - 1
+    ends = np.array([stats.binomtest(k, 1999).proportion_ci(level, "wilson") for k in hits])
+    may, must = (multipletests(np.minimum(2 * end, 1), method="fdr_bh")[0] for end in ends.T)
+    assert result.unsettled == may.sum() - must.sum() > 1
+    assert f"{result.unsettled} units are too near the threshold" in result.reading
+    assert "n_resamples=19999" in result.notes[-1]
+    assert "--resamples 19999" in for_shell(result.notes[-1])
+    assert frame.sac.local_moran("CRIME", method="exact").unsettled == 0
+
+
+@pytest.mark.parametrize("adjustment", ["fdr", None])
+def test_the_unsettled_count_is_about_what_seeds_change(frame, adjustment):
+    w = frame.sac.weights("queen")
+    runs = [
+        frame.sac.local_moran("CRIME", w, adjust=adjustment, n_resamples=2999, rng=seed)
+        for seed in range(12)
+    ]
+    found = np.array([run.adjusted <= 0.05 for run in runs])
+    changed = np.sum(found.any(axis=0) & ~found.all(axis=0))
+    assert 0 < changed / 2 <= np.mean([run.unsettled for run in runs]) <= 2.5 * changed
+
+
+def test_more_draws_are_not_advised_for_units_that_stop_early(frame):
+    result = frame.sac.local_moran("CRIME", "inverse_distance:2", n_resamples=99_999, rng=0)
+    assert result.unsettled
+    assert "More draws would not" in result.notes[-1]
+
+
+def test_the_strongest_are_named_when_none_passes(frame):
+    frame["NAME"] = [f"place {i}" for i in range(49)]
+    result = frame.sac.local_moran("CRIME", method="exact", alpha=1e-9)
+    classes = frame.sac.local_moran("CRIME", method="exact", adjust=None).cluster
+    listed = [
+        f"{frame.NAME[i]} ({classes[i]}, p = {p:.3g})"
+        for i, p in result.pvalue.nsmallest(3).items()
+    ]
+    assert "; ".join(listed) in result.reading
+    assert "strongest" not in frame.sac.local_moran("CRIME", rng=1).reading

@@ -12,12 +12,13 @@ import pandas as pd
 from geosac import columns
 from geosac.advice import option
 from geosac.arrays import Floats, Seed, empty_rows, is_row_standardised, with_data
-from geosac.messages import check_choice, check_draws, check_number, few, note, warn
+from geosac.messages import MOST_DRAWS, check_choice, check_draws, check_number, few, note, warn
+from geosac.names import place_names
 from geosac.parallel import progress_bar, run_tasks
 from geosac.results.local import CLUSTERS, SPOTS, HotSpotResult, LocalResult
 from geosac.sample import variables
 from geosac.sample.core import Sample
-from geosac.stats import conditional, local, shuffle
+from geosac.stats import conditional, local, settling, shuffle
 from geosac.stats.adjust import adjusted
 from geosac.stats.tails import Tails, normal_tails
 from geosac.weights.geometry import has_geometry
@@ -42,8 +43,9 @@ def local_moran(
     check_choice("adjust", adjust, ADJUSTMENTS)
     check_number("alpha", alpha, least=1e-12, below=1)
     statistic, alone, draws = local.statistic(s.e, s.w), empty_rows(s.w), None
+    sides = 2 if alternative == "two-sided" else 1
     # What a p-value must reach, in one tail, to be found with no other.
-    needed = alpha / (2 if alternative == "two-sided" else 1) / (np.sum(~alone) if adjust else 1)
+    needed = alpha / sides / (np.sum(~alone) if adjust else 1)
     if method == "exact":
         tails = local.exact_tails(statistic, s.w, s.fit.basis)
     else:
@@ -63,7 +65,37 @@ def local_moran(
         adjust=adjust,
         alpha=float(alpha),
         n_resamples=None if draws is None else int(draws),
+        unsettled=_unsettled(s, pvalues, int(draws), sides, adjust, alpha, needed) if draws else 0,
     )
+
+
+def _unsettled(
+    s: Sample,
+    pvalues: Floats,
+    draws: int,
+    sides: int,
+    adjust: str | None,
+    alpha: float,
+    needed: float,
+) -> int:
+    """How many units another seed could move across the threshold. A note says what would help."""
+    shares = np.clip((pvalues / sides * (draws + 1) - 1) / draws, 0, 1)
+    stopped = ~conditional.has_equal_weights(s.w) & (shares * draws >= conditional.ENOUGH)
+    made = np.divide(conditional.ENOUGH, shares, out=np.full(s.n, float(draws)), where=stopped)
+    near = settling.unsettled(shares, made, sides, adjust, alpha)
+    if 2 * np.sum(near & stopped) > near.sum():
+        note(
+            "More draws would not settle the units near the threshold: with unequal weights, a "
+            f"unit's draws stop once {conditional.ENOUGH} have matched it."
+        )
+    elif near.any() and 4 * draws < MOST_DRAWS:
+        more = min(max(10 * draws + 9, _default_draws(s, needed)), MOST_DRAWS - 1)
+        note(
+            "To settle more of the units near the threshold, use "
+            + option("n_resamples", more)
+            + "."
+        )
+    return int(near.sum())
 
 
 def _permuted(s: Sample, draws: int, rng: Seed, n_jobs: int | None, progress: bool) -> Tails:
@@ -154,10 +186,16 @@ def _fields(
         "adjusted": spread(corrected),
     }
     fields["cluster"] = pd.Categorical.from_codes(spread(codes, -1), classes)
-    table = pd.DataFrame(fields, frame.index)
+    table, residuals = pd.DataFrame(fields, frame.index), spread(s.e * s.fit.scale)
+    places = {
+        "name": place_names(frame).to_numpy(),
+        "value": spread(s.regression.design.y),
+        "residual": residuals,
+    }
     return s.about(alternative) | {
-        "residuals": units.spread(pd.Series(spread(s.e * s.fit.scale), frame.index, name="resid")),
+        "residuals": units.spread(pd.Series(residuals, frame.index, name="resid")),
         "_table": table,
+        "_places": pd.DataFrame(places),
         "_by_row": None if units.codes is None else units.spread(table),
         "_geometry": frame.geometry.copy() if has_geometry(frame) else None,
     }

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from geosac.messages import count
-from geosac.results.base import Described
+from geosac.names import place_names
+from geosac.results.base import Described, format_p
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,21 +21,25 @@ SPOTS = (
     NOT_SIGNIFICANT,
     *(f"Cold spot {level}%" for level in (90, 95, 99)),
 )
+_MOST_NAMED = 3
 _ASSUMPTION = "Local p-values assume no autocorrelation anywhere on the map."
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class LocalResult(Described):
     """A test for each unit. ``statistic``, ``pvalue``, ``adjusted``, ``cluster`` and the tested
-    ``residuals`` are Series on the frame's index; the first four are missing for islands."""
+    ``residuals`` are Series on the frame's index; the first four are missing for islands.
+    ``unsettled`` counts the units that another seed could move across the threshold."""
 
     adjust: str | None
     alpha: float
     n_resamples: int | None
     residuals: pd.Series
+    unsettled: int = 0
     _table: pd.DataFrame
     _geometry: Any
     _by_row: pd.DataFrame | None = None  # the same, if the table's places have several rows
+    _places: pd.DataFrame | None = None  # the name, value and residual of each of the table's
 
     statistic = property(lambda self: self.to_frame()["statistic"])
     pvalue = property(lambda self: self.to_frame()["pvalue"])
@@ -50,6 +55,41 @@ class LocalResult(Described):
         """A row for each of the frame's, ready for ``gdf.join``."""
         return (self._table if self._by_row is None else self._by_row).copy()
 
+    def explore(
+        self,
+        *,
+        title: str | None = None,
+        colors: Any = None,
+        legend: bool | str = True,
+        **kwargs: Any,
+    ) -> Any:
+        """The map of ``plot`` as a ``folium.Map``, to pan and hover over.
+
+        It needs ``geosac[explore]``. Each place's tooltip gives its name, value, residual,
+        p-values and class.
+
+        Parameters
+        ----------
+        title, colors, legend
+            As for ``plot``, but for "grey".
+        **kwargs
+            For ``GeoDataFrame.explore``, such as ``tiles``, ``m``, ``popup`` or ``style_kwds``.
+        """
+        from geosac.plots import look, web
+
+        table = self._table
+        tips = {**self._about_places(), "p": table["pvalue"]}
+        tips |= {"adjusted p": table["adjusted"]} if self.adjust else {}
+        with look.looking(title, colors, legend):
+            return web.cluster_map(self._shapes(), tips, table["cluster"], self._caption(), kwargs)
+
+    def _about_places(self) -> pd.DataFrame:
+        if self._places is not None:
+            return self._places
+        # An older pickle has only labels, and residuals by row.
+        places = pd.DataFrame({"name": place_names(self._table).to_numpy()})
+        return places.assign(residual=self.residuals.to_numpy()) if self._by_row is None else places
+
     def _found(self) -> bool:
         return bool(self.counts.drop(NOT_SIGNIFICANT).any())
 
@@ -57,10 +97,15 @@ class LocalResult(Described):
         """The map of the classes."""
         from geosac.plots import maps
 
+        return maps.cluster_map(self._shapes(), self._table["cluster"], self._caption(), ax)
+
+    def _shapes(self) -> Any:
         if self._geometry is None:
             raise TypeError("A map needs geometry, and the frame that was tested has none.")
-        title = f"{self._heading()}, {self._control()}\n{self.variable}"
-        return maps.cluster_map(self._geometry, self._table["cluster"], title, ax)
+        return self._geometry
+
+    def _caption(self) -> str:
+        return f"{self._heading()}, {self._control()}\n{self.variable}"
 
     def _heading(self) -> str:
         return "Clusters"
@@ -72,12 +117,32 @@ class LocalResult(Described):
 
     def _finding(self) -> str:
         hh, ll, hl, lh, _ = self.counts
+        near = (
+            f"{count(self.unsettled, 'unit')} {'is' if self.unsettled == 1 else 'are'} too near "
+            "the threshold for these draws to settle, so another seed may change the count. "
+        ) * bool(self.unsettled)
         if not hh + ll + hl + lh:
-            return f"No unit stands out from chance ({self._control()}). {_ASSUMPTION}"
+            return (
+                f"No unit stands out from chance ({self._control()}). The strongest, with "
+                f"unadjusted p-values: {self._strongest()}. {near}{_ASSUMPTION}"
+            )
         return (
             f"{count(hh, 'unit')} in High-High clusters, {ll:,} in Low-Low clusters, and "
-            f"{count(hl + lh, 'outlier')} unlike the neighbours ({self._control()}). {_ASSUMPTION}"
+            f"{count(hl + lh, 'outlier')} unlike the neighbours ({self._control()}). "
+            f"{near}{_ASSUMPTION}"
         )
+
+    def _strongest(self) -> str:
+        places = self._about_places().join(self._table.reset_index(drop=True))
+        places = places.assign(size=places["statistic"].abs()).dropna(subset="pvalue")
+        named = []
+        first = places.sort_values(["pvalue", "size"], ascending=[True, False]).head(_MOST_NAMED)
+        for place in first.to_dict("records"):
+            kind = ""
+            if place.get("residual") and place["statistic"]:
+                kind = CLUSTERS[2 * (place["statistic"] < 0) + (place["residual"] < 0)] + ", "
+            named.append(f"{place['name']} ({kind}p {format_p(place['pvalue'])})")
+        return "; ".join(named)
 
     def _title(self) -> str:
         draws = self.n_resamples
