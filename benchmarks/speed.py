@@ -31,6 +31,7 @@ import pandas as pd
 import pygeoda
 import spreg
 from libpysal.graph import Graph
+from scipy.sparse import csr_matrix
 from scipy.spatial import KDTree
 
 import geosac
@@ -233,6 +234,34 @@ def scores() -> None:
     row("`lm_tests`, 100,000 points", small, "our own on 1,000,000", large)
 
 
+def many() -> None:
+    """scanpy gives the statistics alone. It is handed the matrix, and a row for each variable."""
+    import scanpy
+
+    frame, rng = maps.points(5000), np.random.default_rng(0)
+    graph = frame.sac.weights("knn:6")
+    w, noise = csr_matrix(graph.sparse), rng.normal(size=(5000, 2000))
+    smooth = w @ (w @ rng.normal(size=noise.shape))
+    for label, values in (
+        ("noise", noise),
+        ("with a pattern", noise + smooth),
+        ("sparse counts", rng.poisson(np.exp(2 * smooth + rng.normal(-2, 1, 2000))).astype(float)),
+    ):
+        table, rows = pd.DataFrame(values), np.ascontiguousarray(values.T)
+        ours, theirs = race(
+            partial(frame.sac.compare, table, graph), partial(scanpy.metrics.morans_i, w, rows)
+        )
+        row(f"`compare`, 2,000 columns of 5,000, {label}", ours, "scanpy, no p-values", theirs)
+    table = pd.DataFrame(noise[:, :200])
+    options = {"n_resamples": 999, "rng": 0, "progress": False}
+    ours, apart = race(
+        partial(frame.sac.compare, table, graph, tests="perm", **options),
+        lambda: [frame.sac.perm(column, graph, **options) for _, column in table.items()],
+        rounds=1,
+    )
+    row("`compare`, 200 such columns × 999 permutations", ours, "our `perm` on each", apart)
+
+
 def exact() -> None:
     frame, graph, _ = weights(3000)
     u = (graph.sparse + graph.sparse.T).toarray()
@@ -349,6 +378,7 @@ if __name__ == "__main__":
             local,
             regions,
             scores,
+            many,
             exact,
             queen,
             files,
