@@ -55,6 +55,7 @@ def prepare(job: str, n: int) -> Callable[[], object]:
         "first": lambda: frame.sac.perm("y", w),
         "circle": lambda: frame.sac.regions(maps.FORMULA, progress=False),
         "connected": lambda: frame.sac.regions(maps.FORMULA, w, shape=job, progress=False),
+        "coefficients": lambda: frame.sac.coefficients(maps.FORMULA, w, progress=False),
         "exact": lambda: frame.sac.moran(maps.FORMULA, w, method="exact", progress=False),
         "lr": lambda: frame.sac.lr(maps.FORMULA, w, progress=False),
         "lr_knn": lambda: frame.sac.lr(maps.FORMULA, w, model="sma", progress=False),

@@ -8,6 +8,7 @@ A job is one of the functions named at the end of this file. By default all are 
 
 from __future__ import annotations
 
+import contextlib
 import os
 import shutil
 import statistics
@@ -218,6 +219,18 @@ def regions() -> None:
     row("`regions`, circles, 3,000 × 999", ours, "NumPy's `cumsum` on those circles", 9.99 * plain)
 
 
+def coefficients() -> None:
+    frame, graph, legacy = weights(3000)
+    y, x = frame[["y"]].to_numpy(), frame[["a", "b"]].to_numpy()
+    with contextlib.redirect_stdout(None), warnings.catch_warnings(action="ignore"):
+        ours, theirs = race(
+            lambda: frame.sac.coefficients(maps.FORMULA, graph, progress=False),
+            lambda: spreg.ML_Error(y, x, legacy, method="LU"),
+            rounds=2,
+        )
+    row("`coefficients`, 3,000", ours, "spreg's `ML_Error`, by LU", theirs)
+
+
 def scores() -> None:
     frame, graph, legacy = weights(100_000)
     y, x = frame[["y"]].to_numpy(), frame[["a", "b"]].to_numpy()
@@ -355,6 +368,7 @@ def scale() -> None:
         ("the same, 5-NN, exact", "local_exact", 1_000_000),
         ("`regions`, circles, 100,000", "circle", 100_000),
         ("`regions`, connected, 100,000", "connected", 100_000),
+        ("`coefficients`, queen, 100,000", "coefficients", 100_000),
         ("`correlogram`, 100,000 points", "correlogram", 100_000),
         ("`lr`, SAR, queen, 100,000", "lr", 100_000),
         ("`moran` after `GM_Error`, queen, 100,000", "fitted", 100_000),
@@ -377,6 +391,7 @@ if __name__ == "__main__":
             panel,
             local,
             regions,
+            coefficients,
             scores,
             many,
             exact,

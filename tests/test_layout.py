@@ -40,6 +40,7 @@ def pictures():
         "gq": c.sac.gq_sp(CRIME).plot,
         "likelihood": c.sac.lr(CRIME).plot,
         "nn": c.sac.nn_regression(CRIME).plot,
+        "coefficients": c.sac.coefficients("CRIME ~ INC + HOVAL + C(CP)").plot,
         "scores": c.sac.lm_tests(CRIME).plot,
         "joins": c.sac.join_counts(
             pd.qcut(c.INC, 3, ["lowest incomes", "middling", "highest"])
@@ -53,7 +54,7 @@ def pictures():
 NAMES = [
     "map", "wide map", "tall map", "links", "clusters", "regions", "hot spots", "scatter", "bell",
     "bell, centre", "bell, far", "bell, low", "histogram", "densities", "gq", "likelihood", "nn",
-    "scores", "joins", "correlogram", "panel", "power",
+    "coefficients", "scores", "joins", "correlogram", "panel", "power",
 ]  # fmt: skip
 
 

@@ -14,12 +14,17 @@ POISSON = {"family": "poisson", "exposure": "eb2564"}
 DEATHS = "db2564 ~ OCC_TEC"
 
 
-def dense_test(e, x, sizes, w):
-    """I, its mean, its variance and z, of the residuals fitted again with the weights 1/v."""
+def dense_variances(e, x, sizes):
     squares, v = e**2 / np.diag(annihilator(x)), np.ones(len(e))
     terms = np.column_stack([v, sizes / np.mean(sizes)])
     for _ in range(3):
         v = terms @ optimize.lsq_linear(terms / v[:, None], squares / v, (0, np.inf), "bvls").x
+    return v
+
+
+def dense_test(e, x, sizes, w):
+    """I, its mean, its variance and z, of the residuals fitted again with the weights 1/v."""
+    v = dense_variances(e, x, sizes)
     return textbook_moran(e / np.sqrt(v), x / np.sqrt(v)[:, None], w)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 from geosac.advice import call, either, option
 from geosac.inference.classics import geary, general_g, join_counts
+from geosac.inference.coefficients import coefficients
 from geosac.inference.correlogram import correlogram
 from geosac.inference.gq import gq_sp
 from geosac.inference.local import hot_spots, local_moran
@@ -30,6 +31,7 @@ from geosac.premises.approximation import (
     NORMAL_TAILS,
 )
 from geosac.premises.base import Call, Case, Premise, judged
+from geosac.premises.covariance import KNOWN_COVARIANCE
 from geosac.premises.draws import ENOUGH_DRAWS
 from geosac.premises.outcomes import POPULATIONS, RATE, STORED
 from geosac.premises.periods import INDEPENDENT_PERIODS
@@ -322,6 +324,7 @@ CATALOGUE = {
             way_in=partial(Prepared.sample, for_names="o"),
             listed=False,
         ),
+        Test("coefficients", coefficients, Method((KNOWN_COVARIANCE,)), listed=False),
         Test(
             "regions",
             regions,

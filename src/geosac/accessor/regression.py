@@ -9,6 +9,7 @@ import pandas as pd
 from geosac.accessor.base import Methods, documented
 from geosac.arrays import Seed
 from geosac.inference import scores
+from geosac.results.coefficients import CoefficientsResult
 from geosac.results.gq import GQResult
 from geosac.results.lr import LRResult
 from geosac.results.nn import NNResult
@@ -243,6 +244,59 @@ class RegressionMethods(Methods):
         'lag'
         """
         return self._run("lm_tests", locals())
+
+    @documented
+    def coefficients(
+        self,
+        y: Any,
+        w: Any = None,
+        *,
+        x: Any = None,
+        intercept: bool = True,
+        family: str | None = None,
+        exposure: Any = None,
+        unit: Any = None,
+        id: Any = None,
+        transform: str | None = None,
+        islands: str = "keep",
+        nan_policy: str = "raise",
+        level: float = 0.95,
+        progress: bool = True,
+    ) -> CoefficientsResult:
+        """A regression's coefficients, with intervals that allow for a spatial pattern.
+
+        Parameters
+        ----------
+        y : str or fitted model
+            A formula, a column with `x`, or a fitted model of least squares or of counts.
+        $w
+        $x
+        $counts
+        $unit
+        $id
+        $transform
+        $policies
+        level : float, default 0.95
+        $progress
+
+        Returns
+        -------
+        CoefficientsResult
+            ``to_frame()`` has a row for each term: ``estimate``, ``stderr_ordinary``,
+            ``pvalue_ordinary``, ``stderr``, ``lower``, ``upper`` and ``pvalue``. The estimates are
+            your own, unchanged. ``plot()`` shows both intervals.
+
+        Notes
+        -----
+        To ask whether two maps are related, give ``"a ~ b"``.
+
+        Examples
+        --------
+        >>> gdf = geosac.datasets.load("columbus")
+        >>> gdf.sac.coefficients("CRIME ~ INC + HOVAL").to_frame()["estimate"].round(3).tolist()
+        [68.619, -1.597, -0.274]
+        """
+        return self._run("coefficients", locals())
 
     @documented
     def to_spreg(

@@ -28,7 +28,7 @@ _ENDINGS = (".png", ".pdf", ".svg")
 def run(args: Namespace) -> None:
     from geosac.plots import look, maps
 
-    if Path(args.output).suffix.lower() not in _ENDINGS:
+    if not is_picture(args.output):
         raise ValueError(
             f"A picture is a {', '.join(_ENDINGS[:2])} or {_ENDINGS[2]} file, not {args.output}."
         )
@@ -60,6 +60,10 @@ def run(args: Namespace) -> None:
             print(for_shell(result.reading))
             draw = result._draw
         save(draw, size, args.output, args.dpi)
+
+
+def is_picture(name: str) -> bool:
+    return Path(name).suffix.lower() in _ENDINGS
 
 
 def save(

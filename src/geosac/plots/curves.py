@@ -153,6 +153,28 @@ def joins(names: list[str], z: Floats, like: Any, title: str, ax: Axes | None) -
     return frame.finish(ax, title, "z-score of the joins")
 
 
+def intervals(
+    names: list[str], z: Floats, usual: Floats, allowing: Floats, title: str, ax: Axes | None
+) -> Axes:
+    """Two intervals about each estimate. All are in its ordinary standard errors, so that terms of
+    any scale can share the axis."""
+    ax, y = frame.axes(ax, (6.4, min(2.2 + 0.4 * len(names), 6))), -np.arange(len(names))
+    ax.axvline(0, color=INK, linewidth=0.8)
+    for margins, shift, colour, width, label in (
+        (usual, 0.14, GREY, 1.2, "ordinary"),
+        (allowing, -0.14, look.current().series(0), 2.4, "allowing for the pattern"),
+    ):
+        ax.hlines(y + shift, z - margins, z + margins, colour, linewidth=width, label=label)
+        ax.plot(z, y + shift, "o", color=colour, markersize=2 + width)
+    ax.set_yticks(
+        y,
+        [name if len(name) < 22 else f"{name[:20]}…" for name in names],
+        parse_math=False,
+    )
+    ax.set_ylim(y[-1] - 0.6, 0.6)
+    return frame.finish(ax, title, "Estimate, in ordinary standard errors")
+
+
 def _bars(
     names: list[str], values: Floats, dark: Any, kinds: tuple[str, str], ax: Axes | None
 ) -> tuple[Axes, Any]:

@@ -105,14 +105,24 @@ def outcome(frame: pd.DataFrame, y: Any, what: str = "y") -> pd.Series:
     if np.isscalar(y):
         hint = " Name a column or a formula such as 'y ~ x' as the first argument." * (y == "resid")
         raise unknown_column(y, frame.columns, hint)
+    if (
+        what == "y"
+        and isinstance(y, list | tuple | pd.Index)
+        and len(y)
+        and all(columns.has(frame, n) for n in y[:3])
+        and len(y) != len(frame)
+    ):
+        y = frame[list(y)]
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
         y = y.iloc[:, 0]
     if isinstance(y, pd.Series):
         return by_label(frame, y, what).rename(what if y.name is None else y.name)
     table = by_position(frame, y, what)
     if table.shape[1] != 1:
+        a, b = y.columns[:2] if isinstance(y, pd.DataFrame) and table.shape[1] else "ab"
         raise ValueError(
-            f"{what} must be one variable, not {table.shape[1]}. For several, use compare."
+            f"{what} must be one variable, not {table.shape[1]}. To test each, use compare. To ask "
+            f"whether two maps are related, use coefficients({show(f'{a} ~ {b}')})."
         )
     return table.iloc[:, 0].rename(what)
 

@@ -82,9 +82,9 @@ def _law(
             low, high = Spectrum.of(w).admissible("sar")
             if not low < coefficient < high:
                 raise ValueError(
-                    f"This fit has failed: its spatial coefficient, {coefficient:.4g}, lies outside "
-                    f"the range that its weights allow, ({low:.4g}, {high:.4g}). spreg expects "
-                    "row-standardised weights: fit it again with those."
+                    f"This fit has failed: its spatial coefficient, {coefficient:.4g}, lies "
+                    f"outside the range that its weights allow, ({low:.4g}, {high:.4g}). spreg "
+                    "expects row-standardised weights: fit it again with those."
                 )
     x, trend = (values - (lam or 0) * (w @ values) for values in (x, trend))
     fit = ols.fit(e, x, None)

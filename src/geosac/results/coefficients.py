@@ -1,0 +1,127 @@
+"""A regression's coefficients, with and without an allowance for the spatial pattern."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from geosac.arrays import Floats
+from geosac.results.base import Described, format_p
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_CONSTANTS = "Intercept", "const", "CONSTANT"
+_MOST_SHOWN, _MOST_TOLD = 12, 4
+_BIAS = "A missing regressor can bias the estimates all the same."
+# By whether a term was significant, and whether it is.
+_CHANGES = {
+    (True, False): "no longer significant",
+    (False, True): "now significant",
+    (True, True): "still significant",
+    (False, False): "not significant either way",
+}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class CoefficientsResult(Described):
+    """The user's own estimates, with intervals at the ``level`` that allow for the pattern."""
+
+    level: float
+    _table: pd.DataFrame
+    _ordinary_margins: Floats
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each term. ``stderr`` is the one that gives the 95% interval by the t law."""
+        return self._table.copy()
+
+    def _draw(self, ax: Axes | None) -> Axes:
+        """Each coefficient's two intervals."""
+        from geosac.plots import curves
+
+        table = self._table.assign(margin=self._ordinary_margins).iloc[self._shown()]
+        unit = table["stderr_ordinary"]
+        columns = (
+            table["estimate"] / unit,
+            table["margin"] / unit,
+            (table["upper"] - table["estimate"]) / unit,
+        )
+        names = [
+            re.sub(r"^(?:C\((\w+).*?\)|(\w+))\[(?:T\.)?(.*)\]$", r"\1\2: \3", t)
+            for t in table.index
+        ]
+        title = f"Coefficients, {100 * self.level:g}% intervals\n{self.variable}"
+        return curves.intervals(names, *(c.to_numpy() for c in columns), title, ax)
+
+    def _slopes(self) -> pd.DataFrame:
+        """All terms but the constant, unless it is alone; each with its factor and its change."""
+        table = self._table.reset_index()
+        passes = table[["pvalue_ordinary", "pvalue"]].to_numpy() <= 1 - self.level
+        table["change"] = [list(_CHANGES).index(tuple(each)) for each in passes.tolist()]
+        table["factor"] = [re.sub(r"\[.*?\]", "", term) for term in table["term"]]
+        table["levels"] = table.groupby("factor")["term"].transform("size")
+        return table[~table["term"].isin(_CONSTANTS)] if len(table) > 1 else table
+
+    def _shown(self) -> pd.Index:
+        """Of many terms, dummies go first, and those whose conclusion changes last."""
+        table = self._slopes().assign(is_dummy=lambda each: each["levels"] > 1)
+        return (
+            table.sort_values(["is_dummy", "change"], kind="stable")
+            .index[:_MOST_SHOWN]
+            .sort_values()
+        )
+
+    def _found(self) -> bool:
+        return bool(np.any(self._slopes()["pvalue"] <= 1 - self.level))
+
+    def _changes(self, one: str = "is", many: str = "are") -> str:
+        clauses = []
+        for change, table in self._slopes().groupby("change"):
+            if change == 3 and clauses and table["levels"].min() > 1:
+                continue  # dummies that never mattered
+            names = [
+                f"{len(own)} of the {own['levels'].iloc[0]} terms of {factor}"
+                if own["levels"].iloc[0] > 1
+                else own["term"].iloc[0]
+                for factor, own in table.groupby("factor", sort=False)
+            ]
+            names[_MOST_TOLD:] = [f"{len(names) - _MOST_TOLD} more"] * (len(names) > _MOST_TOLD)
+            subject = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+            clause = (
+                f"{subject} {many if len(table) > 1 else one} {list(_CHANGES.values())[change]}"
+            )
+            if len(table) == 1 and change < 3:
+                now, before = (format_p(table[p].iloc[0]) for p in ("pvalue", "pvalue_ordinary"))
+                clause += f" (p {now}, from {before.removeprefix('= ')})"
+            clauses.append(clause)
+        return "; ".join(clauses)
+
+    def _finding(self) -> str:
+        lead = (
+            "The pattern matters" if self._slopes()["change"].min() < 2 else "No conclusion changes"
+        )
+        return f"{lead}: {self._changes()}. {_BIAS}"
+
+    def _title(self) -> str:
+        return f"Coefficients, with {100 * self.level:g}% intervals that allow for the pattern"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [row for row in super()._rows() if row[0] != "alternative"]
+        return [("model", self.variable), *rows[1:]]
+
+    def _figures(self) -> list[tuple[str, str]]:
+        shown = self._table.iloc[self._shown()]
+        lines = [
+            (
+                str(row.Index),
+                f"{row.estimate:.4g} ({row.lower:.4g} to {row.upper:.4g}), s.e. {row.stderr:.3g} "
+                f"from {row.stderr_ordinary:.3g}, p {format_p(row.pvalue)}",
+            )
+            for row in shown.itertuples()
+        ]
+        more = len(self._slopes()) - len(shown)
+        return [*lines, *[("more terms", f"{more:,}")] * bool(more)]
