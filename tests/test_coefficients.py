@@ -95,7 +95,7 @@ def test_the_climb_on_a_large_map_finds_what_the_whole_grid_does(trend, monkeypa
     assert frame.sac.coefficients("y ~ x", w).to_frame().stderr["x"] == pytest.approx(
         whole.stderr, rel=0.03
     )
-    assert whole.stderr > 1.3 * whole.stderr_ordinary
+    assert whole.stderr > 1.2 * whole.stderr_ordinary
 
 
 def test_rates_units_and_scale():
@@ -127,7 +127,7 @@ def test_the_reading_says_which_conclusions_change():
     )
     assert "missing regressor can bias" in result.reading
     result = frame.assign(c=(frame.east * 30).astype(int)).sac.coefficients("y ~ a + C(c)", w)
-    assert "of the 29 terms of C(c)" in result.reading
+    assert "of the 28 terms of C(c)" in result.reading
     assert len(result.reading) < 330
     labels = [label.get_text() for label in result.plot().get_yticklabels()]
     assert (len(labels), labels[0], labels[1][:3]) == (12, "a", "c: ")

@@ -219,3 +219,9 @@ def test_the_commands(capsys):
         cli.main(["map", *shared, "--kind", "regions", "--shape", "connected", "-o", "m.png"]) == 0
     )
     assert Path("m.png").stat().st_size
+
+
+def test_the_map_to_explore():
+    page = carolina().sac.regions("deaths", rng=0, **POISSON).explore().get_root().render()
+    assert "2 Robeson" in page
+    assert "2, high" in page

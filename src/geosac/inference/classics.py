@@ -149,7 +149,7 @@ def join_counts(
     first, second = np.triu_indices(k)
     once = sparse.csr_array(sparse.triu(u))
     tally = partial(_tally, row_of_each_link(once), once.indices, once.data, k)
-    counts, like = np.bincount(*tally(codes), len(first)) * 1.0, first == second
+    counts, like = np.bincount(*tally(codes), len(first)), first == second
     mean, variance = crossproducts.moments(
         u, crossproducts.joins(sizes.astype(float), first, second)
     )
@@ -191,15 +191,15 @@ def join_counts(
     )
 
 
-def _tally(i: Ints, j: Ints, weights: Floats, k: int, codes: Ints) -> tuple[Ints, Floats]:
+def _tally(i: Ints, j: Ints, weights: Floats, k: int, codes: Ints) -> tuple[Ints, Any]:
     """The pairs of categories that meet, by their place in the upper triangle, and their joins."""
     low, high = np.minimum(codes[i], codes[j]), np.maximum(codes[i], codes[j])
     which, pairs = pd.factorize(low * (2 * k - low - 1) // 2 + high)
-    return pairs, np.bincount(which, weights) * 1.0
+    return pairs, np.bincount(which, weights)
 
 
 def _drawn_joins(
-    tally: Any, codes: Ints, counts: Floats, like: Any, draws: int, seed: Any
+    tally: Any, codes: Ints, counts: Any, like: Any, draws: int, seed: Any
 ) -> tuple[Any, Floats]:
     """How often each count is matched from above and from below; and each draw's unlike joins."""
     rng, tolerance, unlike = np.random.default_rng(seed), 1e-12 * counts.sum(), np.empty(draws)

@@ -57,7 +57,7 @@ def coefficients(s: Sample, *, level: float = 0.95, progress: bool = True) -> Co
         "pvalue": mixture.pvalues(estimates),
     }
     return CoefficientsResult(
-        **s.about("two-sided") | {"variable": regression.design.name},
+        **s.about("two-sided", variable=regression.design.name),
         method="averaged",
         level=float(level),
         _table=pd.DataFrame(table, pd.Index(terms, name="term")),

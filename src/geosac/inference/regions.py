@@ -91,7 +91,7 @@ def regions(
             break
         listed.append((order[units], signed, float(pvalue)))
     return RegionsResult(
-        **s.about(alternative) | {"weights": how},
+        **s.about(alternative, weights=how),
         **_described(s, listed, alpha, counted),
         statistic=abs(listed[0][1]) if listed else 0.0,
         pvalue=listed[0][2] if listed else 1.0,
@@ -140,7 +140,7 @@ def _drawn_cases(
 ) -> Floats:
     total = expected.sum()
     if model.family.name == "binomial" or model.family.alpha:
-        cases = model.draw(rng, size) * (model.prior * worth)[:, None]
+        cases: Any = model.draw(rng, size) * (model.prior * worth)[:, None]
     else:
         cases = rng.multinomial(max(round(total), 1), expected / total, size).T
     none = cases.sum(axis=0) == 0

@@ -153,12 +153,11 @@ def joins(names: list[str], z: Floats, like: Any, title: str, ax: Axes | None) -
     return frame.finish(ax, title, "z-score of the joins")
 
 
-def intervals(
-    names: list[str], z: Floats, usual: Floats, allowing: Floats, title: str, ax: Axes | None
-) -> Axes:
-    """Two intervals about each estimate. All are in its ordinary standard errors, so that terms of
+def intervals(names: list[str], columns: Sequence[Floats], title: str, ax: Axes | None) -> Axes:
+    """Estimates, each with two margins. All are in its ordinary standard errors, so that terms of
     any scale can share the axis."""
     ax, y = frame.axes(ax, (6.4, min(2.2 + 0.4 * len(names), 6))), -np.arange(len(names))
+    z, usual, allowing = columns
     ax.axvline(0, color=INK, linewidth=0.8)
     for margins, shift, colour, width, label in (
         (usual, 0.14, GREY, 1.2, "ordinary"),

@@ -55,7 +55,7 @@ class CoefficientsResult(Described):
             for t in table.index
         ]
         title = f"Coefficients, {100 * self.level:g}% intervals\n{self.variable}"
-        return curves.intervals(names, *(c.to_numpy() for c in columns), title, ax)
+        return curves.intervals(names, [c.to_numpy() for c in columns], title, ax)
 
     def _slopes(self) -> pd.DataFrame:
         """All terms but the constant, unless it is alone; each with its factor and its change."""
@@ -79,7 +79,7 @@ class CoefficientsResult(Described):
         return bool(np.any(self._slopes()["pvalue"] <= 1 - self.level))
 
     def _changes(self, one: str = "is", many: str = "are") -> str:
-        clauses = []
+        clauses: list[str] = []
         for change, table in self._slopes().groupby("change"):
             if change == 3 and clauses and table["levels"].min() > 1:
                 continue  # dummies that never mattered

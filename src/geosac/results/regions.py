@@ -55,6 +55,32 @@ class RegionsResult(Result):
             self._shapes(), residuals, self._spread, title, ax, self._outlines()
         )
 
+    def explore(
+        self,
+        *,
+        title: str | None = None,
+        colors: Any = None,
+        legend: bool | str = True,
+        **kwargs: Any,
+    ) -> Any:
+        """The map of ``plot`` as a ``folium.Map``, to pan and hover over. It needs
+        ``geosac[explore]``; other arguments go to ``GeoDataFrame.explore``."""
+        from geosac.plots import look, web
+
+        places, shapes, found = self._places, self._shapes(), self._outlines()
+        labels = [
+            f"{each.number} {each.name}" + " (not significant)" * (not each.significant)
+            for each in found
+        ]
+        outlines = type(shapes)([each.shape for each in found], labels, crs=shapes.crs)
+        kinds = {row.Index: f"{row.Index}, {row.kind}" for row in self._significant().itertuples()}
+        extra = {"region": places["candidate"].map(kinds).fillna("none")}
+        with look.looking(title, colors, legend):
+            return web.residual_map(
+                shapes, places["name"], places["value"], places["resid"].to_numpy(), self._spread,
+                self._caption(), extra=extra, outlines=outlines, options=kwargs,
+            )  # fmt: skip
+
     def _shapes(self) -> Any:
         if self._geometry is None:
             raise TypeError("A map needs geometry, and the frame that was tested has none.")

@@ -93,7 +93,7 @@ class Sample:
         z = (moran.statistic(self.e, self.w) - expected) / np.sqrt(variance)
         return Robust(expected, variance, float(z))
 
-    def about(self, alternative: str) -> dict[str, Any]:
+    def about(self, alternative: str, **own: Any) -> dict[str, Any]:
         """The fields that every result has."""
         return {
             "alternative": alternative,
@@ -101,7 +101,7 @@ class Sample:
             "variable": self.subject,
             "weights": self.weights,
             "overdispersion": self.regression.overdispersion,
-        }
+        } | own
 
 
 def settle(

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -40,7 +41,7 @@ class Masses:
             scores if self.score.expected is None else np.sign(scores) * np.sqrt(2 * np.abs(scores))
         )
 
-    def _regions(self, z: Floats) -> Iterator[tuple[Ints, Ints, Ints, Floats]]:
+    def _regions(self, z: Floats) -> Iterator[tuple[Ints, Ints, Ints, Any]]:
         """For each level: the maps and units beyond it, the region of each, and the masses."""
         maps, units = np.nonzero(facing(z.T, self.alternative) > LEVELS[0])
         own, place = z[units, maps], np.full(z.shape[::-1], -1, dtype=np.int32)
@@ -60,7 +61,7 @@ class Masses:
                 maps[beyond],
                 units[beyond],
                 labels,
-                np.bincount(labels, size[beyond] - level) * 1.0,
+                np.bincount(labels, size[beyond] - level),
             )
 
     def largest(self, values: Floats) -> Floats:
