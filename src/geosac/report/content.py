@@ -52,6 +52,7 @@ def report(
     sample, frame = found.sample, data.units.frame
     page = environment.get_template("page.html").render(
         found=found,
+        command=command,
         moran=found.moran,
         perm=found.perm,
         prose=prose,
