@@ -276,7 +276,7 @@ def test_tests_take_the_options_for_building_weights(z, run):
     assert "islands attached" in Path("r.html").read_text("utf-8")
     run("weights l.gpkg --id id -o w.csv --layout matrix")
     assert z("l.gpkg", "-w w.csv") == CLEAN
-    assert "--symmetric is for named" in run("test l.gpkg y -w w.csv --symmetric", 1).err
+    assert "--attach-islands is for named" in run("test l.gpkg y -w w.csv --attach-islands", 1).err
 
 
 @pytest.mark.slow
