@@ -2,14 +2,31 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
 import pandas as pd
 
 from geosac.catalogue import CATALOGUE
-from geosac.cli import inputs, pictures, writer
-from geosac.cli.commands import in_shell_words
+from geosac.cli import arguments, inputs, pictures, writer
+from geosac.cli.printing import in_shell_words
 from geosac.messages import recording
+
+PURPOSE = "give a regression's coefficients intervals that allow for the pattern"
+EXAMPLES = (
+    'districts.shp "rate ~ income + age"',
+    'districts.shp "deaths ~ income" --family poisson --exposure population -o table.csv',
+)
+
+
+def declare(sub: ArgumentParser) -> None:
+    arguments.model(sub)
+    sub.add_argument("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
+    sub.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="a new table to write, or a .png, .pdf or .svg picture",
+    )
 
 
 def run(args: Namespace) -> None:

@@ -2,18 +2,30 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
 from geosac import datasets
 from geosac.cli.pictures import save
 
+PURPOSE = "run the whole workflow on the Tokyo mortality data"
+EXAMPLES = ("-o tokyo",)
 _REGRESSORS = "OCC_TEC + OWNH + POP65 + UNEMP"
 _FORMULA = f"np.log(smr) ~ {_REGRESSORS}"
 _SHORT = "db2564 ~ OCC_TEC"
 _COUNTS: dict[str, Any] = {"family": "poisson", "exposure": "eb2564"}
 _CHART = 6.4, 4.6
+
+
+def declare(sub: ArgumentParser) -> None:
+    sub.add_argument(
+        "-o",
+        "--output",
+        default="geosac-demo",
+        metavar="FOLDER",
+        help="where to save the report, the pictures and the weights (default: %(default)s)",
+    )
 
 
 def run(args: Namespace) -> None:

@@ -2,12 +2,39 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
 from geosac.catalogue import CATALOGUE
-from geosac.cli import inputs, writer
-from geosac.cli.commands import in_shell_words
+from geosac.cli import arguments, inputs, writer
+from geosac.cli.printing import in_shell_words
 from geosac.messages import recording
+
+PURPOSE = "write a copy of the layer with each unit's cluster or hot spot"
+EXAMPLES = (
+    'districts.shp "deaths ~ income" -o clusters.shp --seed 1',
+    "districts.shp rate --hot-spots -o spots.gpkg",
+)
+
+
+def declare(sub: ArgumentParser) -> None:
+    arguments.shared_by_tests(sub, seed="0", draws="enough to find one unit alone")
+    sub.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        metavar="LAYER",
+        help="the new layer or table to write, such as a .shp, .gpkg, .gdb, .csv, .xlsx or .dta",
+    )
+    sub.add_argument("--hot-spots", action="store_true", help="ArcMap's Gi*, not local Moran")
+    arguments.self_weight(sub)
+    sub.add_argument("--method", choices=("permutation", "exact"), help="default: permutation")
+    sub.add_argument(
+        "--adjust",
+        choices=("fdr", "bonferroni", "none"),
+        default="fdr",
+        help="how to allow for the number of tests (default: %(default)s)",
+    )
+    sub.add_argument("--alpha", type=float, help="the level (default: 0.05)")
 
 
 def run(args: Namespace) -> None:

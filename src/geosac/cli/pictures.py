@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 from geosac import figures
 from geosac.advice import for_shell
 from geosac.catalogue import CATALOGUE
-from geosac.cli import inputs
+from geosac.cli import arguments, inputs
 from geosac.files import PathLike, atomic
 from geosac.messages import check_number, recording
 from geosac.weights.geometry import geometry_of
@@ -23,6 +23,36 @@ KINDS = {
     "hot-spots": "hot_spots",
 }
 _ENDINGS = (".png", ".pdf", ".svg")
+PURPOSE = "draw a map of residuals, regions, clusters or hot spots"
+EXAMPLES = (
+    'districts.shp "deaths ~ income" -o residuals.png',
+    "districts.shp rate --kind clusters --colors grey --width 3.5 -o figure1.pdf",
+)
+
+
+def declare(sub: ArgumentParser) -> None:
+    arguments.shared_by_tests(sub, seed="0", draws="enough to find one unit alone")
+    group = sub.add_argument_group("the picture")
+    group.add_argument(
+        "-o", "--output", required=True, metavar="PICTURE", help="the .png, .pdf or .svg to write"
+    )
+    group.add_argument("--kind", choices=KINDS, default="residuals", help="default: %(default)s")
+    arguments.shape(group)
+    arguments.self_weight(group)
+    group.add_argument("--title", help='in place of the usual one; "" for none')
+    group.add_argument(
+        "--colors",
+        help="grey, a matplotlib colormap, or colours from low to high with commas between",
+    )
+    group.add_argument(
+        "--legend",
+        choices=("below", "right", "none"),
+        help="default: where it leaves the map larger",
+    )
+    group.add_argument(
+        "--width", type=float, default=7.0, metavar="INCHES", help="default: %(default)s"
+    )
+    group.add_argument("--dpi", type=float, default=300, help="default: %(default)s")
 
 
 def run(args: Namespace) -> None:

@@ -2,14 +2,32 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 
 import pandas as pd
 
 from geosac.catalogue import CATALOGUE
-from geosac.cli import inputs, writer
-from geosac.cli.commands import in_shell_words
+from geosac.cli import arguments, inputs, writer
+from geosac.cli.printing import in_shell_words
 from geosac.messages import recording
+
+PURPOSE = "name the regions that are high or low"
+EXAMPLES = (
+    "districts.shp deaths --family poisson --exposure population",
+    'districts.shp "rate ~ income" --shape connected -o regions.shp',
+)
+
+
+def declare(sub: ArgumentParser) -> None:
+    arguments.shared_by_tests(sub, seed="0", draws="999")
+    sub.add_argument(
+        "-o", "--output", metavar="LAYER", help="a new layer to write, with the regions"
+    )
+    arguments.shape(sub)
+    sub.add_argument(
+        "--max-share", type=float, metavar="SHARE", help="of the largest circle (default: 0.25)"
+    )
+    sub.add_argument("--alpha", type=float, help="the chance of any false region (default: 0.05)")
 
 
 def run(args: Namespace) -> None:

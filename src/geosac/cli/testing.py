@@ -1,0 +1,98 @@
+"""``geosac test``: one or more tests of a whole map, as text or as JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from geosac.advice import for_shell
+from geosac.catalogue import TESTS, bind
+from geosac.cli import arguments, inputs
+from geosac.cli.printing import in_shell_words
+from geosac.messages import recording
+from geosac.results.base import Result
+from geosac.results.classics import JoinCountsResult
+from geosac.results.perm import PermResult
+from geosac.results.scores import ScoresResult
+from geosac.stats.permutation import RESAMPLES
+
+PURPOSE = "test a column, or a regression's residuals"
+EXAMPLES = (
+    "districts.shp resid",
+    'districts.shp "np.log(deaths) ~ income" -w knn:5 -t moran -t perm --json',
+)
+
+
+def declare(sub: ArgumentParser) -> None:
+    arguments.shared_by_tests(sub, seed="a new one each time")
+    sub.add_argument(
+        "-t",
+        "--test",
+        action="append",
+        choices=TESTS,
+        metavar="TEST",
+        help=f"one of {', '.join(TESTS)}; may be repeated (default: moran)",
+    )
+    sub.add_argument(
+        "--method",
+        help="for moran: auto, randomization, normal, exact, robust or population; for lr: chi2 "
+        "or simulated; for geary, general_g and join_counts: also permutation",
+    )
+    sub.add_argument(
+        "--resample",
+        choices=RESAMPLES,
+        help="for perm: how draws are made (default: one that holds its level)",
+    )
+    sub.add_argument(
+        "--json", action="store_true", help="print a JSON object; for several tests, a list of them"
+    )
+
+
+def run(args: Namespace) -> None:
+    names = args.test or ["moran"]
+    extras = inputs.given(
+        alternative=args.alternative,
+        method=args.method,
+        resample=args.resample,
+        n_resamples=args.resamples,
+        rng=args.seed,
+    )
+    if args.test is None and {"n_resamples", "rng", "resample"} & set(extras):
+        raise ValueError("--seed and --resamples are for the permutation test: add -t perm.")
+    runners = bind(names, extras)
+    with recording() as said:
+        data = inputs.prepared(args)
+        on_reading = list(map(for_shell, said))
+        results = [in_shell_words(test(data)) for test in runners.values()]
+    if args.json:
+        records = [_record(each) | {"notes": [*on_reading, *each.notes]} for each in results]
+        print(json.dumps(records[0] if len(records) == 1 else records, indent=2, allow_nan=False))
+    else:
+        print(*results, sep="\n\n")
+
+
+def _record(result: Result) -> dict[str, Any]:
+    record = {
+        "test": result._name(),
+        **result._record(),
+        "reading": result.reading,
+        "caution": result.caution,
+        "premises": result.premises.to_dict("index"),
+        "notes": result.notes,
+    }
+    if isinstance(result, PermResult | ScoresResult):
+        record["statistics"] = result.to_frame().to_dict("index")
+    if isinstance(result, JoinCountsResult):
+        record["pairs"] = result.to_frame().astype({"first": str, "second": str}).to_dict("records")
+    return _finite(record)
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, which a ratio or a t-value can be, and no NaN."""
+    if isinstance(value, dict):
+        return {key: _finite(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return [_finite(part) for part in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
