@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
 
-from geosac.arrays import Floats, Ints, Matrix, Seed, row_of_each_link
+from geosac.arrays import Floats, Ints, Mask, Matrix, Seed, row_of_each_link
 from geosac.stats import compiling, glm, robust, shuffle
 from geosac.stats.ols import column_dots, project_out
 from geosac.stats.tails import Tails, simulated_tails
@@ -91,8 +91,7 @@ def evaluate(e: Floats, w: Matrix, drawn: Floats) -> tuple[Floats, Floats, Tails
     factor = len(e) / w.data.sum()
     _, squares, lag_squares = own = sums(e, w)
     observed, null = _statistics(own, factor), _statistics(drawn, factor).T
-    # A permutation that the regressors fit perfectly has no statistic. It counts as a tie.
-    null[drawn[1] <= 1e-20 * squares] = observed
+    null[_is_tie(drawn[1], e)] = observed
 
     # Rounding error goes with the size of the terms in e'We, not with their sum, which may be 0.
     terms = column_dots(np.abs(e), w @ np.abs(e)) + squares / factor
@@ -101,8 +100,8 @@ def evaluate(e: Floats, w: Matrix, drawn: Floats) -> tuple[Floats, Floats, Tails
 
 
 def ratios(cross: Floats, squares: Floats, e: Floats, observed: Floats | float) -> Floats:
-    """Each draw's statistic. One that the regressors fit exactly has none, and counts as a tie."""
-    fitted = squares <= 1e-20 * (e @ e)
+    """Each draw's statistic."""
+    fitted = _is_tie(squares, e)
     return np.where(fitted, observed, cross / np.where(fitted, 1, squares))
 
 
@@ -113,6 +112,11 @@ def by_nearness(w: Matrix) -> Ints:
         return np.arange(w.shape[0])
     reached = breadth_first_order(w, 0, return_predecessors=False)
     return reached if len(reached) == w.shape[0] else reverse_cuthill_mckee(w)
+
+
+def _is_tie(squares: Floats, e: Floats) -> Mask:
+    """A draw that the regressors fit exactly has no statistic, and counts as a tie."""
+    return squares <= 1e-20 * (e @ e)
 
 
 def _statistics(three_sums: Floats, factor: float) -> Floats:
