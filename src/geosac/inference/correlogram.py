@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from geosac.advice import option
-from geosac.arrays import Floats, Seed
+from geosac.arrays import Floats, Matrix, Seed, row_of_each_link
 from geosac.inference.perm import drawable, usual_resample
 from geosac.messages import MOST_DRAWS, check_draws
-from geosac.parallel import run_tasks
+from geosac.parallel import on_threads, run_tasks
 from geosac.results.base import LEVEL
 from geosac.results.correlogram import CorrelogramResult
 from geosac.sample.rings import Rings
@@ -98,18 +99,27 @@ def _resampled(
     seed = np.random.SeedSequence(shuffle.streams(rng, 1)[0].tolist())
     order = permutation.by_nearness(rings.weights[min(nulls)])
     e, q, tasks = fit.residuals[order], fit.basis[order], []
-    for w in (rings.weights[j] for j in nulls):
+    halves = on_threads(_folded, [null.u for null in nulls.values()])
+    for j, w in zip(nulls, halves, strict=True):
         if resample == "model":
             tasks += permutation.model_tasks(*drawable(regression), w, fit.scale, draws, seed)
         else:
-            compiled = permutation.worth_compiling(w, draws, len(nulls))
-            tasks += permutation.tasks(e, w[order][:, order], q, draws, seed, resample, compiled)
+            compiled = permutation.worth_compiling(rings.weights[j], draws, len(nulls))
+            near = w if np.all(np.diff(order) > 0) else w[order][:, order]
+            tasks += permutation.tasks(e, near, q, draws, seed, resample, compiled)
     cross, squares, _ = np.hstack(run(tasks)).reshape(3, len(nulls), -1)
     factor, expected, sd = np.array(
         [(m.factor, m.expected, m.variance**0.5) for m in nulls.values()]
     ).T
     drawn = permutation.ratios(factor * cross.T, squares.T, e, statistic)
     return expected, sd, (drawn - expected) / sd
+
+
+def _folded(u: Matrix) -> Matrix:
+    """Half the links of a symmetric U, which give the same v'Uv."""
+    above = np.flatnonzero(u.indices > row_of_each_link(u))
+    starts = np.searchsorted(above, u.indptr).astype(u.indptr.dtype)
+    return sparse.csr_array((2 * u.data[above], u.indices[above], starts), u.shape)
 
 
 def _after_the_fit(

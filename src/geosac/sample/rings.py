@@ -12,6 +12,7 @@ from geosac.advice import option
 from geosac.arrays import Floats, Ints, Matrix
 from geosac.messages import check_choice, count, few, note
 from geosac.names import Names
+from geosac.parallel import on_threads
 from geosac.sample import core
 from geosac.sample.prepared import Prepared
 from geosac.sample.regression import Regression, check_rows, regress
@@ -42,12 +43,11 @@ class Rings:
     def nulls(self) -> dict[int, moran.Moments]:
         """The moments in each ring that can tell one set of residuals from another."""
         fit = self.regression.fit
-        found = (
-            (j, moran.moments(w, fit.effects, fit.slopes))
-            for j, w in enumerate(self.weights)
-            if w.nnz
+        linked = [j for j, w in enumerate(self.weights) if w.nnz]
+        found = on_threads(
+            lambda j: moran.moments(self.weights[j], fit.effects, fit.slopes), linked
         )
-        return {j: null for j, null in found if not null.degenerate}
+        return {j: null for j, null in zip(linked, found, strict=True) if not null.degenerate}
 
     def of(self, j: int) -> core.Sample:
         fitted = self.regression
@@ -109,7 +109,7 @@ def rings(
             else "map units"
         )
         label = f"rings by {'great-circle ' * places.spherical}distance, in {units}"
-    weights = [transform.apply(ring.astype(float), "r") for ring in weights]
+    weights = on_threads(partial(transform.apply, letter="r"), weights)
     fitted = regress(design, rows, names)
     return Rings(
         fitted,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from itertools import pairwise
 from typing import Any
 
@@ -10,13 +11,15 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from geosac.advice import option
-from geosac.arrays import Floats, Matrix, from_pairs, row_of_each_link
+from geosac.arrays import Floats, Ints, Matrix, from_pairs, row_of_each_link
 from geosac.messages import check_whole, count, note
+from geosac.parallel import in_parts, on_threads
 from geosac.weights import band
 from geosac.weights.places import Places
 
 _MOST_RINGS = 1000
 _USUAL_LINKS = 10_000_000  # that rings have in all, unless their edges are given
+_PART = 100_000  # pairs, which stay in the cache
 _WAY_OUT = "Give " + option("bins") + " edges that end sooner."
 
 
@@ -41,18 +44,29 @@ def by_distance(places: Places, bins: Any) -> tuple[Floats, list[Matrix]]:
     n, edges = len(places.points), edges_of(bins)
     reach = _usual_reach(places, bins) if edges is None else edges[-1]
     i, j = band.pairs_once(places, reach, _WAY_OUT)
-    distances = places.distances(i, j) - places.rounding
+    distances = in_parts(places.distances, i, j, size=_PART) - places.rounding
     if together := int(np.sum(distances <= 0)):
         note(f"{count(together, 'pair')} of rows at one location are in no ring.")
     if edges is None:
         if together == len(distances):
             raise ValueError("The rows are all at one location, so there are no distances.")
-        apart = distances[distances > 0]
+        apart = distances[distances > 0] if together else distances
         cuts = np.quantile(apart, np.arange(1, bins) / bins, method="inverted_cdf")
         edges = np.unique(np.minimum([0, *map(_rounded_up, cuts), reach], reach))
-    ring = (np.searchsorted(edges, distances) - 1).astype(np.int16)
-    halves = (from_pairs(i[ring == r], j[ring == r], 1, n) for r in range(len(edges) - 1))
-    return edges, [half + half.T for half in halves]
+    ring = in_parts(
+        lambda some: np.searchsorted(edges, some).astype(np.int16), distances, size=_PART
+    )
+    order = np.argsort(ring, kind="stable")
+    spans = np.split(order, np.cumsum(np.bincount(ring, minlength=len(edges))))[1 : len(edges)]
+    return edges, on_threads(lambda span: _both_ways(i[span], j[span], n), spans)
+
+
+def _both_ways(i: Ints, j: Ints, n: int) -> Matrix:
+    """The transpose puts each row in order, in a fraction of the time of SciPy's sort."""
+    ends = np.concatenate([i, j], dtype=np.int32), np.concatenate([j, i], dtype=np.int32)
+    links = sparse.coo_array((np.ones(2 * len(i)), ends), (n, n))
+    links.has_canonical_format = True  # as far as that no pair repeats
+    return links.tocsc().tocsr()
 
 
 def _usual_reach(places: Places, bins: int) -> float:
@@ -62,12 +76,16 @@ def _usual_reach(places: Places, bins: int) -> float:
     some = KDTree(places.points[places.precedence()[:: 1 + n // 2000]])
     itself = some.count_neighbors(tree, places.rounding)
     span = np.linalg.norm(np.ptp(places.points, axis=0))
+
+    def is_enough(radius: float) -> bool:
+        return some.count_neighbors(tree, radius) - itself >= wanted * some.n
+
     low, high = 0.0, span * 2.0**-30
-    while high < span and some.count_neighbors(tree, high) - itself < wanted * some.n:
+    while high < span and not is_enough(high):
         low, high = high, 2 * high
     radii = np.linspace(low, high, 33)[1:]
-    enough = np.searchsorted(some.count_neighbors(tree, radii) - itself, wanted * some.n)
-    return _rounded_up(places.distance_of(radii[min(enough, len(radii) - 1)]))
+    first = bisect_left(range(len(radii) - 1), True, key=lambda k: is_enough(radii[k]))
+    return _rounded_up(places.distance_of(radii[first]))
 
 
 def _rounded_up(value: float) -> float:
