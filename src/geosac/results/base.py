@@ -21,11 +21,20 @@ _ALTERNATIVES = {
     "greater": "greater (positive autocorrelation)",
     "less": "less (negative autocorrelation)",
 }
+SIDES = {
+    "two-sided": "two-sided",
+    "greater": "one-sided, for positive autocorrelation",
+    "less": "one-sided, for negative autocorrelation",
+}
 
 
 def format_p(p: float, bound: bool = False) -> str:
     """'= 0.012', or '< 1e-300' for a bound or for what float64 cannot hold."""
     return f"< {max(p, SMALLEST):.3g}" if bound or p < SMALLEST else f"= {p:.3g}"
+
+
+def format_figure(value: float) -> str:
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
 class Drawn(ABC):
@@ -97,6 +106,17 @@ class Described(Drawn):
         """The finding, in one sentence, and any caution."""
         return self._finding() + " " + self.caution if self.caution else self._finding()
 
+    @property
+    def answer(self) -> str:
+        """The finding in a line, without its ``caution``."""
+        return self._finding()
+
+    @property
+    def sentence(self) -> str:
+        """The method and its result, worded for a paper."""
+        failed = "; ".join(name for name, state, _ in self._premises if state == "fails")
+        return self._sentence() + f" A premise failed ({failed})." * bool(self.caution)
+
     def __repr__(self) -> str:
         rows = self._rows()
         width = max(len(name) for name, _ in rows)
@@ -157,12 +177,18 @@ class Described(Drawn):
     def _caption(self) -> str:
         return f"{self._title()}\n{self.variable}\n{self.weights}"
 
+    def _subject(self) -> str:
+        return "the " * ("residuals of " in self.variable) + self.variable
+
     @abstractmethod
     def _found(self) -> bool:
         """Whether it reports any pattern."""
 
     @abstractmethod
     def _finding(self) -> str: ...
+
+    @abstractmethod
+    def _sentence(self) -> str: ...
 
     @abstractmethod
     def _title(self) -> str: ...
@@ -195,6 +221,17 @@ class Result(Described):
                 f"Positive spatial autocorrelation: neighbours are more alike than by chance ({p})."
             )
         return f"Negative spatial autocorrelation: neighbours differ more than by chance ({p})."
+
+    def _sentence(self) -> str:
+        return (
+            f"For {self._subject()}, with weights of {self.weights}, {self._title()} gave "
+            f"{self.statistic:.4g} ({self.n:,} units; {SIDES[self.alternative]}: p {self._p()})."
+        )
+
+    def _outcome(self) -> str:
+        if not self._found():
+            return f"no evidence of {self._sought()}"
+        return f"{'positive' if self._positive() else 'negative'} spatial autocorrelation"
 
     def _rows(self) -> list[tuple[str, str]]:
         return [*super()._rows(), ("p-value", self._p().removeprefix("= "))]

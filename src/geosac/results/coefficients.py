@@ -35,6 +35,13 @@ class CoefficientsResult(Described):
     _table: pd.DataFrame
     _ordinary_margins: Floats
 
+    @property
+    def answer(self) -> str:
+        changed = self._slopes()["change"].min() < 2
+        return (
+            f"{'The pattern matters' if changed else 'No conclusion changes'}: {self._changes()}."
+        )
+
     def to_frame(self) -> pd.DataFrame:
         """A row for each term. ``stderr`` is the one that gives the 95% interval by the t law."""
         return self._table.copy()
@@ -101,10 +108,13 @@ class CoefficientsResult(Described):
         return "; ".join(clauses)
 
     def _finding(self) -> str:
-        lead = (
-            "The pattern matters" if self._slopes()["change"].min() < 2 else "No conclusion changes"
+        return f"{self.answer} {_BIAS}"
+
+    def _sentence(self) -> str:
+        return (
+            f"With {100 * self.level:g}% intervals averaged over spatial covariances of the "
+            f"errors, {self._changes('was', 'were')}."
         )
-        return f"{lead}: {self._changes()}. {_BIAS}"
 
     def _title(self) -> str:
         return f"Coefficients, with {100 * self.level:g}% intervals that allow for the pattern"

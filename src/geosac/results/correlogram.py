@@ -73,25 +73,29 @@ class CorrelogramResult(Result):
         )
 
     def _finding(self) -> str:
-        p, rings = f"p {self._p()} for the whole curve", self._table.dropna()
+        told = self._told("no evidence", "reaches", "shows")
+        return told[0].upper() + told[1:]
+
+    def _sentence(self) -> str:
+        rings = f"{count(len(self._table), 'ring')} and {self.n_resamples:,} draws"
+        told = self._told("there was no evidence", "reached", "showed")
+        return f"In a correlogram of {rings}, {told}"
+
+    def _told(self, none: str, reaches: str, shows: str) -> str:
+        p, rings = f"(p {self._p()} for the whole curve).", self._table.dropna()
         if self.pvalue > LEVEL:
-            return f"No evidence of {self._sought()} in any ring at the 5% level ({p})."
+            return f"{none} of {self._sought()} in any ring at the 5% level {p}"
+        far = f"positive spatial autocorrelation {reaches}"
         if self.reach == rings["upper"].max():
-            return (
-                f"Positive spatial autocorrelation reaches at least {self._span(self.reach)}, the "
-                f"end of the last ring ({p})."
-            )
+            return f"{far} at least {self._span(self.reach)}, the end of the last ring {p}"
         if self.reach:
             last = rings["upper"][(rings["adjusted"] <= LEVEL) & (rings["z"] > 0)].max()
-            again = f", and shows again as far as {self._span(last)}" if last > self.reach else ""
-            return (
-                f"Positive spatial autocorrelation reaches about {self._span(self.reach)}{again} "
-                f"({p})."
-            )
+            again = f", and {shows} again as far as {self._span(last)}" * int(last > self.reach)
+            return f"{far} about {self._span(self.reach)}{again} {p}"
         first = rings[rings["adjusted"] <= LEVEL].iloc[0]
         return (
-            f"{'Positive' if first['z'] > 0 else 'Negative'} spatial autocorrelation first shows "
-            f"in the ring that ends at {self._span(first['upper'])} ({p})."
+            f"{'positive' if first['z'] > 0 else 'negative'} spatial autocorrelation first {shows} "
+            f"in the ring that ends at {self._span(first['upper'])} {p}"
         )
 
     def _tails(self) -> int:

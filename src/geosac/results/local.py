@@ -132,6 +132,13 @@ class LocalResult(Described):
             f"{near}{_ASSUMPTION}"
         )
 
+    def _sentence(self) -> str:
+        hh, ll, hl, lh, _ = self.counts
+        return (
+            f"{self._title()} placed {count(hh, 'unit')} in high-high and {ll:,} in low-low "
+            f"clusters, with {count(hl + lh, 'spatial outlier')} ({self._control()})."
+        )
+
     def _strongest(self) -> str:
         places = self._about_places().join(self._table.reset_index(drop=True))
         places = places.assign(size=places["statistic"].abs()).dropna(subset="pvalue")
@@ -172,10 +179,16 @@ class HotSpotResult(LocalResult):
         return words.get(self.adjust or "", "unadjusted")
 
     def _finding(self) -> str:
+        return f"{self._tally()} {_ASSUMPTION}"
+
+    def _sentence(self) -> str:
+        return f"Getis and Ord's Gi* placed {self._tally()}"
+
+    def _tally(self) -> str:
         hot, cold = int(self.counts.iloc[:2].sum()), int(self.counts.iloc[-2:].sum())
         return (
             f"{count(hot, 'unit')} in hot spots and {cold:,} in cold spots, at 95% confidence or "
-            f"more ({self._control()}). {_ASSUMPTION}"
+            f"more ({self._control()})."
         )
 
     def _title(self) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from geosac.results.base import LEVEL, Result, format_p
+from geosac.results.base import LEVEL, SIDES, Result, format_p
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,6 +70,15 @@ class MoranResult(Result):
         else:
             left = "a pattern: neighbours are less alike than it implies"
         return f"The {self.model} leaves {left} (p {self._p()})."
+
+    def _sentence(self) -> str:
+        own = "" if self.standardised is None else f"standardised {self.standardised:.3f}, "
+        return (
+            f"We tested {self._subject()} in {self.n:,} units by {self._title()}, with weights of "
+            f"{self.weights}, and found {self._outcome()} at the 5% level (I = "
+            f"{self.statistic:.3f}, {own}expected {self.expected:.2g}, z = {self.z:.2f}; "
+            f"{SIDES[self.alternative]}: p {self._p()})."
+        )
 
     def _name(self) -> str:
         return "moran"

@@ -21,6 +21,13 @@ _TITLES = {
     "population": "Permutation test, variances by population",
     "model": "Monte Carlo test, draws from the fitted model",
 }
+_DRAWS = {
+    "permutation": "permutations",
+    "normal": "draws of normal errors",
+    "sign": "draws of random signs",
+    "population": "permutations of residuals standardised by population",
+    "model": "draws from the fitted model",
+}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -80,6 +87,9 @@ class PermResult(Result):
         draws = self.null_distribution[statistic].to_numpy()
         note = f"p {format_p(p)}, {side}"
         return nulls.histogram(draws, observed, name, note, self._caption(), ax)
+
+    def _sentence(self) -> str:
+        return f"Against {self.n_resamples:,} {_DRAWS[self.method]}, Moran's I gave p {self._p()}."
 
     def _name(self) -> str:
         return "perm"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from geosac.messages import count
-from geosac.results.base import Result, format_p
+from geosac.results.base import Result, format_figure, format_p
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,6 +34,14 @@ class RegionsResult(Result):
     _places: pd.DataFrame
     _spread: float
     _geometry: Any
+
+    @property
+    def answer(self) -> str:
+        if not (found := len(self._significant())):
+            return f"No {self._sort()}region stands out from chance (p {self._p()})."
+        return (
+            f"{count(found, 'region')} {'stands' if found == 1 else 'stand'} out: {self._list()}."
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each region, strongest first. ``places`` begins with the one that adds most to
@@ -113,13 +121,33 @@ class RegionsResult(Result):
             return (
                 f"{told} {count(more, 'more region')} {'is' if more == 1 else 'are'} significant."
             )
-        side = {"greater": "high ", "less": "low "}.get(self.alternative, "")
-        none = f"No {side}region stands out from chance at the {100 * self.alpha:g}% level."
+        none = f"No {self._sort()}region stands out from chance at the {100 * self.alpha:g}% level."
         best = [
             f"The strongest candidate: {self._told(row)}"
             for row in self._table.head(1).itertuples()
         ]
         return told or " ".join([none, *best])
+
+    def _sentence(self) -> str:
+        found, level = len(self._significant()), f"at the {100 * self.alpha:g}% level"
+        return f"A scan ({self.weights}; {self._draws()}) found " + (
+            f"{count(found, self._sort() + 'region')} {level}: {self._list(with_p=True)}."
+            if found
+            else f"no {self._sort()}region {level} (p {self._p()})."
+        )
+
+    def _list(self, with_p: bool = False) -> str:
+        found = self._significant()
+        told = [
+            f"{row.kind} {'around' if row.units > 1 else 'in'} {row.places[0]}"
+            + f" ({count(row.units, 'unit')}, p {format_p(row.pvalue)})" * with_p
+            for row in found.head(_MOST_TOLD).itertuples()
+        ]
+        more = len(found) - len(told)
+        return "; ".join([*told, *[f"and {more:,} more"] * bool(more)])
+
+    def _sort(self) -> str:
+        return {"greater": "high ", "less": "low "}.get(self.alternative, "")
 
     def _told(self, row: Any) -> str:
         where = (
@@ -135,15 +163,18 @@ class RegionsResult(Result):
             return f"had {count(round(row.observed), 'case')} where {expected} were expected"
         gap = row.observed - row.expected
         verb, side = "averaged" if row.units > 1 else "had", "above" if gap > 0 else "below"
-        observed, expected, gap = map(_figure, (row.observed, row.expected, abs(gap)))
+        observed, expected, gap = map(format_figure, (row.observed, row.expected, abs(gap)))
         return f"{verb} {observed}, which is {gap} {side} the {expected} expected"
 
     def _name(self) -> str:
         return "regions"
 
     def _title(self) -> str:
+        return f"Regions ({self._draws()})"
+
+    def _draws(self) -> str:
         how = "draws from the model" if self.method == "model" else "permutations of the ranks"
-        return f"Regions ({self.n_resamples:,} {how})"
+        return f"{self.n_resamples:,} {how}"
 
     def _side(self) -> str:
         return {"greater": "high", "less": "low"}.get(self.alternative, "high or low") + " regions"
@@ -161,7 +192,8 @@ class RegionsResult(Result):
             (
                 f"{row.Index}, {row.kind}",
                 f"{', '.join(row.places[:3])}{f' and {row.units - 3:,} more' * (row.units > 3)}: "
-                f"{_figure(row.observed)} for {_figure(row.expected)}, p {format_p(row.pvalue)}",
+                f"{format_figure(row.observed)} for {format_figure(row.expected)}, "
+                f"p {format_p(row.pvalue)}",
             )
             for row in self._table.head(_MOST_PRINTED).itertuples()
         ]
@@ -171,7 +203,3 @@ class RegionsResult(Result):
 
     def _positive(self) -> bool:
         return True
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"

@@ -17,7 +17,7 @@ _WORDS = {
     "error": "error", "lag": "lag", "robust_error": "robust error", "robust_lag": "robust lag",
     "sarma": "SARMA", "wx": "WX", "robust_wx": "robust WX", "durbin": "Durbin",
 }  # fmt: skip
-MODELS = {
+_MODELS = {
     "error": "a spatial error model",
     "lag": "a spatial lag model",
     "both": "a model with both a spatial lag and spatial errors",
@@ -39,6 +39,10 @@ class ScoresResult(Result):
     def suggestion(self) -> str:
         """By Anselin's rule at 5%: "none", "error", "lag" or "both"."""
         return self._choice()[0]
+
+    @property
+    def answer(self) -> str:
+        return f"The score tests suggested {self._suggested()}."
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each test: missing if the data cannot identify it, as ``notes`` then say."""
@@ -93,7 +97,22 @@ class ScoresResult(Result):
                 "stand."
             )
         link = "; the simpler choice is" if self._is_tied() else ", which suggests"
-        return f"{ground}{link} {MODELS[suggestion]}. A missing regressor can give the same signal."
+        return (
+            f"{ground}{link} {_MODELS[suggestion]}. A missing regressor can give the same signal."
+        )
+
+    def _sentence(self) -> str:
+        tests = self._table["pvalue"].iloc[:4].dropna().items()
+        figures = ", ".join(f"{_WORDS[name]} p {format_p(p)}" for name, p in tests)
+        return f"Rao's score tests ({figures}) suggested {self._suggested()}."
+
+    def _suggested(self) -> str:
+        if self.suggestion == "none":
+            sided = self.alternative != "two-sided"
+            return f"no model of {self._sought()}" if sided else "no spatial model"
+        if self._is_tied():
+            return "spatial dependence, but could not tell a lag from spatial errors"
+        return _MODELS[self.suggestion]
 
     def _code(self) -> tuple[str, ...]:
         return self.calls
