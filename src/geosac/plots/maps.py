@@ -27,6 +27,7 @@ _CLASSES = (
     "> 2.5",
 )
 _NO_DATA, _NOT_TESTED = Fill("#9e9e9e"), Fill("#464646")
+_SPECKS = 5000  # points, beyond which they are too small for a pale fill to show
 _GROUND = "#dedcd5"  # so that a bay is not taken for a white district
 # GeoDa's colours for clusters and ArcMap's for hot spots, from low to high.
 _CLUSTERS = {
@@ -82,7 +83,10 @@ def cluster_map(geometry: Any, classes: Any, title: str, ax: Axes | None) -> Axe
     """``classes`` is categorical. Every class keeps its colour and its place in the legend."""
     ax = frame.axes(ax, figure_size(geometry))
     codes, names, fills = cluster_classes(classes)
-    _draw(ax, geometry, codes, fills, codes != names.index("Not significant"))
+    plain = names.index("Not significant")
+    if len(geometry) > _SPECKS and (geometry.geom_type == "Point").any():
+        fills[plain] = fills[plain] if look.current().colors is not None else Fill("#a6a6a6")
+    _draw(ax, geometry, codes, fills, codes != plain)
     counts = np.bincount(codes, minlength=len(names))
     handles = [
         _key(geometry, fill, f"{name} ({n:,})")
