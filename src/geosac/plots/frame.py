@@ -107,16 +107,20 @@ def _legend(
     def made(columns: int, beside: bool) -> Legend:
         drop = ax.bbox.y0 - ax.xaxis.get_tightbbox().y0 if ax.axison and not beside else 0  # type: ignore[union-attr]
         shift = ScaledTranslation(0, -max(drop, 0) / ax.figure.dpi, ax.figure.dpi_scale_trans)
+        tight = beside and width < _SMALL  # the map needs the room more
+        lines = (heading or "").split("\n")
+        lines = [part for line in lines for part in textwrap.wrap(line, 15)] if tight else lines
         box = ax.legend(
             handles=handles,
-            title=heading and (heading if beside else heading.replace("\n", " ")),
+            title=("\n" if beside else " ").join(lines),
             ncols=columns,
             loc="center left" if beside else "upper center",
             bbox_to_anchor=(1, 0.5) if beside else (0.5, 0),
             bbox_transform=ax.transAxes + shift,
             alignment="left" if beside else "center",
-            frameon=False, fontsize=size, title_fontsize=size, borderaxespad=0.3, borderpad=0.2,
-            columnspacing=0.9, handlelength=1.5, handletextpad=0.45, labelspacing=0.3,
+            frameon=False, fontsize=size - tight, title_fontsize=size - tight,
+            borderaxespad=0.3, borderpad=0.2, columnspacing=0.9, handlelength=0.8 if tight else 1.5,
+            handletextpad=0.45, labelspacing=0.3,
         )  # fmt: skip
         for text in (*box.get_texts(), box.get_title()):
             text.set(**_PLAIN)
