@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from geosac.advice import call
+from geosac.advice import call, option
 from geosac.arrays import Floats, Matrix
 from geosac.stats.moran import symmetric_part
 from geosac.stats.ols import column_dots, project_out
@@ -71,8 +71,8 @@ def split(values: Floats, filtered_q: Floats, drop: float) -> tuple[Group, Group
             m for m in range(int(2 * k / (1 - drop)), 2**62) if (m - round(drop * m)) // 2 > k
         )
         raise ValueError(
-            f"Too few rows: GQ_sp with drop={drop:.3g} needs at least {needed:,} for this model, "
-            f"and there are {n}. Lower drop, or use " + _EXACT + "."
+            f"Too few rows: GQ_sp needs at least {needed:,} for this model, and there are {n}. "
+            "Lower " + option("drop") + f" from {drop:.3g}, or use " + _EXACT + "."
         )
     raise ValueError(
         "These weights have so many tied eigenvalues that GQ_sp cannot form two groups with "
