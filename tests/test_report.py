@@ -5,6 +5,7 @@ from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import AWKWARD, CRIME, dataset, points, said, squares, visits
@@ -12,15 +13,14 @@ from matplotlib import pyplot
 
 import geosac
 
-QUESTIONS = (
-    r"Is there a pattern.*be trusted.*Where is it.*How far.*Which model.*Methods and results"
-)
+SIX = r"Is there a pattern.*be trusted.*Where is it.*How far.*your conclusions.*Which model.*"
+QUESTIONS = f"{SIX}Next step.*{SIX}Methods and results"
 
 
 @pytest.fixture
 def quick(monkeypatch):
     """For tests of the words alone."""
-    monkeypatch.setattr("geosac.report.content._image", lambda *_: "data:,")
+    monkeypatch.setattr("geosac.report.pictures._pixels", lambda *_: np.zeros((1, 1)))
 
 
 def words(frame, *args, **options):
@@ -69,7 +69,7 @@ def test_the_report_keeps_names_as_text_and_shows_warnings(quick):
     page = Page(report.html)
     assert not {"script", "b"} & set(page.tags)
     assert AWKWARD in page.text
-    assert "'<b>Isle</b>'" in page.text
+    assert "neighbour: <b>Isle</b>." in page.text
     assert Page(report._repr_html_()).tags == ["div", "iframe"]
 
 
@@ -83,7 +83,7 @@ def test_the_paragraph_has_the_tests_own_figures(quick):
     for part in (
         "49 units", "positive spatial autocorrelation at the 5% level (I = 0.366", "z = 4.58",
         f"{local.counts['High-High']} unit", f"{curve.reach:g} map units",
-        "suggested a spatial lag model",
+        "suggested a spatial lag model", "HOVAL were still significant", "of the ranks) found",
         f"unequal variances gave p = {frame.sac.moran(CRIME, 'knn:4', method='robust').pvalue:.3g}",
     ):  # fmt: skip
         assert part in paragraph
@@ -109,13 +109,13 @@ def test_the_claims_that_the_tests_agree_and_can_be_trusted(quick):
     assert frame.sac.moran("y", "knn:2").pvalue < 0.05 < frame.sac.perm("y", "knn:2", rng=0).pvalue
     text = words(frame, "y", "knn:2")
     assert "Not as it stands" in text
-    assert "The tests below disagree" in text
+    assert "The tests disagree" in text
 
 
 def test_a_warning_about_other_weights_stays_in_their_row(quick):
     frame = squares(6, 6).drop([1, 6, 7])
     report, warnings = said(frame.sac.report, "y", "knn:3", n_resamples=99)
-    top, rest = report.html.split("Is there a pattern")
+    top, rest = report.html.split('id="pattern"')
     assert warnings == []
     assert "island" not in top
     assert re.search(
@@ -141,7 +141,7 @@ def test_counts(quick):
         "Pearson residuals",
         "counts have their populationsholdsThe counts came with their exposure",
         "GQ_sp is left out",
-        "lm_tests does not hold for Pearson",
+        "The score tests do not hold for Pearson",
     ):
         assert part in text
     assert "mean count is below 1, where this p-value" in words(
@@ -159,7 +159,7 @@ def test_a_table_with_no_geometry():
     assert re.search(QUESTIONS, page.text, re.S)
     assert "no geometry, so there are no maps" in page.text
     assert "In a correlogram of" in page.text
-    assert page.tags.count("img") == 4
+    assert page.tags.count("img") == 5
 
 
 def test_notes_and_names_are_escaped_in_results():
@@ -172,7 +172,7 @@ def test_notes_and_names_are_escaped_in_results():
 
 def test_a_one_sided_report_denies_only_what_it_looked_for(quick):
     text = words(dataset("columbus"), CRIME, "knn:4", alternative="less")
-    assert "There was no evidence of negative spatial" in text
+    assert "found no evidence of negative spatial" in text
     assert "No evidence of spatial" not in text
     assert "no evidence of spatial" not in text
     assert "least squares can stand" not in text
@@ -216,3 +216,59 @@ def test_repeated_sites(quick):
     assert "Not as it stands" in text
     assert frame.sac.moran("y").caution in text
     assert "60 units" in words(frame, "y", unit="site")
+
+
+def top(frame, *args, **options):
+    return words(frame, *args, **options).partition("Moran's I")[0]
+
+
+def test_the_answers_come_first_and_name_places_by_name_alone(quick):
+    tokyo = dataset("tokyo_mortality")
+    options = {"family": "negative_binomial", "exposure": "eb2564"}
+    text = top(tokyo, "db2564 ~ OCC_TEC + OWNH", **options)
+    assert "3 regions stand out: high around Minami-ku;" in text
+    assert "No conclusion changes: OCC_TEC and OWNH are still significant." in text
+    assert "Next step. Look at the regions" in text
+    assert "n_resamples" not in text  # local Moran's advice, which the report would not pass on
+    frame = squares(5, 5).assign(NAME=lambda f: [f"Parish {i}" for i in f.index]).drop([1, 5])
+    assert "neighbour: Parish 0." in said(top, frame, "y", "rook")[0]
+    assert "0 ('Parish 0')" in said(frame.sac.moran, "y", "rook")[1][0]
+
+
+def test_the_next_step_follows_the_finding(quick):
+    grid = squares(8, 8)
+    assert "Next step. None." in top(grid, "y")
+    assert "Next step. Explain the pattern" in top(grid, "row")
+    assert "or fit the suggested model" in top(dataset("columbus"), CRIME, "knn:4")
+    text = words(visits(60, 3), "y").partition("Variance")[0]
+    assert "Next step. Follow the first caution" in text
+    assert text.count("Caution, on") == 1 < text.count("With a caution")
+
+
+def test_outliers_head_the_table_of_places(quick):
+    frame = squares(12, 12).assign(NAME=lambda f: [f"P{i}." for i in f.index])
+    frame["y"] = frame.y / 10 + 5 * ((frame.row < 4) & (frame.col < 4))
+    frame.loc[13, "y"] = -3
+    twice = pd.concat([frame, frame], ignore_index=True)[::-1]
+    assert "Adjusted p P13.Low-High" in words(frame, "y")
+    assert "Adjusted p P13.Low-High" in words(twice, "y", unit="NAME")
+
+
+def test_a_reason_names_no_option_that_the_report_lacks(quick):
+    frame = squares(1, 4)
+    with pytest.raises(ValueError, match="=") as caught:
+        frame.sac.gq_sp("y")
+    why = re.search(r"GQ_sp is left out\. (.*?)2\. Can", said(words, frame, "y")[0])[1].strip()
+    assert str(caught.value).startswith(why)
+    assert "=" not in why
+
+
+def test_a_note_on_the_other_weights_is_given_once(quick):
+    frame = squares(6, 6)
+    frame = frame.set_geometry(frame.translate(100, 40)).set_crs(None, allow_override=True)
+    assert words(frame, "y").count("The layer has no CRS") == 1
+
+
+def test_the_report_uses_only_what_results_make_public():
+    for path in Path(geosac.__file__).with_name("report").glob("*.*"):
+        assert not re.search(r"(?<!self)(?<!geosac)\._[a-z]", path.read_text("utf-8")), path

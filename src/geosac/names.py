@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +17,17 @@ from geosac.messages import show
 
 _NAME = re.compile(r"name|^nom|nm$|^(county|state|country|district|province|city)$", re.I)
 _ID = re.compile(r"(^|_|poly|geo|object|my|area|row)id\d*(_|$)|fips|code$|^iso|\d\dcd$", re.I)
+_ALONE = ContextVar("by name alone", default=False)
+
+
+@contextmanager
+def by_name_alone() -> Iterator[None]:
+    """For a reader, who has no frame to look a label up in."""
+    token = _ALONE.set(True)
+    try:
+        yield
+    finally:
+        _ALONE.reset(token)
 
 
 def id_columns(frame: pd.DataFrame) -> Iterator[str]:
@@ -32,9 +45,8 @@ def place_names(frame: pd.DataFrame) -> pd.Series:
             and _NAME.search(name)
             and types.infer_dtype(frame[name]) == "string"
         ):
-            column = frame[
-                name
-            ]  # two districts may share a name, but not as counties share a state
+            # Two districts may share a name, but not as counties share a state.
+            column = frame[name]
             if column.nunique() >= 0.5 * len(frame):
                 return column.astype(object).where(column.notna(), labels.astype(str)).rename(None)
     if labels.dtype.kind in "iu":
@@ -90,6 +102,9 @@ class Names:
 
     def __iter__(self) -> Iterator[Any]:
         frame, name = self._frame, None
+        if _ALONE.get() and len(frame) == len(self._labels):
+            yield from map(_Row, place_names(frame).to_numpy()[self._rows])
+            return
         if self._labels.dtype.kind in "iu":  # any other index says more than a column would
             name = next(_matching(frame, _NAME, numbers=False), None)
             name = name or (None if self._labels.name else next(id_columns(frame), None))

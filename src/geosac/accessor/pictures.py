@@ -222,7 +222,7 @@ class PictureMethods(Methods):
         """One self-contained HTML page of the whole diagnosis, with a paragraph for a paper.
 
         It says whether there is a pattern, whether the p-value can be trusted, where the pattern
-        is, how far it reaches, and which model to fit next.
+        is, how far it reaches, whether it changes your conclusions, and which model to fit next.
 
         Parameters
         ----------

@@ -1,25 +1,30 @@
-"""The tests behind the report's five questions."""
+"""The tests behind the report's six questions."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from geosac import compare
-from geosac.advice import message_of
+from geosac.advice import Message, either, message_of
 from geosac.catalogue import CATALOGUE
 from geosac.messages import warnings_silenced
 from geosac.premises.variances import EQUAL_VARIANCES
 from geosac.results.base import LEVEL
 from geosac.sample import core
+from geosac.sample.options import Options
 from geosac.sample.prepared import Prepared
 from geosac.weights import spec
 from geosac.weights.geometry import has_geometry
 
 _MOST_FOR_GQ = 2000
 _MOST_FOR_SPARE_DRAWS = 20_000  # units, above which only the main test draws
+_MOST_FOR_COEFFICIENTS = 20_000
+_SHARED = {each.name for each in fields(Options)}
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,6 @@ class Row:
     moran: Any
     perm: Any
     gq: Any
-    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -51,8 +55,10 @@ class Findings:
     sample: core.Sample
     rows: list[Row]
     checks: list[Any]
+    regions: Any
     local: Any
     curve: Any
+    coefficients: Any
     scores: Any
 
     @property
@@ -62,6 +68,10 @@ class Findings:
     @property
     def perm(self) -> Any:
         return self.rows[0].perm
+
+    @property
+    def further(self) -> tuple[Any, ...]:
+        return self.regions, self.local, self.curve, self.coefficients, self.scores
 
     @property
     def robust(self) -> Any:
@@ -80,7 +90,15 @@ class Findings:
 
 def verdict(result: Any) -> int:
     """1 for positive autocorrelation at the 5% level, −1 for negative, and 0 for neither."""
-    return 0 if result.pvalue > LEVEL else 1 if result._positive() else -1
+    if result.pvalue > LEVEL:
+        return 0
+    above = result.z > 0 if hasattr(result, "z") else result.to_frame()["p_greater"]["moran"] <= 0.5
+    return 1 if above else -1
+
+
+def has_regressors(sample: core.Sample) -> bool:
+    design = sample.regression.design
+    return bool(design.own or sample.fit.rank > 1 or np.ptp(design.x, axis=0).any())
 
 
 def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findings:
@@ -89,13 +107,32 @@ def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findin
     unjoined = replace(data, options=replace(data.options, id=None, fitted_w=fitted_w))
 
     def run(name: str, on: Prepared = data, **own: Any) -> Any:
-        own |= {"rng": rng} if "rng" in CATALOGUE[name].options else {}
-        return CATALOGUE[name](on, alternative=alternative, **own)
+        usual = {"rng": rng, "alternative": alternative}
+        test = CATALOGUE[name]
+        return test(on, **{key: usual[key] for key in usual.keys() & test.options} | own)
+
+    def if_it_holds(name: str, otherwise: str, on: Prepared = data) -> Any:
+        try:
+            CATALOGUE[name].check_kind(kind := sample.regression.kind)
+        except ValueError:
+            return Skipped(f"{otherwise} not hold for {kind} residuals.")
+        return _attempt(partial(run, name, on))
 
     def gq(on: Prepared) -> Any:
         if sample.n > _MOST_FOR_GQ:
-            return Skipped(f"it is not run above {_MOST_FOR_GQ:,} units.")
-        return _attempt(partial(run, "gq_sp", on))
+            return Skipped(f"It is not run above {_MOST_FOR_GQ:,} units.")
+        return if_it_holds("gq_sp", "It does", on)
+
+    def coefficients() -> Any:
+        if not has_regressors(sample):
+            return Skipped("There are no regressors, and so no coefficients.")
+        if sample.n > _MOST_FOR_COEFFICIENTS and not sample.regression.design.own:
+            return Skipped(
+                f"Above {_MOST_FOR_COEFFICIENTS:,} units the intervals can take a minute. Run "
+                + either("coefficients()", "geosac coefficients")
+                + " for them."
+            )
+        return if_it_holds("coefficients", "The intervals do")
 
     def other_row(name: str) -> Row | None:
         on = unjoined.under(name)
@@ -104,10 +141,9 @@ def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findin
             return None
         if not (moran := other and _attempt(partial(run, "moran", on))):
             return Row(name, moran, moran, moran)
-        notes = tuple(note for note in moran.notes if note not in rows[0].moran.notes)
         drawn = sample.n <= _MOST_FOR_SPARE_DRAWS
         perm = drawn and _attempt(partial(run, "perm", on, n_resamples=n_resamples))
-        return Row(other.label, moran, perm, gq(on), notes)
+        return Row(other.label, moran, perm, gq(on))
 
     moran, draw = run("moran"), partial(run, "perm", n_resamples=n_resamples)
     perm = _attempt(draw) if moran.model else draw()
@@ -121,22 +157,40 @@ def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findin
     checks = [rows[0].moran, rows[0].perm]
     if EQUAL_VARIANCES.name in rows[0].moran.premises.index:
         checks.append(_attempt(partial(run, "moran_robust")))
+    located = unjoined.under(None) if has_geometry(frame) else data
     bins = min(max(sample.n // 6, 3), 10)  # thin rings on a small map would find nothing
-    rings = (
-        partial(run, "correlogram", unjoined.under(None), bins=bins)
-        if has_geometry(frame)
-        else partial(run, "correlogram", kind="order", bins=bins)
-    )
+    rings = "distance" if has_geometry(frame) else "order"
+    draws = 999 if sample.n <= _MOST_FOR_SPARE_DRAWS else 99
     with warnings_silenced():
-        curve = _attempt(rings)
+        curve = _attempt(partial(run, "correlogram", located, bins=bins, kind=rings))
+        regions = _attempt(
+            partial(run, "regions", located, alternative="two-sided", n_resamples=draws)
+        )
     return Findings(
-        data, sample, rows, [each for each in checks if each],
-        _attempt(partial(run, "local_moran")), curve, _attempt(partial(run, "lm_tests")),
+        data, sample, rows, [each for each in checks if each], regions,
+        _attempt(partial(run, "local_moran")), curve,
+        coefficients(), if_it_holds("lm_tests", "The score tests do"),
     )  # fmt: skip
+
+
+def can_follow(message: str) -> bool:
+    """Whether the report takes any argument that it advises, if it advises one."""
+    advised = {name for name, _ in getattr(message, "options", ())}
+    return not advised or bool(advised & _SHARED)
 
 
 def _attempt(work: Callable[[], Any]) -> Any:
     try:
         return work()
     except ValueError as error:
-        return Skipped(message_of(error))
+        return Skipped(_reason(message_of(error)))
+
+
+def _reason(message: str) -> str:
+    """Up to the sentence whose advice cannot be followed in a report."""
+    parts = getattr(message, "parts", ())
+    for at, part in enumerate(parts):
+        if not isinstance(part, str) and part.argument not in _SHARED:
+            before = Message(*parts[:at])
+            return before[: before.rfind(". ") + 1] or message
+    return message

@@ -2,40 +2,113 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 from geosac._version import __version__
 from geosac.arrays import empty_rows
 from geosac.messages import count
 from geosac.premises.base import ASSUMED, FAILS, HOLDS
 from geosac.premises.draws import ENOUGH_DRAWS
-from geosac.report.findings import Findings, verdict
-from geosac.results.base import format_p
-from geosac.results.scores import MODELS
+from geosac.report.findings import Findings, can_follow, has_regressors, verdict
+from geosac.results.base import LEVEL, format_p
 
 # For each method: what it is called in a sentence, and what it takes for granted.
-METHODS = {
+_METHODS = {
     "randomization": ("z-test under randomisation", "equal variances"),
     "normal": ("z-test with the regression's moments", "equal variances"),
     "robust": ("z-test robust to unequal variances", "independence alone"),
-    "population": ("test with variances that follow the population", "that they do"),
+    "population": ("z-test by population", "variances that follow the population"),
     "fitted": ("z-test that allows for the fit", "equal variances"),
+    "drawn population": ("permutation test by population", "variances that follow the population"),
     "permutation": ("permutation test", "equal variances"),
     "sign": ("test by random signs", "symmetric errors"),
     "model": ("test by draws from the fitted model", "that model"),
 }
-SIDES = {
-    "two-sided": "two-sided",
-    "greater": "one-sided, for positive autocorrelation",
-    "less": "one-sided, for negative autocorrelation",
-}
+
+
+def method(result: Any) -> tuple[str, str]:
+    drawn = hasattr(result, "n_resamples") and _METHODS.get(f"drawn {result.method}")
+    return drawn or _METHODS[result.method]
+
+
+class Question(NamedTuple):
+    """``result`` gave the answer, or is the reason that there is none."""
+
+    text: str
+    answer: str
+    result: Any = None
+
+
+def questions(found: Findings) -> dict[str, Question]:
+    def of(text: str, result: Any) -> Question:
+        return Question(text, result.answer if result else "Left out. " + result.why, result)
+
+    return {
+        "pattern": of("Is there a pattern?", found.moran),
+        "trust": Question("Can that p-value be trusted?", trust(found)),
+        "where": of("Where is it?", found.regions),
+        "reach": of("How far does it reach?", found.curve),
+        "matter": of("Does it change your conclusions?", found.coefficients),
+        "model": of("Which model next?", found.scores),
+    }
+
+
+def cautions(asked: Iterable[Question]) -> list[tuple[str, str]]:
+    """Each with its question. A premise that several answers rest on is told of once."""
+    told, seen = [], set[str]()
+    for each in asked:
+        if each.result and each.result.caution:
+            failed = set((states := each.result.premises["state"]).index[states == FAILS])
+            told += [(each.text, each.result.caution)] * bool(failed - seen)
+            seen |= failed
+    return told
+
+
+class Notes:
+    """Each note once: those of the main test at the top, and the others' where they belong."""
+
+    def __init__(self, found: Findings, recorded: list[str]) -> None:
+        others = {note for each in found.further if each for note in each.notes}
+        self.main = [note for note in recorded if note in found.moran.notes or note not in others]
+        self._shown = set(self.main)
+
+    def of(self, result: Any) -> list[str]:
+        fresh = [note for note in result.notes if note not in self._shown and can_follow(note)]
+        self._shown.update(fresh)
+        return fresh
+
+
+def next_step(found: Findings) -> str:
+    moran, placed = found.moran, bool(found.regions and found.regions.pvalue <= LEVEL)
+    if moran.caution:
+        return "Follow the first caution and make the report again, before you use these answers."
+    if not verdict(moran):
+        elsewhere = {
+            "the regions": placed,
+            "the correlogram": found.curve and found.curve.pvalue <= LEVEL,
+            "the test by draws": found.perm and verdict(found.perm),
+            "the other weights": found.weights_agree is False,
+        }
+        if seen := [name for name, shows in elsewhere.items() if shows]:
+            return f"Look at {' and '.join(seen)}, which may show what the main test does not."
+        return "None. Report the test with its weights, as the last paragraph does."
+    look = f"Look at {'the regions' if placed else 'the residuals'} for a regressor that is missing"
+    if not has_regressors(found.sample):
+        return "Explain the pattern: give a formula such as y ~ x, and test what it leaves."
+    if moran.model:
+        return f"{look}; or fit the model with other weights, and test it again."
+    ways = ["report the intervals that allow for the pattern"]
+    if found.scores and found.scores.suggestion != "none":
+        ways.append("fit the suggested model and test it again")
+    return f"{look}. Failing that, {', or '.join(ways)}."
 
 
 def agreement(found: Findings) -> str:
     """What follows the headline."""
     if not found.perm:
         return ""
-    name, p = METHODS[found.perm.method][0], found.perm._p()
+    name, p = method(found.perm)[0], format_p(found.perm.pvalue)
     tests = f"The {name} {'agrees' if found.tests_agree else 'disagrees at the 5% level'} (p {p})."
     draws = found.perm.n_resamples
     if not can_reject(found.perm):
@@ -65,8 +138,10 @@ def trust(found: Findings) -> str:
         }
         parts = [f"{states[state]} {what}" for state, what in words.items() if state in states]
         said = f"Of its {states.sum()} premises, {' and '.join(parts)}."
+        said = f"Each of its {states.sum()} premises held." if [*states.index] == [HOLDS] else said
     able = [check for check in found.checks if can_reject(check)]
-    return said + " The tests below disagree at the 5% level." * (len(set(map(verdict, able))) > 1)
+    said += " The tests disagree at the 5% level." * (len(set(map(verdict, able))) > 1)
+    return said + " The finding depends on the weights." * (found.weights_agree is False)
 
 
 def can_reject(result: Any) -> bool:
@@ -75,65 +150,16 @@ def can_reject(result: Any) -> bool:
 
 def paragraph(found: Findings, seed: int) -> str:
     """Methods and results, as for a paper."""
-    moran, perm = found.moran, found.perm
-    subject = f"the {moran.variable}" if "residuals of " in moran.variable else moran.variable
-    outcome = (
-        f"no evidence of {moran._sought()}",
-        "positive spatial autocorrelation",
-        "negative spatial autocorrelation",
-    )[verdict(moran)]
-    sentences = [
-        f"We tested {subject} for spatial autocorrelation in {moran.n:,} units, using Moran's I "
-        f"and weights of {moran.weights}.",
-        *_left_out(found),
-        f"There was {outcome} at the 5% level (I = {moran.statistic:.3f}, "
-        + ("" if moran.standardised is None else f"standardised {moran.standardised:.3f}, ")
-        + f"expected {moran.expected:.2g}; {METHODS[moran.method][0]}, {SIDES[moran.alternative]}: "
-        f"z = {moran.z:.2f}, p {moran._p()}"
-        + (
-            f"; {METHODS[perm.method][0]}, {perm.n_resamples:,} draws: p {perm._p()}"
-            if perm
-            else ""
-        )
-        + ").",
-    ]
-    if found.robust and found.robust is not moran:
-        sentences.append(f"A z-test robust to unequal variances gave p {found.robust._p()}.")
+    sentences = [found.moran.sentence, *_left_out(found)]
+    sentences += [found.perm.sentence] if found.perm else []
+    if found.robust and found.robust is not found.moran:
+        p = format_p(found.robust.pvalue)
+        sentences.append(f"A z-test robust to unequal variances gave p {p}.")
     if found.weights_agree is not None:
-        others = "; ".join(f"{row.name}: p {row.moran._p()}" for row in found.rows[1:] if row.moran)
-        sentences.append(
-            "Other weights gave "
-            f"{'the same finding' if found.weights_agree else 'different findings'} ({others})."
-        )
-    if local := found.local:
-        high, low, *outliers, _ = local.counts
-        sentences.append(
-            f"Local Moran's I ({local.n_resamples:,} conditional permutations, false discovery "
-            "rate "
-            f"5%) placed {count(high, 'unit')} in high-high and {low:,} in low-low clusters, with "
-            f"{count(sum(outliers), 'spatial outlier')}."
-        )
-    if curve := found.curve:
-        said = (
-            curve.reading.replace("reaches", "reached")
-            .replace("shows", "showed")
-            .replace("No evidence", "there was no evidence")
-        )
-        sentences.append(
-            f"In a correlogram of {count(len(curve.to_frame()), 'ring')}, "
-            f"{said[0].lower()}{said[1:]}"
-        )
-    if scores := found.scores:
-        p = scores.to_frame()["pvalue"].dropna()[:4]
-        figures = ", ".join(
-            f"{name.replace('_', ' ')} p {format_p(value)}" for name, value in p.items()
-        )
-        model = MODELS.get(scores.suggestion, "no spatial model")
-        if scores.suggestion != "none" and scores._is_tied():
-            model = "spatial dependence, but could not tell a lag from spatial errors"
-        elif scores.suggestion == "none" and scores.alternative != "two-sided":
-            model = f"no model of {scores._sought()}"
-        sentences.append(f"Rao's score tests ({figures}) suggested {model}.")
+        others = (f"{r.name}: p {format_p(r.moran.pvalue)}" for r in found.rows[1:] if r.moran)
+        same = "the same finding" if found.weights_agree else "different findings"
+        sentences.append(f"Other weights gave {same} ({'; '.join(others)}).")
+    sentences += [each.sentence for each in found.further if each]
     return " ".join([*sentences, f"The analysis used geosac {__version__}, with the seed {seed}."])
 
 

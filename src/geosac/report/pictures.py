@@ -1,0 +1,66 @@
+"""The report's pictures. They have no titles: the page says what was tested."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib import image, style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+from geosac import figures
+from geosac.plots.look import looking
+from geosac.plots.maps import figure_size
+from geosac.report.findings import Findings
+from geosac.results.base import LEVEL
+from geosac.weights.geometry import has_geometry
+
+_WIDTH, _HEIGHT = 4.6, 3.3  # inches, so that the type can be read on a telephone
+Draw = Callable[[Any], Any]
+
+
+def of(found: Findings) -> dict[str, str]:
+    """Each as a data address. One is compressed while the next is drawn."""
+    with style.context("default"), looking("", None, True), ThreadPoolExecutor(1) as pool:
+        jobs = {name: pool.submit(_address, _pixels(*how)) for name, *how in _wanted(found)}
+    return {name: job.result() for name, job in jobs.items()}
+
+
+def _wanted(found: Findings) -> Iterator[tuple[str, Draw, float]]:
+    """With the height of each."""
+
+    def plot(result: Any) -> Draw:
+        return partial(result.plot, title="")
+
+    if has_geometry(frame := found.data.units.frame):
+        height = figure_size(frame.geometry, _WIDTH)[1]
+        plain = partial(figures.residual_map, found.data)
+        yield "map", plot(found.regions) if found.regions else plain, height
+        if found.local and (found.local.adjusted <= LEVEL).any():
+            yield "clusters", plot(found.local), height
+    yield "scatter", partial(figures.moran_scatter, found.data), _HEIGHT
+    for name, result in ("histogram", found.perm), ("curve", found.curve), ("scores", found.scores):
+        if result:
+            yield name, plot(result), _HEIGHT
+    if terms := found.coefficients:
+        yield "intervals", plot(terms), min(1.1 + 0.3 * len(terms.to_frame()), 4.5)
+
+
+def _pixels(draw: Draw, height: float) -> Any:
+    # With a canvas of its own, text is measured once; savefig would also draw it all twice.
+    canvas = FigureCanvasAgg(Figure((_WIDTH, height), 200, layout="constrained"))
+    canvas.draw_idle = lambda: None  # type: ignore[method-assign]  # GeoPandas asks after each layer
+    draw(canvas.figure.subplots())
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())
+
+
+def _address(pixels: Any) -> str:
+    image.imsave(png := io.BytesIO(), pixels, format="png", metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
