@@ -28,16 +28,10 @@ def run(capsys):
 
 def test_demo(run):
     out = run("demo").out
-    assert all(
-        name in out for name in ("Moran's I", "Permutation test", "GQ_sp", "Pearson", "Correlogram")
-    )
-    assert {path.name for path in Path("geosac-demo").iterdir()} == {
-        "residuals.png",
-        "permutations.png",
-        "clusters.png",
-        "correlogram.png",
-        "Wnn_5.txt",
-    }
+    assert len(out.splitlines()) < 30
+    assert out.index("Positive spatial") < out.index("No evidence") < out.index("Around Minami-ku")
+    made = {path.name for path in Path("geosac-demo").iterdir()}
+    assert made == {"residuals.png", "report.html", "Wnn_5.txt"}
     assert geosac.read_weights("geosac-demo/Wnn_5.txt").n_edges == 262 * 5
 
 
