@@ -47,7 +47,7 @@ def test_the_report_is_whole_self_contained_and_reproducible():
     page = Page(Path("r.html").read_text(encoding="utf-8"))
     assert page.tags.count("img") == 6
     assert re.search(QUESTIONS, page.text, re.S)
-    assert all(address.startswith("data:") for address in page.addresses)
+    assert all(address.startswith(("data:", "#")) for address in page.addresses)
     assert not re.search(r"https?:|url\(|@import", report.html)
     for words in (
         gdf.sac.moran(CRIME, "knn:4").reading,
@@ -83,7 +83,7 @@ def test_the_paragraph_has_the_tests_own_figures(quick):
     for part in (
         "49 units", "positive spatial autocorrelation at the 5% level (I = 0.366", "z = 4.58",
         f"{local.counts['High-High']} unit", f"{curve.reach:g} map units",
-        "suggested a spatial lag model", "HOVAL were still significant", "of the ranks) found",
+        "suggested a spatial lag model", "averaged over spatial covariances", "of the ranks) found",
         f"unequal variances gave p = {frame.sac.moran(CRIME, 'knn:4', method='robust').pvalue:.3g}",
     ):  # fmt: skip
         assert part in paragraph

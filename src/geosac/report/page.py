@@ -27,8 +27,9 @@ class Report:
         return f"<geosac report: {self.finding}>"
 
     def _repr_html_(self) -> str:
-        # A frame keeps the page's styles out of the notebook.
+        # A frame keeps the page's styles out of the notebook, and the base its links in the frame.
+        page = self.html.replace("<head>", '<head><base href="about:srcdoc">', 1)
         return (
-            f'<div><iframe sandbox srcdoc="{html.escape(self.html)}" title="geosac report" '
+            f'<div><iframe sandbox srcdoc="{html.escape(page)}" title="geosac report" '
             'style="width:100%;height:900px;border:0"></iframe></div>'
         )
