@@ -355,3 +355,19 @@ def test_explode_with_no_id_and_a_unit_that_is_too_fine():
     result = visits(60, 3).sac.moran("y", unit="geometry")
     assert "unit='site'" in result.caution
     assert visits(60, 3).sac.moran("y", unit="site").pvalue == quoted(result)
+
+
+def test_general_g_allows_for_the_variances_of_units_with_many_or_few_links():
+    """The ratio of variances is checked by random signs, which keep each unit's own."""
+    frame, rng = squares(12, 12), np.random.default_rng(0)
+    w = frame.sac.weights("queen", transform="b").sparse
+    e = np.where(frame.row % 11 * (frame.col % 11) == 0, 3.0, 0.5) * rng.normal(size=(4000, 144))
+    results = (frame.sac.general_g(20 + each, transform="b") for each in e)
+    result, own = next((r, x) for r, x in zip(results, e, strict=True) if 0.01 < r.pvalue < 0.05)
+    signed = (own - own.mean()) * rng.choice([-1, 1], (4000, 144))
+    x = 20 + signed - signed.mean(axis=1, keepdims=True)
+    g = np.sum(x * (w @ x.T).T, axis=1) / (x.sum(axis=1) ** 2 - np.sum(x**2, axis=1))
+    said_p = float(re.search(r"p is about ([\d.]+)\.", result.caution)[1])
+    assert said_p == pytest.approx(
+        np.mean(abs(g - g.mean()) > abs(result.statistic - g.mean())), abs=0.03
+    )

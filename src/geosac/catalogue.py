@@ -36,7 +36,7 @@ from geosac.premises.draws import ENOUGH_DRAWS
 from geosac.premises.outcomes import POPULATIONS, RATE, STORED
 from geosac.premises.periods import INDEPENDENT_PERIODS
 from geosac.premises.places import OWN_PLACE
-from geosac.premises.variances import BY_POPULATION, EQUAL_VARIANCES, THE_MODEL
+from geosac.premises.variances import BY_POPULATION, EQUAL_FOR_G, EQUAL_VARIANCES, THE_MODEL
 from geosac.sample import categories, variables
 from geosac.sample.design import COUNTS, INNOVATIONS, LEAST_SQUARES, PLAIN, SMOOTHED, WEIGHTED
 from geosac.sample.panel import panel
@@ -301,7 +301,7 @@ CATALOGUE = {
         Test(
             "general_g",
             general_g,
-            _classic("general_g", _Z, _DRAWN, (PLAIN,)),
+            _classic("general_g", (EQUAL_FOR_G, *_Z[1:]), (EQUAL_FOR_G, *_DRAWN[1:]), (PLAIN,)),
             way_in=partial(Prepared.sample, for_names="o"),
             simulated=False,
         ),

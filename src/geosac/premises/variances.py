@@ -87,6 +87,28 @@ def _after_the_fit(case: Case) -> Verdict:
     )
 
 
+def _equal_for_g(case: Case) -> Verdict:
+    """G has a term that I lacks, in each unit's own value times its number of links."""
+    s, result = case.sample, case.result
+    if not case.found or not s.robust:
+        return UNCHECKED
+    x, links = s.regression.design.y, s.moments.u.sum(axis=1)
+    squares, lean = (x - x.mean()) ** 2, (2 * x.mean() * (links - links.mean())) ** 2
+    scale = (squares.sum() / s.moments.factor) ** 2
+    usual = lean.sum() * squares.mean() + scale * s.moments.variance
+    ratio = (lean @ squares + scale * s.robust.variance) / usual
+    pvalue = float(normal_tails(result.z / ratio**0.5).pvalue(result.alternative))
+    if ratio <= _MORE_VARIABLE or pvalue <= LEVEL:
+        return Verdict(HOLDS, "Allowing for unequal ones leaves the finding, or adds little.")
+    return Verdict(
+        FAILS,
+        f"Unequal variances may explain this: allowing for them, p is about {pvalue:.2g}. A "
+        "compact outbreak looks the same. If these are rates, use " + call("moran") + " with "
+        "their populations as " + option("exposure") + ".",
+        matters=True,
+    )  # fmt: skip
+
+
 def _by_population(case: Case) -> Verdict:
     return Verdict(ASSUMED, "Units of like size are taken to vary alike.")
 
@@ -136,5 +158,6 @@ def _scatter(case: Case) -> str:
 
 
 EQUAL_VARIANCES = Premise("equal variances", _equal)
+EQUAL_FOR_G = Premise(EQUAL_VARIANCES.name, _equal_for_g)
 BY_POPULATION = Premise("variances follow the population", _by_population)
 THE_MODEL = Premise("counts vary as their model says", _the_model)
