@@ -39,8 +39,9 @@ class TableMethods(Methods):
 
         Parameters
         ----------
-        y : variable or list of variables, default "resid"
-            Each as in `moran`.
+        y : variable, list of variables or DataFrame, default "resid"
+            Each as in `moran`. A DataFrame, aligned by label, or a 2-D array, by position, has one
+            in each column. Columns of numbers are tested together, which is much faster.
         w : weights, or a list or dict of weights, optional
             Each as in `moran`; a dict's keys name them. Default: three that differ substantially.
         tests : str or list of str, default ("moran",)
@@ -57,7 +58,9 @@ class TableMethods(Methods):
         $unit
         $fitted_w
         **test_options
-            Such as ``n_resamples`` or ``rng``. Each goes to the tests that take it.
+            Such as ``n_resamples`` or ``rng``. Each goes to the tests that take it. With a whole
+            number as ``rng``, or none, all columns share one set of permutations; a Generator
+            gives each its own, which is slower.
 
         Returns
         -------

@@ -8,8 +8,23 @@ from typing import Any
 import numpy as np
 
 from geosac.advice import call, option
-from geosac.premises.base import ASSUMED, FAILS, HOLDS, Call, Case, Premise, Verdict, gives
+from geosac.arrays import Floats, Mask
+from geosac.premises.base import (
+    ASSUMED,
+    CLEARLY,
+    FAILS,
+    HOLDS,
+    Call,
+    Case,
+    Cases,
+    Premise,
+    Verdict,
+    gives,
+    spares_all,
+    spares_none,
+)
 from geosac.results.base import LEVEL, format_p
+from geosac.stats.ols import column_dots
 
 _FEW_UNITS, _FEW_FOR_CHI2 = 20, 500  # χ² rejects 7% of true nulls at 262 units, 9 to 20% at 26
 _FEW_JOINS = 5
@@ -50,10 +65,15 @@ def _few_counts(case: Case) -> Verdict | None:
     return Verdict(FAILS, f"{detail}: " + way + ".", matters=True)
 
 
-def _is_heavy(case: Case) -> bool:
-    z = case.sample.e / np.sqrt(np.mean(case.sample.e**2))
+def _heaviness(e: Floats) -> Any:
+    """The skewness or a fifth of the kurtosis, whichever is more; for each column."""
+    z = e / np.sqrt(np.mean(e**2, axis=0))
     squares = z * z
-    return bool(abs(squares @ z) >= len(z) or squares @ squares >= 5 * len(z))
+    return np.maximum(abs(column_dots(squares, z)), column_dots(squares, squares) / 5) / len(z)
+
+
+def _is_heavy(case: Case) -> bool:
+    return bool(_heaviness(case.sample.e) >= 1)
 
 
 def _redrawn(case: Case, why: str) -> Verdict:
@@ -77,6 +97,18 @@ def _rough(case: Case) -> Verdict | None:
     if n <= _MOST_REDRAWN and _is_heavy(case):
         return _redrawn(case, "The values are skewed or heavy-tailed")
     return None
+
+
+def _smooth_or_confirmed(cases: Cases) -> Mask:
+    """The doubtful columns of a batch share the draws that check them."""
+    batch, n = cases.batch, cases.batch.shared.sample.n
+    doubtful = cases.found & (cases.pvalues > _BEYOND_DOUBT) & (n <= _MOST_REDRAWN)
+    if n >= _FEW_UNITS and doubtful.any():
+        doubtful &= _heaviness(batch.e) > CLEARLY
+    spared = ~doubtful
+    if cases.by_draws and doubtful.any():
+        spared[doubtful] = cases.run(cases.by_draws, batch.take(doubtful)) <= LEVEL
+    return spared
 
 
 def _few_for_chi_squared(case: Case) -> Verdict | None:
@@ -122,18 +154,18 @@ def _worded(other: Call) -> str:
     return call(other.test, **other.options)
 
 
-def _approximation(*evidence: Evidence) -> Premise:
+def _approximation(*evidence: Evidence, spares: Callable[[Cases], Mask] = spares_none) -> Premise:
     def judge(case: Case) -> Verdict:
         found = next(filter(None, (each(case) for each in evidence)), None)
         return found or Verdict(
             HOLDS, f"Nothing in these {case.sample.n:,} values speaks against it."
         )
 
-    return Premise("the approximation holds", judge)
+    return Premise("the approximation holds", judge, spares)
 
 
-NORMAL_LAW = _approximation(_few_counts, _rough)
+NORMAL_LAW = _approximation(_few_counts, _rough, spares=_smooth_or_confirmed)
 CHI_SQUARED = _approximation(_few_for_chi_squared, _rough)
 NORMAL_TAILS = _approximation(_few_counts, _far_tails)
 MANY_JOINS = _approximation(_few_joins)
-MANY_COUNTS = _approximation(_few_counts)
+MANY_COUNTS = _approximation(_few_counts, spares=spares_all)

@@ -6,12 +6,17 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from geosac.advice import joined
-from geosac.results.base import format_p
+from geosac.arrays import Floats, Mask
+from geosac.results.base import LEVEL, format_p
+from geosac.sample.batch import Batch
 from geosac.sample.core import Sample
 from geosac.sample.prepared import Prepared
 
 HOLDS, FAILS, ASSUMED = "holds", "fails", "assumed"
+CLEARLY = 1 - 1e-6  # of a threshold: nearer than this, rounding might decide
 
 
 class Verdict(NamedTuple):
@@ -63,11 +68,41 @@ class Case:
 
 
 @dataclass(frozen=True)
+class Cases:
+    """One test of a batch of outcomes. ``run`` gives another test's p-values for a batch."""
+
+    data: Prepared
+    batch: Batch
+    pvalues: Floats
+    alternative: str
+    by_draws: Call | None
+    run: Callable[[Call, Batch], Floats]
+
+    @property
+    def found(self) -> Mask:
+        return self.pvalues <= LEVEL
+
+
+def spares_none(cases: Cases) -> Mask:
+    return np.zeros(cases.batch.size, dtype=bool)
+
+
+def spares_all(cases: Cases) -> Mask:
+    """For a premise that does not concern unweighted least squares, as a batch always is."""
+    return ~spares_none(cases)
+
+
+@dataclass(frozen=True)
 class Premise:
-    """``judge`` gives None for data that the premise does not concern."""
+    """``judge`` gives None for data that the premise does not concern.
+
+    ``spares`` only saves time. It marks the columns of a batch that ``judge`` is sure not to
+    caution, and all others are judged one by one.
+    """
 
     name: str
     judge: Callable[[Case], Verdict | None]
+    spares: Callable[[Cases], Mask] = spares_none
 
 
 def judged(case: Case, premises: Iterable[Premise]) -> Any:

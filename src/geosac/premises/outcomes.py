@@ -8,8 +8,21 @@ from dataclasses import replace
 import numpy as np
 
 from geosac.advice import call, either, option
+from geosac.arrays import Mask
 from geosac.names import Names
-from geosac.premises.base import ASSUMED, FAILS, HOLDS, Call, Case, Premise, Verdict, gives
+from geosac.premises.base import (
+    ASSUMED,
+    CLEARLY,
+    FAILS,
+    HOLDS,
+    Call,
+    Case,
+    Cases,
+    Premise,
+    Verdict,
+    gives,
+    spares_all,
+)
 from geosac.sample import counts
 from geosac.stats import moran
 
@@ -102,6 +115,13 @@ def _stored(case: Case) -> Verdict | None:
     return Verdict(ASSUMED, "These values have a mean of 0, as residuals do. If they are: " + way)
 
 
-POPULATIONS = Premise("counts have their populations", _populations)
-RATE = Premise("a rate is a rate", _rate)
-STORED = Premise("stored residuals are those of least squares", _stored)
+def _not_negative(cases: Cases) -> Mask:
+    s = cases.batch.shared.sample
+    return (
+        ~cases.found | (not s.plain) | (s.moments.z(cases.batch.statistics) > CLEARLY * _NEGATIVE)
+    )
+
+
+POPULATIONS = Premise("counts have their populations", _populations, spares_all)
+RATE = Premise("a rate is a rate", _rate, spares_all)
+STORED = Premise("stored residuals are those of least squares", _stored, _not_negative)

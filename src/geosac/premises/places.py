@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 
 from geosac import columns
 from geosac.advice import option
-from geosac.arrays import Floats, Ints, Matrix, row_of_each_link
+from geosac.arrays import Floats, Ints, Mask, Matrix, row_of_each_link
 from geosac.names import is_like_id
 from geosac.premises.base import (
     ASSUMED,
@@ -20,6 +21,7 @@ from geosac.premises.base import (
     UNCHECKED,
     Call,
     Case,
+    Cases,
     Premise,
     Verdict,
     gives,
@@ -34,6 +36,58 @@ _ALL_SEEN = 3000  # rows; a larger map gets a quick look first
 _ROWS_SEEN, _LINKS_SEEN = 250, 5000
 _GRAVE = 0.1  # the share of rows beyond one a place at which no p-value can stand
 _FEWEST_IDS = 10
+_MOST_KEPT = 2**24  # ids of rows, for the next outcome
+
+
+class _Seen:
+    """The evidence that is the same for every outcome: ``some`` rows, their links from ``i`` to
+    ``j``, and each row's site."""
+
+    def __init__(self, frame: pd.DataFrame, rows: Ints, w: Matrix) -> None:
+        self.frame, self.rows, n = frame, rows, len(rows)
+        self.some = np.arange(0, n, 1 + n // _ROWS_SEEN if n > _ALL_SEEN else 1)
+        links = w[self.some] if len(self.some) < n else w
+        self.i, self.j = self.some[row_of_each_link(links)], links.indices.astype(np.intp)
+        self.fewer = slice(None, None, 1 + len(self.j) // (10 * _LINKS_SEEN))
+        self.sites = _by_location(frame, rows, self.some, links)
+        self.share_sites = self.sites is not None and self.sites.max() + 1 < n
+        self._kept: dict[Any, Any] = {}
+
+    @cached_property
+    def ids(self) -> tuple[list[Any], Any]:
+        """What could name a place and is shared by some neighbours; and by which, a bit a link."""
+        ends = self.rows[np.r_[self.i[self.fewer], self.j[self.fewer]]]
+        units, bits = [], []
+        for unit in _candidates(self.frame):
+            first, second = _codes(self.frame, unit, ends).reshape(2, -1)
+            if (shared := (first == second) & (first >= 0)).any():
+                units.append(unit)
+                bits.append(np.packbits(shared))
+        return units, np.array(bits)
+
+    def codes(self, unit: Any) -> Any:
+        """Each row's id, or None if one is missing or there are few."""
+        if unit in self._kept:
+            return self._kept[unit]
+        own = _codes(self.frame, unit, self.rows)
+        serves = own.min() >= 0 and own.max() + 1 >= _FEWEST_IDS
+        found = own.astype(np.min_scalar_type(own.max())) if serves else None
+        if len(self._kept) * len(own) < _MOST_KEPT:
+            self._kept[unit] = found
+        return found
+
+
+def _seen(data: Prepared, rows: Ints, w: Matrix) -> _Seen:
+    return data.reused("places", w, rows, partial(_Seen, data.units.frame, rows, w))
+
+
+def _unrepeated(cases: Cases) -> Mask:
+    spared, batch, s = ~cases.found, cases.batch, cases.batch.shared.sample
+    if not spared.all() and not (seen := _seen(cases.data, s.rows, s.w)).share_sites:
+        for column in np.flatnonzero(cases.found).tolist():
+            y = batch.values(column)
+            spared[column] = _repeated_id(seen, y) is None and _repeated_values(seen, y) is None
+    return spared
 
 
 def _own_place(case: Case) -> Verdict:
@@ -45,16 +99,15 @@ def _own_place(case: Case) -> Verdict:
         fullest = int(np.argmax(sizes := [block.shape[0] for block in blocks]))
         part = slice(sum(sizes[:fullest]), sum(sizes[: fullest + 1]))
         rows, w, y = rows[part], blocks[fullest], y[part]
-    some = np.arange(0, len(rows), 1 + len(rows) // _ROWS_SEEN if len(rows) > _ALL_SEEN else 1)
-    links = w[some] if len(some) < len(rows) else w
-    codes = _by_location(frame, rows, some, links)
-    if codes is not None and codes.max() + 1 < len(rows):
+    seen = _seen(case.data, rows, w)
+    if seen.share_sites:
+        codes: Any = seen.sites
         unit, why = _naming(frame, rows, codes), "lie at"
-    elif (unit := _repeated_id(frame, rows, y, some, links)) is not None:
+    elif (unit := _repeated_id(seen, y)) is not None:
         codes, why = pd.factorize(codes_of(frame, unit)[0][rows])[0], "repeat the id and value of"
-    elif (copies := _repeated_values(y, some, links)) is not None:
+    elif (copies := _repeated_values(seen, y)) is not None:
         codes, why = copies, "repeat the values of"
-    elif codes is None:
+    elif seen.sites is None:
         return Verdict(ASSUMED, "There is no geometry to check it by.")
     else:
         return Verdict(HOLDS, "No rows lie at one site, or repeat an id and its value.")
@@ -103,7 +156,7 @@ def _candidates(frame: pd.DataFrame) -> Iterator[Any]:
     names = [
         name
         for name, dtype in frame.dtypes[~frame.columns.duplicated(keep=False)].items()
-        if dtype.name != "geometry" and dtype.kind in "iuOUT"
+        if dtype.kind in "iuOUT" and dtype.name != "geometry"
     ]
     yield from sorted(names, key=lambda name: not is_like_id(name))
     yield frame.index.names[0] or BY_INDEX
@@ -132,21 +185,20 @@ def _naming(frame: Any, rows: Ints, codes: Ints) -> Any:
     return frame.geometry.name if exact else None
 
 
-def _repeated_id(frame: pd.DataFrame, rows: Ints, y: Floats, some: Ints, links: Matrix) -> Any:
+def _repeated_id(seen: _Seen, y: Floats) -> Any:
     """An id that neighbours share, and that fixes the outcome, as after ``explode``."""
-    i, j = some[row_of_each_link(links)], links.indices
-    i, j = (side[:: 1 + len(j) // (10 * _LINKS_SEEN)] for side in (i, j))
-    if not (tied := y[i] == y[j]).any():
+    tied = y[seen.i[seen.fewer]] == y[seen.j[seen.fewer]]
+    if not tied.any() or not seen.ids[0]:
         return None
-    outcomes = len(np.unique(y))
-    for unit in _candidates(frame):
-        first, second = _codes(frame, unit, rows[np.r_[i, j]]).reshape(2, -1)
-        if not (shared := (first == second) & (first >= 0)).any() or not tied[shared].all():
+    frame, (units, shared) = seen.frame, seen.ids
+    for place in np.flatnonzero(~(shared & np.packbits(~tied)).any(axis=1)):
+        if (own := seen.codes(unit := units[place])) is None:
             continue
-        own = _codes(frame, unit, rows)
-        lead = np.unique(own, return_index=True)[1]
-        if own.min() < 0 or len(lead) < _FEWEST_IDS or not np.array_equal(y[lead][own], y):
+        lead = np.empty(int(own.max()) + 1)
+        lead[own] = y
+        if not np.array_equal(lead[own], y):
             continue
+        outcomes = len(np.unique(lead))
         # The outcome itself, or its label, fixes the outcome too.
         if (
             len(lead) >= 2 * outcomes
@@ -157,15 +209,17 @@ def _repeated_id(frame: pd.DataFrame, rows: Ints, y: Floats, some: Ints, links: 
     return None
 
 
-def _repeated_values(y: Floats, some: Ints, links: Matrix) -> Ints | None:
+def _repeated_values(seen: _Seen, y: Floats) -> Ints | None:
     """With no id: measurements too fine to tie by chance, most of whose ties are neighbours."""
-    i, j = some[row_of_each_link(links)], links.indices
-    if len(tied := np.unique(y[i[y[i] == y[j]]])) < 5:
+    tied = (ends := y[seen.i])[ends == y[seen.j]]
+    if len(tied) < 5 or np.array_equal(y, np.floor(y)) or len(tied := np.unique(tied)) < 5:
         return None
-    values, codes, sizes = np.unique(y, return_inverse=True, return_counts=True)
-    gaps, seen = np.diff(values), np.unique(codes[some])
-    is_fine = gaps.min() < np.median(gaps) / 10 and np.any(y % 1)
-    if not is_fine or len(tied) < np.sum(sizes[seen] > 1) / 2 or len(tied) < len(seen) / 50:
+    values, sizes = np.unique(y, return_counts=True)
+    if not (gaps := np.diff(values)).min() < np.median(gaps) / 10:
+        return None
+    codes = np.searchsorted(values, y)
+    met = np.unique(codes[seen.some])
+    if len(tied) < np.sum(sizes[met] > 1) / 2 or len(tied) < len(met) / 50:
         return None
     return pd.factorize(np.where(y == 0, -1 - np.arange(len(y)), codes))[0]
 
@@ -188,4 +242,4 @@ def _on_places(case: Case, unit: Any, rows: Ints, codes: Ints) -> tuple[Any, boo
     return case.run(test, pooled.under(None)) if has_geometry(frame) else None, False
 
 
-OWN_PLACE = Premise("each row is its own place", _own_place)
+OWN_PLACE = Premise("each row is its own place", _own_place, _unrepeated)

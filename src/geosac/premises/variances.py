@@ -9,14 +9,17 @@ import numpy as np
 from scipy.special import chdtrc
 
 from geosac.advice import call, option
+from geosac.arrays import Mask
 from geosac.messages import count
 from geosac.premises.base import (
     ASSUMED,
+    CLEARLY,
     FAILS,
     HOLDS,
     UNCHECKED,
     Call,
     Case,
+    Cases,
     Premise,
     Verdict,
     gives,
@@ -61,6 +64,16 @@ def _equal(case: Case) -> Verdict:
         way += " A compact outbreak looks the same, and that test is blind to it."
         way += " If these are rates, give their populations as " + option("exposure") + "."
     return Verdict(FAILS, "Unequal variances may explain this: " + way, matters=True)
+
+
+def _survive(cases: Cases) -> Mask:
+    """No finding, or one that unequal variances do not explain."""
+    spared, batch = ~cases.found, cases.batch
+    if not spared.all():
+        _, variance, z = batch.robust(cases.found)
+        little = variance / batch.shared.sample.moments.variance < CLEARLY * _MORE_VARIABLE
+        spared[cases.found] = little | (normal_tails(z).pvalue(cases.alternative) < CLEARLY * LEVEL)
+    return spared
 
 
 def _after_the_fit(case: Case) -> Verdict:
@@ -157,7 +170,7 @@ def _scatter(case: Case) -> str:
     return f"The counts vary {times:.3g} times as much as their model says"
 
 
-EQUAL_VARIANCES = Premise("equal variances", _equal)
+EQUAL_VARIANCES = Premise("equal variances", _equal, _survive)
 EQUAL_FOR_G = Premise(EQUAL_VARIANCES.name, _equal_for_g)
 BY_POPULATION = Premise("variances follow the population", _by_population)
 THE_MODEL = Premise("counts vary as their model says", _the_model)

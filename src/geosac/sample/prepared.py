@@ -93,7 +93,8 @@ class Prepared:
         letter = aligned.letter(options.transform or for_all, for_names)
 
         def make() -> core.Sample:
-            matrix, rows = core.settle(aligned, keep, names, options, letter)
+            settle = partial(core.settle, aligned, keep, names, options, letter)
+            matrix, rows = self.reused(letter, aligned, keep, settle)
             core.report_islands(matrix, names[rows], options, cut=len(rows) < len(names))
             fitted = regress(design, rows, names)
             made = core.assemble(fitted, matrix, rows, aligned.describe(letter))
@@ -108,6 +109,14 @@ class Prepared:
             return made
 
         return _once(self._of_both, (resolve, letter), make)
+
+    def reused(self, name: str, weights: Any, rows: Any, make: Callable[[], T]) -> T:
+        """What depends on these weights and rows alone. The last of each name is kept for the next
+        outcome."""
+        last = self._of_w.get(key := ("last", name))
+        if last is None or last[0] is not weights or not np.array_equal(last[1], rows):
+            last = self._of_w[key] = weights, rows, {}
+        return _once(last[2], None, make)
 
     def law(self, regression: Regression, rows: Ints) -> Law:
         """That of a fitted model's own residuals. ``fitted_w`` may be a tuple of candidates."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from geosac.arrays import Floats, Matrix
+from geosac.arrays import Floats, Matrix, row_of_each_link
 from geosac.stats.compiling import compiled
 from geosac.stats.lanes import WIDTH, column, load, multiply_add, splat, store
 from geosac.stats.shuffle import Words
@@ -40,6 +40,24 @@ def permuted_sums(e: Floats, w: Matrix, q: Floats, seeds: Words, bandwidth: int)
         e, indptr, indices, w.data, np.ascontiguousarray(q), padded, uint64(bandwidth), *work, sums
     )
     return sums.transpose(1, 0, 2).reshape(3, -1)[:, :draws]
+
+
+def shared_sums(e: Floats, upper: Matrix, q: Floats, seeds: Words) -> Floats:
+    """v'Uv and v'v (second axis) for each permutation (third) of each column of e (first).
+
+    Here eight columns lie side by side, and each permutation is drawn once for all. ``upper`` is U
+    folded into one triangle, and ``e`` has a block of n rows for each eight columns.
+    """
+    n = upper.shape[0]
+    sums = np.empty((len(e), len(seeds), 2, WIDTH))
+    memory = np.empty((n + 1) * WIDTH)
+    start = -memory.ctypes.data % 64 // 8
+    v = memory[start : start + n * WIDTH].reshape(n, WIDTH)
+    rows, cols = (part.astype(np.uint32) for part in (row_of_each_link(upper), upper.indices))
+    orders = np.empty((len(seeds), n), dtype=np.uint32)
+    work = np.arange(n, dtype=np.uint32), orders, v, np.empty((q.shape[1], WIDTH))
+    _side_by_side(e, rows, cols, upper.data, np.ascontiguousarray(q), seeds, *work, sums)
+    return sums.transpose(0, 3, 2, 1).reshape(-1, 2, len(seeds))
 
 
 @compiled
@@ -119,3 +137,49 @@ def _run(
         store(sums, 3 * batch, cross)
         store(sums, 3 * batch + 1, squares)
         store(sums, 3 * batch + 2, lag_squares)
+
+
+@compiled
+def _side_by_side(
+    e: Any, rows: Any, cols: Any, weights: Any, q: Any, seeds: Any,
+    units: Any, orders: Any, v: Any, loadings: Any, sums: Any,
+) -> None:  # fmt: skip
+    n, k, zero, one = uint64(len(units)), uint64(q.shape[1]), splat(0.0), splat(1.0)
+    for draw in range(len(seeds)):
+        _shuffle(units, seeds[draw, 0], seeds[draw, 1], seeds[draw, 2], orders[draw])
+    for block in range(len(e)):
+        values = e[block]
+        for draw in range(len(seeds)):
+            order, squares, cross = orders[draw], zero, zero
+            for j in range(k):
+                store(loadings, j, zero)
+            for i in range(n):
+                own = load(values, order[i])
+                store(v, i, own)
+                squares = multiply_add(own, own, squares)
+                for j in range(k):
+                    store(loadings, j, multiply_add(splat(q[i, j]), own, load(loadings, j)))
+            if k:
+                squares = zero
+                for i in range(n):
+                    own = load(v, i)
+                    for j in range(k):
+                        own = multiply_add(splat(-q[i, j]), load(loadings, j), own)
+                    store(v, i, own)
+                    squares = multiply_add(own, own, squares)
+
+            # Two running sums, so that one addition need not wait for the last.
+            other, half = zero, uint64(len(weights) // 2)
+            for link in range(half):
+                cross = _add_link(v, rows, cols, weights, link, cross)
+                other = _add_link(v, rows, cols, weights, link + half, other)
+            for link in range(half + half, uint64(len(weights))):
+                cross = _add_link(v, rows, cols, weights, link, cross)
+            store(sums[block, draw], 0, multiply_add(one, other, cross))
+            store(sums[block, draw], 1, squares)
+
+
+@compiled
+def _add_link(v: Any, rows: Any, cols: Any, weights: Any, link: Any, total: Any) -> Any:
+    weighted = multiply_add(splat(weights[link]), load(v, rows[link]), splat(-0.0))
+    return multiply_add(weighted, load(v, cols[link]), total)

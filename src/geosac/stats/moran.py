@@ -110,15 +110,20 @@ def part_moments(w: Matrix, *blocks: Any) -> tuple[float, float]:
     ) else np.nan
 
 
-def randomization_variance(e: Floats, w: Matrix, null: Moments) -> float:
-    """Cliff and Ord's variance of I over all arrangements of a plain variable."""
+def randomization_variances(e: Floats, w: Matrix, null: Moments) -> Any:
+    """Cliff and Ord's variance of I over all arrangements of a plain variable, by column."""
     n, s0, s1 = len(e), w.data.sum(), 2 * null.u2
     s2 = np.sum((w.sum(axis=0) + w.sum(axis=1)) ** 2)
-    kurtosis = n * np.sum((e * e) ** 2) / np.sum(e * e) ** 2
+    squares = e * e
+    kurtosis = n * column_dots(squares, squares) / squares.sum(axis=0) ** 2
     base = n * ((n * n - 3 * n + 3) * s1 - n * s2 + 3 * s0**2)
     correction = kurtosis * ((n * n - n) * s1 - 2 * n * s2 + 6 * s0**2)
     second = (base - correction) / (float((n - 1) * (n - 2) * (n - 3)) * s0**2)
-    variance = float(second - null.expected**2)
+    return second - null.expected**2
+
+
+def randomization_variance(e: Floats, w: Matrix, null: Moments) -> float:
+    variance = float(randomization_variances(e, w, null))
     if variance <= 1e-10 * null.variance:
         raise ValueError(
             "Every arrangement of these values gives the same Moran's I on these weights, "

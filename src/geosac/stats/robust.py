@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from geosac.arrays import Floats, Matrix
+from geosac.arrays import Floats, Matrix, row_of_each_link, with_data
 from geosac.stats.factored import inner, less, row_dots
-from geosac.stats.ols import Fit, project_out
+from geosac.stats.ols import Fit, column_dots, project_out
 
 
 class Moments(NamedTuple):
@@ -36,6 +36,40 @@ def moments(fit: Fit, u: Matrix) -> Moments:
     s = studentised(fit.residuals, fit.leverages) ** 2
     diagonal, squares = projected(fit, u, s)
     return Moments(float(diagonal @ s), float(2 * (squares - np.sum((diagonal * s) ** 2))))
+
+
+class Form(NamedTuple):
+    """What ``moments`` needs of the regressors and the weights, for many columns of residuals.
+
+    B = U − QC' − CQ'. ``links`` has the terms of Σ B_ij² s_i s_j that lie on the links of U, less
+    the diagonal's, folded into one triangle.
+    """
+
+    q: Floats
+    c: Floats
+    diagonal: Floats
+    links: Matrix
+    inflation: Floats
+
+    @classmethod
+    def of(cls, fit: Fit, u: Matrix) -> Form:
+        q, i, j = fit.basis, row_of_each_link(u), u.indices
+        c = less(lagged := u @ q, q, q.T @ lagged / 2)
+        diagonal = u.diagonal() - 2 * row_dots(q, c)
+        low = sum(a[i] * b[j] + b[i] * a[j] for a, b in zip(q.T, c.T, strict=True))
+        terms = with_data(u, u.data * (u.data - 2 * low))
+        links = 2 * sparse.triu(terms, 1) + sparse.diags_array(terms.diagonal() - diagonal**2)
+        inflation = studentised(np.ones(len(q)), fit.leverages)[:, None] ** 2
+        return cls(q, c, diagonal, sparse.csr_array(links), inflation)
+
+    def moments(self, e: Floats) -> tuple[Floats, Floats]:
+        q, c, s = self.q, self.c, e * e
+        s *= self.inflation
+        squares = column_dots(s, self.links @ s)
+        for a, b in zip(q.T[:, :, None], c.T[:, :, None], strict=True):
+            qsc, csq, qsq, csc = np.split(np.hstack([a * c, b * q, a * q, b * c]).T @ s, 4)
+            squares += 2 * column_dots(qsc, csq) + 2 * column_dots(qsq, csc)
+        return self.diagonal @ s, 2 * squares
 
 
 def projected(fit: Fit, u: Matrix, s: Floats) -> tuple[Floats, float]:

@@ -1,9 +1,10 @@
-"""Many tests in one table: over variables, weights, powers and groups."""
+"""Each combination of group, weights, variable, power and test gives a row."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -15,13 +16,25 @@ from geosac import columns
 from geosac.advice import message_of
 from geosac.arrays import Ints
 from geosac.catalogue import TESTS, bind
+from geosac.compare.outcomes import (
+    Column,
+    Numbers,
+    label,
+    listed,
+    numbers_among,
+    outcomes_of,
+    relabelled,
+)
+from geosac.compare.together import Together
 from geosac.messages import check_choice, recording, show
 from geosac.premises.draws import Floor
 from geosac.results.base import LEVEL
 from geosac.sample import variables
+from geosac.sample.core import Sample
 from geosac.sample.design import Design
 from geosac.sample.options import Options
 from geosac.sample.prepared import Prepared
+from geosac.sample.rows import check_labels
 from geosac.stats.adjust import adjusted
 from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
 from geosac.weights.geometry import geometry_of, same_shapes
@@ -31,6 +44,8 @@ from geosac.weights.source import Source, is_built, is_path, load
 _MOST_FOR_ALL_PAIRS = 2000
 _LEADING = ["variable", "weights", "power", "test", "statistic", "pvalue", "adjusted"]
 _TRAILING = ["n", "method", "alternative", "description", "caution", "problem"]
+
+Row = tuple[dict[str, Any], Floor | None, str]  # the cells, the least p-value, and any failure
 
 
 def default_weights(frame: pd.DataFrame) -> list[str]:
@@ -52,8 +67,8 @@ def compare(
 ) -> pd.DataFrame:
     frame, y, w, options = data.frame, data.y, data.w, data.options
     check_choice("adjust", adjust, (None, "holm", "fdr", "bonferroni"))
-    runners = bind(_listed(tests), extras)
-    outcomes = [y] if columns.has(frame, y) or _is_numbers(y) else _listed(y)
+    runners = bind(listed(tests), extras)
+    outcomes = outcomes_of(frame, y)
     weights = _named(default_weights(frame) if w is None else w)
     powers = [None] if power is None else np.atleast_1d(power).tolist()
     if not (runners and outcomes and weights and powers):
@@ -61,6 +76,8 @@ def compare(
 
     if options.fitted_w is None:  # whichever of them a spatial model was fitted with
         options = replace(options, fitted_w=tuple(weights.values()))
+    numbers, ways = numbers_among(frame, outcomes, options), {TESTS[t].resolve for t in runners}
+    apart = sorted(set(range(len(outcomes))).difference(*(each.which.tolist() for each in numbers)))
     records, failures, drawn = [], [], []
     with recording():
         warn_if_id_is_unused(options.id, weights.values())
@@ -68,32 +85,38 @@ def compare(
         for group, rows in _groups(frame, by):
             part = Prepared(frame if by is None else frame.iloc[rows], None, None, options)
             within = None if by is None else rows
-            designs = {
-                (i, way): _attempt(_design, way, frame, each, options, within)
-                for i, each in enumerate(outcomes)
-                for way in {TESTS[test].resolve for test in runners}
-            }
+            design = partial(_design_of, frame, outcomes, options, within)
+            designs = {(i, way): design(i, way) for i in apart for way in ways}
+            tables = numbers if by is None else [each.take(rows) for each in numbers]
             for name, source in sources.items():
                 aligned = _attempt(source.on, rows, part)
-                for (i, each), b in product(enumerate(outcomes), powers):
-                    raised = aligned if b is None else _attempt(Aligned.raised_to, aligned, b)
-                    shared = {
-                        way: _attempt(_prepared, part, designs[i, way], raised)
-                        for way in {TESTS[test].resolve for test in runners}
-                    }
+                raised = [
+                    aligned if b is None else _attempt(Aligned.raised_to, aligned, b)
+                    for b in powers
+                ]
+                under = [_attempt(part.under, each) for each in raised]
+                if by is None and name == next(iter(sources)):
+                    _check_labels(relabelled(frame, y), under[0], map(design, range(len(outcomes))))
+                done = [_together(runners, each, design, tables) for each in under]
+                for (i, each), (k, b) in product(enumerate(outcomes), enumerate(powers)):
+                    shared = {}
                     for test, run in runners.items():
-                        result = _attempt(run, shared[way := TESTS[test].resolve])
-                        variable = getattr(
-                            designs[i, way], "name", each if isinstance(each, str) else "y"
+                        if (row := done[k].pop((i, test), None)) is None:
+                            if (way := TESTS[test].resolve) not in shared:
+                                own = designs.get((i, way)) or design(i, way)
+                                shared[way] = own, _attempt(_prepared, own, under[k])
+                            own, prepared = shared[way]
+                            row = _row(getattr(own, "name", label(each)), _attempt(run, prepared))
+                        record, floor, failure = row
+                        record |= {"weights": name, "test": test} | (
+                            {} if b is None else {"power": b}
                         )
-                        labels = {"variable": variable, "weights": name, "test": test}
-                        labels |= {} if b is None else {"power": b}
-                        records.append((group, _record(result) | labels))
-                        drawn.append(Floor.of(result))
-                        if isinstance(result, ValueError):
+                        records.append((group, record))
+                        drawn.append(floor)
+                        if failure:
                             where = [f"{key} {show(value)}" for key, value in group.items()]
                             failures.append(
-                                ", ".join([*where, f"weights {show(name)}: "]) + message_of(result)
+                                ", ".join([*where, f"weights {show(name)}: "]) + failure
                             )
     if len(failures) == len(records):
         raise ValueError(failures[0])
@@ -110,8 +133,38 @@ def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
         return error
 
 
-def _prepared(part: Prepared, design: Design, aligned: Aligned) -> Prepared:
-    return part.of(design).under(aligned)
+def _prepared(design: Design, data: Prepared) -> Prepared:
+    return data.of(design)
+
+
+def _check_labels(tables: list[pd.DataFrame], data: Any, designs: Iterator[Any]) -> None:
+    """A design has lost the labels that its sample would check. Any one sample serves for all."""
+    samples = (_attempt(Prepared.sample, _attempt(_prepared, each, data)) for each in designs)
+    if tables and (sample := next((s for s in samples if isinstance(s, Sample)), None)):
+        for table in tables:
+            check_labels(data.frame, table, data.options, sample)
+
+
+def _together(
+    runners: dict[str, Any], data: Prepared | ValueError, design: Any, tables: list[Numbers]
+) -> dict[tuple[int, str], Row]:
+    """The rows that can be made for many columns at once, by outcome and test."""
+    if isinstance(data, ValueError):
+        return {}
+    return {
+        (int(i), test): _row(name, result)
+        for test, run in runners.items()
+        for table in tables
+        for i, name, result in Together(TESTS[test], run.keywords, data, design).results(table)
+    }
+
+
+def _design_of(
+    frame: pd.DataFrame, outcomes: list[Any], options: Options, rows: Ints | None, i: int,
+    resolve: Callable[..., Design] = variables.resolve,
+) -> Design | ValueError:  # fmt: skip
+    y = outcomes[i].series if isinstance(outcomes[i], Column) else outcomes[i]
+    return _attempt(_design, resolve, frame, y, options, rows)
 
 
 def _design(
@@ -129,11 +182,12 @@ def _design(
     return resolve(frame.iloc[rows], y, replace(options, exposure=exposure))
 
 
-def _record(result: Any) -> dict[str, Any]:
+def _row(variable: str, result: Any) -> Row:
     if isinstance(result, ValueError):
-        return {"problem": str(result)}
+        return {"problem": str(result), "variable": variable}, None, message_of(result)
     caution = {"caution": str(result.caution)} if result.caution else {}
-    return result._record() | {"description": result.weights} | caution
+    record = result._record() | {"variable": variable, "description": result.weights} | caution
+    return record, Floor.of(result), ""
 
 
 class _Weights:
@@ -175,20 +229,12 @@ def _on_whole(frame: pd.DataFrame, source: Source, id: Any, by: Any) -> Aligned 
         return None
 
 
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple | pd.Index) else [value]
-
-
-def _is_numbers(y: Any) -> bool:
-    return isinstance(y, list) and bool(y) and all(isinstance(value, float) for value in y)
-
-
 def _named(w: Any) -> dict[Any, Any]:
     if isinstance(w, Mapping):
         return dict(w)
     return {
         str(each) if isinstance(each, str) or is_path(each) else f"w{number}": each
-        for number, each in enumerate(_listed(w), 1)
+        for number, each in enumerate(listed(w), 1)
     }
 
 
@@ -196,7 +242,7 @@ def _groups(frame: pd.DataFrame, by: Any) -> Iterator[tuple[dict[Any, Any], Ints
     if by is None:
         yield {}, np.arange(len(frame))
         return
-    names = [by] if columns.has(frame, by) else _listed(by)
+    names = [by] if columns.has(frame, by) else listed(by)
     keys = pd.concat(
         [columns.get_or_level(frame, name).reset_index(drop=True) for name in names], axis=1
     )

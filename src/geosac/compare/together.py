@@ -1,0 +1,115 @@
+"""One test on many columns at once.
+
+The first column that has a given set of rows is tested alone, which checks the arguments, gives the
+warnings and chooses the method. The others share its weights and regressors. A column that is
+nearly constant or nearly fitted is left to be tested alone, as is every test with no form for many.
+"""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from geosac.arrays import Floats, Ints
+from geosac.catalogue import _CHECKING, CATALOGUE, EVERY_TEST_RESTS_ON, Method, Test
+from geosac.compare.outcomes import Numbers
+from geosac.inference import many
+from geosac.messages import warnings_silenced
+from geosac.premises.base import Call, Case, Cases, judged
+from geosac.sample.batch import Batch, Shared
+from geosac.sample.design import Design
+from geosac.sample.prepared import Prepared
+
+_CELLS, _DRAWN_CELLS = 2**18, 2**21  # in a block; a wider one shares each draw more widely
+_MOST_KEPT = 8  # sets of rows
+
+
+@dataclass
+class Together:
+    """``data`` has the weights, and ``design`` gives an outcome's design or its ValueError."""
+
+    test: Test
+    own: dict[str, Any]
+    data: Prepared
+    design: Callable[[int], Any]
+    _first: dict[bytes, tuple[Shared, Any]] = field(default_factory=dict)
+
+    def results(self, table: Numbers) -> Iterator[tuple[int, str, Any]]:
+        """Outcomes' numbers and names, with results that are good only for rows of a table: they
+        have their own figures and caution, and the rest is the first column's."""
+        asked = {**self.own, **self.test.fixed}.get(self.test.switch, "auto")
+        if not many.has_form(self.test.compute, asked):
+            return
+        if draws := "rng" in self.test.options:
+            if (rng := self.own.get("rng")) is None:
+                self.own = self.own | {"rng": np.random.SeedSequence()}
+            elif not isinstance(rng, numbers.Integral | np.random.SeedSequence):
+                return  # a generator moves on, and gives each column its own draws
+        for which, names, values in table.blocks(_DRAWN_CELLS if draws else _CELLS, self.design):
+            for gaps, part in _by_gaps(values).items():
+                while part and gaps not in self._first:
+                    j = part.pop(0)
+                    if not isinstance(design := self.design(which[j]), ValueError):
+                        yield which[j], design.name, self._alone(design, names[j], gaps)
+                if part:
+                    shared, first = self._first[gaps]
+                    y = values if len(part) == len(which) else values[:, part]
+                    batch, kept = shared.batch(y, [names[j] for j in part])
+                    yield from self._judged(batch, first, which[part][kept])
+
+    def _alone(self, design: Design, name: str, gaps: bytes) -> Any:
+        try:
+            result = self.test(data := self.data.of(design), **self.own)
+        except ValueError as error:
+            return error
+        if len(self._first) == _MOST_KEPT:  # complete columns are the likeliest to come again
+            del self._first[next(key for key in self._first if key)]
+        bare = replace(result, caution="", _premises=())
+        self._first[gaps] = Shared(data.sample(), design, name), bare
+        return result
+
+    def _judged(self, batch: Batch, first: Any, which: Ints) -> Iterator[tuple[int, str, Any]]:
+        if not len(which):
+            return
+        test, methods = self.test, self.test.methods
+        method = methods if isinstance(methods, Method) else methods[first.method]
+        figures = many.figures(test.compute, batch, first.method, self.own)
+        pvalues = figures["pvalue"]
+        cases = Cases(self.data, batch, pvalues, first.alternative, method.by_draws, self._another)
+        premises = EVERY_TEST_RESTS_ON + method.rests_on
+        doubts = np.array([~each.spares(cases) for each in premises]).T.tolist()
+        rows = zip(*(column.tolist() for column in figures.values()), strict=True)
+        for j, (row, doubted) in enumerate(zip(rows, doubts, strict=True)):
+            if np.isnan(pvalues[j]):
+                continue
+            result = replace(first, **dict(zip(figures, row, strict=True)))
+            if any(doubted):
+                made = batch.sample(j)
+                data = self.data.of(batch.design(j))
+                run = partial(test._another, data, made, self.own)
+                case = Case(data, made, result, method.by_draws, test.unequal, run)
+                with warnings_silenced():
+                    result = judged(case, [p for p, d in zip(premises, doubted, strict=True) if d])
+            yield which[j], batch.name(j), result
+
+    def _another(self, wanted: Call, batch: Batch) -> Floats:
+        """The p-values that a premise would get from ``Case.run``, or NaN."""
+        test = CATALOGUE[wanted.test]
+        if not many.has_form(test.compute, method := wanted.options.get(test.switch)):
+            return np.full(batch.size, np.nan)
+        own = _CHECKING | {"alternative": self.own.get("alternative", "two-sided")}
+        return many.figures(test.compute, batch, str(method), own)["pvalue"]
+
+
+def _by_gaps(values: Floats) -> dict[bytes, list[int]]:
+    """The columns, by the rows that they lack."""
+    present = np.isfinite(values)
+    found: dict[bytes, list[int]] = {}
+    for j, whole in enumerate(np.ravel(present.all(axis=0)).tolist()):
+        found.setdefault(b"" if whole else np.packbits(present[:, j]).tobytes(), []).append(j)
+    return found
