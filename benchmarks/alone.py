@@ -30,6 +30,8 @@ def prepare(job: str, n: int) -> Callable[[], object]:
         return whole
     if job == "correlogram":
         return partial(maps.points(n).sac.correlogram, maps.FORMULA, progress=False)
+    if job == "report":
+        return partial(maps.points(n).sac.report, maps.FORMULA)
     if job.startswith("local"):
         frame = maps.points(n)
         w = frame.sac.weights("inverse_distance" if job == "local_unequal" else "knn", k=5)

@@ -38,7 +38,6 @@ from scipy.spatial import KDTree
 import geosac
 
 HERE = Path(__file__).parent
-RELEASE = "e55eddb"
 MOST_FOR_SPDEP = 3000  # units; it takes minutes to read the weights of 100,000
 
 
@@ -82,14 +81,11 @@ def spdep(job: str, n: int, draws: int = 0) -> float | None:
     return float(done.stdout) if done.returncode == 0 else None
 
 
-def alone(job: str, n: int, source: str = "") -> tuple[float, float]:
-    """Seconds and peak GB in a new process with an empty compile cache, and geosac from
-    ``source``."""
+def alone(job: str, n: int) -> tuple[float, float]:
+    """Seconds and peak GB in a new process with an empty compile cache."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, str(HERE / "alone.py"), job, str(n)]
-        out = subprocess.check_output(
-            command, env=os.environ | {"NUMBA_CACHE_DIR": folder, "PYTHONPATH": source}
-        )
+        out = subprocess.check_output(command, env=os.environ | {"NUMBA_CACHE_DIR": folder})
     seconds, gigabytes = map(float, out.split())
     return seconds, gigabytes
 
@@ -296,6 +292,9 @@ def queen() -> None:
     )
     row("queen weights, 100,000", ours, "pygeoda", geoda)
     row("queen weights, 100,000", ours, "libpysal", theirs)
+    ordered = frame.iloc[np.argsort(frame.hilbert_distance())].reset_index(drop=True)
+    ours, geoda = race(ordered.sac.weights, partial(pygeoda.queen_weights, pygeoda.open(ordered)))
+    row("the same, with the rows in order along the map", ours, "pygeoda", geoda)
     ours, geoda = race(partial(points.sac.weights, "knn:5"), partial(pygeoda.knn_weights, sites, 5))
     row("5-NN weights, 100,000", ours, "pygeoda", geoda)
     build = maps.outlines(3000).sac.weights
@@ -338,31 +337,11 @@ def matrix() -> None:
             row(f"read a 3,000 × 3,000 CSV matrix, {label}", ours, "`pandas.read_csv`", theirs)
 
 
-def release() -> None:
-    """Against an earlier release, taken from this repository's history."""
-    print(
-        f"\n| job, in a new process | time | peak memory | at {RELEASE} | its memory "
-        f"|\n{'|---' * 5}|"
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=HERE.parent)
-        subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        for label, job, n in (
-            ("1,000,000 points: 5-NN, Moran, 999 permutations", "points", 1_000_000),
-            ("`lr`, SAR, queen, 100,000", "lr", 100_000),
-            ("exact Moran, 100,000", "exact", 100_000),
-        ):
-            figures = *alone(job, n), *alone(job, n, f"{folder}/src")
-            print(
-                "| {} | {:.3g} s | {:.2f} GB | {:.3g} s | {:.2f} GB |".format(label, *figures),
-                flush=True,
-            )
-
-
 def scale() -> None:
     print("\n| job, in a new process | time | peak memory |\n|---|---|---|")
     for label, job, n in (
-        ("100,000 points: 5-NN, Moran, 999 permutations", "points", 100_000),
+        ("1,000,000 points: 5-NN, Moran, 999 permutations", "points", 1_000_000),
+        ("exact Moran, 100,000", "exact", 100_000),
         ("`local_moran`, 1,000,000 points, 5-NN, default draws", "local", 1_000_000),
         ("the same, inverse distance to 5", "local_unequal", 1_000_000),
         ("the same, 5-NN, exact", "local_exact", 1_000_000),
@@ -370,9 +349,9 @@ def scale() -> None:
         ("`regions`, connected, 100,000", "connected", 100_000),
         ("`coefficients`, queen, 100,000", "coefficients", 100_000),
         ("`correlogram`, 100,000 points", "correlogram", 100_000),
+        ("`report`, 100,000 points", "report", 100_000),
         ("`lr`, SAR, queen, 100,000", "lr", 100_000),
         ("`moran` after `GM_Error`, queen, 100,000", "fitted", 100_000),
-        ("`lr`, SAR, queen, 10,000", "lr", 10_000),
         ("`lr`, SMA, 5-NN, 10,000", "lr_knn", 10_000),
         ("`panel_moran`, 10,000 × 20, both effects", "panel", 10_000),
     ):
@@ -398,7 +377,6 @@ if __name__ == "__main__":
             queen,
             files,
             matrix,
-            release,
             scale,
         )
     }
