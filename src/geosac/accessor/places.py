@@ -112,7 +112,7 @@ class PlaceMethods(Methods):
             How to allow for the number of tests. "fdr" controls the false discovery rate.
         alpha : float, default 0.05
         n_resamples : int, optional
-            Default: enough for a unit to be found alone, which is 40 to 100 times n.
+            Default: enough for a unit to be found alone: about 80 times n, and at least 9,999.
         $rng
         $n_jobs
         $progress

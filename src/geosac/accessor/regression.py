@@ -288,7 +288,8 @@ class RegressionMethods(Methods):
 
         Notes
         -----
-        To ask whether two maps are related, give ``"a ~ b"``.
+        To ask whether two maps are related, give ``"a ~ b"``. The weights are always
+        row-standardised, after any `transform`.
 
         Examples
         --------
