@@ -217,7 +217,7 @@ def test_the_other_doors_take_these_fits(monkeypatch):
     assert FRAME.sac.local_moran(fit, rng=0).residuals.to_numpy() == pytest.approx(
         fit.e_filtered.ravel()
     )
-    monkeypatch.setattr("geosac.report.content._image", lambda *_: "data:,")
+    monkeypatch.setattr("geosac.report.pictures._pixels", lambda *_: np.zeros((1, 1)))
     page = FRAME.sac.report(fit).html
     assert own.reading in page
     assert "not fitted with" not in page
@@ -255,7 +255,7 @@ def test_the_printed_calls_fit_the_model_and_check_it(case):
 
 
 def test_the_report_shows_those_calls(monkeypatch):
-    monkeypatch.setattr("geosac.report.content._image", lambda *_: "data:,")
+    monkeypatch.setattr("geosac.report.pictures._pixels", lambda *_: np.zeros((1, 1)))
     page = html.unescape(FRAME.sac.report(CRIME, n_resamples=99).html)
     assert "\n".join(FRAME.sac.lm_tests(CRIME).calls) in page
 

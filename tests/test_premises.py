@@ -206,8 +206,8 @@ def broken(premise):
         POPULATIONS: (grid.assign(y=counts), {"family": "poisson"}, ()),
         RATE: (grid.assign(y=counts + 0.1, size=size), {"exposure": "size"}, ()),
         STORED: (grid.assign(y=smoothed_away(grid)), {}, ()),
-        EQUAL: (unequal(), {}, ("moran_robust", "perm_sign", "join_counts")),
-        APPROXIMATION: (corner, as_counts, ("perm", "perm_model", "correlogram", "regions")),
+        EQUAL: (unequal(), {}, ("moran_robust", "perm_sign", "join_counts", "coefficients")),
+        APPROXIMATION: (corner, as_counts, ("perm", "perm_model", "correlogram", "regions", "coefficients")),
     }[premise]  # fmt: skip
 
 
@@ -242,10 +242,7 @@ def test_every_test_on_every_failing_premise(name, premise):
         assert result.premises.detail[premise] in result.caution
     else:
         assert premise in result.premises.index
-        assert name in ("local_moran", "hot_spots", "correlogram", "regions") or premise in (
-            EQUAL,
-            STORED,
-        )
+        assert not test.listed or premise in (EQUAL, STORED)
 
 
 @pytest.mark.parametrize(
@@ -338,7 +335,7 @@ def test_tests_on_the_same_data_share_one_sample(monkeypatch):
 
     made, assemble = [], core.assemble
     monkeypatch.setattr(core, "assemble", lambda *a: made.append(a[-1]) or assemble(*a))
-    monkeypatch.setattr("geosac.report.content._image", lambda *_: "data:,")
+    monkeypatch.setattr("geosac.report.pictures._pixels", lambda *_: np.zeros((1, 1)))
     frame = dataset("columbus")
     frame.sac.compare(CRIME, "queen", tests=["moran", "perm", "lm_tests"], n_resamples=99)
     assert len(made) == 1

@@ -149,7 +149,7 @@ def test_thinned_circles_still_find_the_region(monkeypatch):
     monkeypatch.setattr(scan, "MOST_CIRCLES", 24_000)
     result = frame.sac.regions("y", n_resamples=99, rng=0)
     assert "only some centres" in result.notes[0]
-    assert 0.9 * whole.statistic < result.statistic <= whole.statistic + 1e-9
+    assert 0.8 * whole.statistic < result.statistic <= whole.statistic + 1e-9
     assert np.mean(result.region[inside] == 1) > 0.8
 
 

@@ -93,7 +93,7 @@ def test_the_suggestion_and_its_call(error, lag, answer):
     if answer != "none":
         assert "missing regressor" in result.reading
         fitted = eval(
-            result.calls[0].removeprefix("fit = "), {"spreg": spreg, "gdf": frame, "w": w}
+            result.calls[0].removeprefix("fit = "), {"spreg": spreg, "gdf": frame, "w": w, "y": "y"}
         )
         assert fitted.betas[-1, 0] == pytest.approx(error or lag, abs=0.25)
 

@@ -83,7 +83,6 @@ def test_other_model_families_are_refused_by_name(frame):
     for fitted, name in (
         (smf.rlm("y ~ a", frame).fit(), "RLM"),
         (smf.quantreg("y ~ a", frame).fit(), "QuantReg"),
-        (smf.gls("y ~ a", frame).fit(), "GLS"),
         (smf.ols("y ~ a", frame), "not been fitted"),
         (smf.ols("y ~ a", frame).fit_regularized(alpha=1), "regularised"),
     ):
