@@ -368,3 +368,20 @@ def test_general_g_allows_for_the_variances_of_units_with_many_or_few_links():
     assert said_p == pytest.approx(
         np.mean(abs(g - g.mean()) > abs(result.statistic - g.mean())), abs=0.03
     )
+
+
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+def test_places_keep_an_adjustment_for_age(family):
+    grid = squares(8, 8).assign(place=range(64))
+    old = np.where(grid.col < 3, 4000, 1000)
+    strata = pd.concat(
+        [grid.assign(old=0, n=10_000 - old), grid.assign(old=1, n=old)]
+    ).reset_index()
+    strata["d"] = np.random.default_rng(0).binomial(strata.n, 0.002 * 10**strata.old)
+    rates = strata.groupby("old").d.sum() / strata.groupby("old").n.sum()
+    expected = (strata.n * strata.old.map(rates)).groupby(strata.place).sum().to_numpy()
+    pearson = strata.groupby("place").d.sum().to_numpy() - expected
+    pearson /= np.sqrt(expected * (1 - (family == "binomial") * expected / 10_000))
+    result = strata.sac.regions("d ~ old", family=family, exposure="n", unit="place", rng=0)
+    assert result.residuals[:64].to_numpy() == pytest.approx(pearson, abs=1e-6)
+    assert "'old' varied within places" in result.notes[0]

@@ -68,7 +68,7 @@ def coefficients(s: Sample, *, level: float = 0.95, progress: bool = True) -> Co
 def _regressors(regression: Regression) -> tuple[Floats, list[str]]:
     """With the constant, and without those that others explain."""
     design = regression.design
-    x, terms = design.x, design.terms or [f"x{i + 1}" for i in range(design.x.shape[1])]
+    x, terms = design.x, design.names
     if design.intercept:
         x, terms = np.column_stack([np.ones(len(x)), x]), ["Intercept", *terms]
     if not len(kept := ols.independent(x)):

@@ -90,11 +90,10 @@ def spreg_arguments(s: Sample) -> dict[str, Any]:
     if design.kind != LEAST_SQUARES:
         raise ValueError("spreg's models are of unweighted least squares. Give a formula.")
     kept = ols.independent(np.column_stack([np.ones(s.n), design.x]))[1:] - 1
-    terms = design.terms or [f"x{i + 1}" for i in range(design.x.shape[1])]
     return {
         "y": design.y[:, None].copy(),
         "x": design.x[:, kept] if len(kept) else np.ones((s.n, 1)),
         "w": graph.to_graph(Links(pd.RangeIndex(s.n), s.w)).to_W(),
         "name_y": design.name.partition(" ~")[0],
-        "name_x": [terms[i] for i in kept] or ["constant"],
+        "name_x": [design.names[i] for i in kept] or ["constant"],
     }

@@ -98,7 +98,9 @@ def verdict(result: Any) -> int:
 
 def has_regressors(sample: core.Sample) -> bool:
     design = sample.regression.design
-    return bool(design.own or sample.fit.rank > 1 or np.ptp(design.x, axis=0).any())
+    return bool(
+        design.own or design.within or sample.fit.rank > 1 or np.ptp(design.x, axis=0).any()
+    )
 
 
 def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findings:

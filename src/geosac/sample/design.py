@@ -57,7 +57,7 @@ class Design:
     linear one, as of counts. ``exposed`` says that those counts came with their exposure, and
     ``given`` that the user fitted the model. With ``levels``, y holds places among those
     categories. ``repeats`` are the rows that each place stands for. ``terms`` name the columns
-    of x. ``fits`` keeps a fit for the next test.
+    of x, and ``within`` those that varied within places. ``fits`` keeps a fit for the next test.
     """
 
     y: Floats
@@ -72,6 +72,7 @@ class Design:
     given: bool = False
     repeats: Floats | None = None
     terms: list[str] | None = None
+    within: tuple[str, ...] = ()
     own: Own | None = None
     fits: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
@@ -80,6 +81,10 @@ class Design:
         if self.own:
             return self.own.kind
         return COUNTS if self.model else LEAST_SQUARES if self.weights is None else WEIGHTED
+
+    @property
+    def names(self) -> list[str]:
+        return self.terms or [f"x{i + 1}" for i in range(self.x.shape[1])]
 
     def take(self, rows: Ints) -> Design:
         gaps = {name: gap[rows] for name, gap in self.gaps.items()}

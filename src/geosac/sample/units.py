@@ -10,12 +10,14 @@ import pandas as pd
 import shapely
 from scipy import sparse
 from scipy.spatial import KDTree
+from scipy.special import logit
 
 from geosac import columns
 from geosac.advice import either, option
 from geosac.arrays import Floats, Ints, Matrix, empty_rows, from_pairs, row_of_each_link, with_data
 from geosac.messages import few, note, show, warn
 from geosac.names import Names
+from geosac.sample import counts
 from geosac.sample.design import Design
 from geosac.sample.options import Options
 from geosac.stats import glm
@@ -103,9 +105,20 @@ class Units:
             y = part.y[np.lexsort((part.y, codes))][np.minimum(ranks, len(rows) - 1).astype(int)]
             if not np.array_equal(y[codes], part.y):
                 note("Each place takes the category of one of its rows, drawn with a fixed seed.")
+        varies = (design.x[used] != design.x[lead]).any(axis=0)
+        within = tuple(np.array(part.names)[varies].tolist())
         model = part.model and _pooled_model(part.model, sums)
+        if model and within:
+            note(
+                f"{few(within)} varied within places, so the model was fitted on the rows, and "
+                "each place's fitted values were added up."
+            )
+            model = replace(model, offset=_fitted_offset(part, sums, Names(self.rows)[rows]))
+            terms = np.array(part.names)[~varies].tolist()
+            part = replace(part, x=part.x[:, ~varies], terms=terms)
         return replace(
             part,
+            within=within,
             y=y if model is None else model.counts,
             x=_mean(sums, part.x, part.weights),
             name=f"{design.name}, by {self.frame.index.name or 'place'}",
@@ -203,6 +216,15 @@ def _mean(sums: Matrix, values: Floats, weights: Floats | None = None) -> Floats
     weighted = sums if weights is None else sums @ sparse.diags_array(weights)
     with np.errstate(invalid="ignore"):  # a place with no rows is a gap
         return ((weighted @ values).T / weighted.sum(axis=1)).T
+
+
+def _fitted_offset(rows: Design, sums: Matrix, names: Names) -> Floats:
+    """Indirect standardisation. A curve at the rows' mean x is not the mean of their curves."""
+    model = counts.fit(rows, np.zeros(len(rows.y), np.intp) if rows.intercept else None, names)[1]
+    family, mu = model.family, model.family.curve(model.eta)[0]
+    if family.is_of_events:
+        return np.log(np.maximum(sums @ (model.prior * mu), 1e-300))
+    return (logit if family.link is None else family.link)(_mean(sums, mu, model.prior))
 
 
 def _pooled_model(model: glm.Model, sums: Matrix) -> glm.Model:
