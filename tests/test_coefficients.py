@@ -148,3 +148,16 @@ def test_the_command(capsys):
     assert "ROADACC is" in capsys.readouterr().out
     assert pd.read_csv("table.csv").term.tolist() == ["Intercept", "ROADACC"]
     assert Path("c.png").stat().st_size
+
+
+def test_it_says_where_its_figures_are_not_those_of_the_users_table():
+    frame = dataset("columbus")
+    model = smf.ols("CRIME ~ INC + HOVAL", frame)
+    assert not frame.sac.coefficients(model.fit()).notes
+    assert "not the fit's own" in frame.sac.coefficients(model.fit(cov_type="HC3")).notes[0]
+    assert frame.sac.coefficients("CRIME ~ INC", transform="b").weights.endswith("row-standardised")
+    twice = pd.concat([frame, frame.assign(INC=frame.INC + frame.OPEN)], ignore_index=True)
+    with pytest.warns(geosac.SpatialWarning, match="only between places: 'INC'"):
+        twice.sac.coefficients("CRIME ~ INC + HOVAL", unit="POLYID")
+    forgotten = dataset("nc_sids").sac.coefficients("SID74 ~ NWR74", family="poisson")
+    assert "no exposure" in forgotten.caution

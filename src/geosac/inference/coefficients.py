@@ -7,11 +7,12 @@ import pandas as pd
 from scipy import linalg
 from scipy.special import stdtr, stdtrit
 
-from geosac.arrays import Floats
-from geosac.messages import check_number, few, note
+from geosac.arrays import Floats, is_row_standardised
+from geosac.messages import check_number, few, note, warn
 from geosac.parallel import progress_bar
 from geosac.results.coefficients import CoefficientsResult
 from geosac.sample.core import Sample
+from geosac.sample.design import Design
 from geosac.sample.regression import Regression
 from geosac.stats import glm, ols
 from geosac.stats.covariances import Search
@@ -36,6 +37,8 @@ def coefficients(s: Sample, *, level: float = 0.95, progress: bool = True) -> Co
     known = model is not None and model.family.name in glm.FAMILIES  # its variance, that is
     ordinary = np.sqrt(ols.column_dots(a, a) * (1 if known else e @ e / df))
 
+    _tell_of_differences(regression.design, dict(zip(terms, ordinary, strict=True)))
+
     unequal = regression.allowance == "population" or regression.design.weights is not None
     nugget = (regression.variances if unequal else 1) / roots**2
     with progress_bar("Coefficients", progress) as bar:
@@ -46,6 +49,7 @@ def coefficients(s: Sample, *, level: float = 0.95, progress: bool = True) -> Co
         mixture = search.mixture()
     mixture = mixture._replace(errors=mixture.errors * s.fit.scale)
     margins = mixture.margins(level)
+    label = s.weights + ", then row-standardised" * (not is_row_standardised(s.w))
     table = {
         "estimate": estimates,
         "stderr_ordinary": ordinary,
@@ -57,12 +61,28 @@ def coefficients(s: Sample, *, level: float = 0.95, progress: bool = True) -> Co
         "pvalue": mixture.pvalues(estimates),
     }
     return CoefficientsResult(
-        **s.about("two-sided", variable=regression.design.name),
+        **s.about("two-sided", variable=regression.design.name, weights=label),
         method="averaged",
         level=float(level),
         _table=pd.DataFrame(table, pd.Index(terms, name="term")),
         _ordinary_margins=ordinary * stdtrit(df if model is None else 1e12, (1 + level) / 2),
     )
+
+
+def _tell_of_differences(design: Design, ordinary: dict[str, float]) -> None:
+    """Between these figures and those of the user's own table."""
+    if design.within:
+        what = "get no interval" if design.model else "are compared only between places"
+        warn(
+            f"This regression is of the places, not of the rows. Terms that vary within places "
+            f"{what}: {few(design.within)}. The estimates can differ widely from the rows'."
+        )
+    elif design.repeats is not None and design.repeats.max() > 1:
+        note("This regression is of the places, so its figures can differ from those of the rows.")
+    elif design.stderr:
+        own = zip(design.names, np.asarray(design.stderr()), strict=False)
+        if any(abs(value / ordinary.get(term, value) - 1) > 0.02 for term, value in own):
+            note("The ordinary standard errors are the classical ones, and not the fit's own.")
 
 
 def _regressors(regression: Regression) -> tuple[Floats, list[str]]:

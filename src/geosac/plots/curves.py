@@ -167,7 +167,7 @@ def intervals(names: list[str], columns: Sequence[Floats], title: str, ax: Axes 
         ax.plot(z, y + shift, "o", color=colour, markersize=2 + width)
     ax.set_yticks(
         y,
-        [name if len(name) < 22 else f"{name[:20]}…" for name in names],
+        [name if len(name) < 24 else f"{name[:8]}…{name[-14:]}" for name in names],
         parse_math=False,
     )
     ax.set_ylim(y[-1] - 0.6, 0.6)

@@ -38,9 +38,7 @@ class CoefficientsResult(Described):
     @property
     def answer(self) -> str:
         changed = self._slopes()["change"].min() < 2
-        return (
-            f"{'The pattern matters' if changed else 'No conclusion changes'}: {self._changes()}."
-        )
+        return f"{'Conclusions change' if changed else 'No conclusion changes'}: {self._changes()}."
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each term. ``stderr`` is the one that gives the 95% interval by the t law."""
@@ -58,10 +56,11 @@ class CoefficientsResult(Described):
             (table["upper"] - table["estimate"]) / unit,
         )
         names = [
-            re.sub(r"^(?:C\((\w+).*?\)|(\w+))\[(?:T\.)?(.*)\]$", r"\1\2: \3", t)
-            for t in table.index
+            re.sub(r"(?:C\((\w+).*?\)|(\w+))\[(?:T\.)?(.*?)\]", r"\1\2 \3", t) for t in table.index
         ]
-        title = f"Coefficients, {100 * self.level:g}% intervals\n{self.variable}"
+        some = f"{len(table)} of {len(self._slopes())} coefficients"
+        which = some if len(table) < len(self._slopes()) else "Coefficients"
+        title = f"{which}, {100 * self.level:g}% intervals\n{self.variable}"
         return curves.intervals(names, [c.to_numpy() for c in columns], title, ax)
 
     def _slopes(self) -> pd.DataFrame:
@@ -71,7 +70,7 @@ class CoefficientsResult(Described):
         table["change"] = [list(_CHANGES).index(tuple(each)) for each in passes.tolist()]
         table["factor"] = [re.sub(r"\[.*?\]", "", term) for term in table["term"]]
         table["levels"] = table.groupby("factor")["term"].transform("size")
-        return table[~table["term"].isin(_CONSTANTS)] if len(table) > 1 else table
+        return table.iloc[1:] if len(table) > 1 and table["term"][0] in _CONSTANTS else table
 
     def _shown(self) -> pd.Index:
         """Of many terms, dummies go first, and those whose conclusion changes last."""
@@ -83,17 +82,17 @@ class CoefficientsResult(Described):
         )
 
     def _found(self) -> bool:
-        return bool(np.any(self._slopes()["pvalue"] <= 1 - self.level))
+        return bool(np.any(self._slopes()["change"] < 3))
 
-    def _changes(self, one: str = "is", many: str = "are") -> str:
+    def _changes(self, one: str = "is", many: str = "are", link: str = "from") -> str:
         clauses: list[str] = []
         for change, table in self._slopes().groupby("change"):
             if change == 3 and clauses and table["levels"].min() > 1:
                 continue  # dummies that never mattered
             names = [
                 f"{len(own)} of the {own['levels'].iloc[0]} terms of {factor}"
-                if own["levels"].iloc[0] > 1
-                else own["term"].iloc[0]
+                if len(own) > 2
+                else ", ".join(own["term"])
                 for factor, own in table.groupby("factor", sort=False)
             ]
             names[_MOST_TOLD:] = [f"{len(names) - _MOST_TOLD} more"] * (len(names) > _MOST_TOLD)
@@ -103,7 +102,7 @@ class CoefficientsResult(Described):
             )
             if len(table) == 1 and change < 3:
                 now, before = (format_p(table[p].iloc[0]) for p in ("pvalue", "pvalue_ordinary"))
-                clause += f" (p {now}, from {before.removeprefix('= ')})"
+                clause += f" (p {now}, {link} {before.removeprefix('= ')})"
             clauses.append(clause)
         return "; ".join(clauses)
 
@@ -113,7 +112,7 @@ class CoefficientsResult(Described):
     def _sentence(self) -> str:
         return (
             f"With {100 * self.level:g}% intervals averaged over spatial covariances of the "
-            f"errors, {self._changes('was', 'were')}."
+            f"errors, {self._changes('was', 'were', 'against an ordinary')}."
         )
 
     def _title(self) -> str:

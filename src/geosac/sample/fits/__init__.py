@@ -81,7 +81,7 @@ def resolve(frame: pd.DataFrame, fitted: Any, intercept: bool) -> Design:
         {f"{what}, which was fitted without them": lacking},
         weights=weighted if weights is not None and np.any(weights != 1) else None,
         model=counts, exposed=record.exposed, given=True, terms=record.terms,
-        own=own and replace(own, rows=rows),
+        stderr=record.stderr, own=own and replace(own, rows=rows),
     )  # fmt: skip
 
 

@@ -33,6 +33,7 @@ def _inputs(fitted: Any) -> Record:
         list(model.exog_names)[: model.exog.shape[1]],
         labels,
         source.loc[labels] if as_fitted else None,  # type: ignore[union-attr]
+        stderr=lambda: fitted.bse,
     )
 
 
@@ -82,7 +83,13 @@ def _generalised(fitted: Any) -> Record:
         if hasattr(model, "var_weights")
         else None
     )
-    return replace(record, weights=prior, counts=counts, exposed=bool(offsets), kind=kind)
+    return replace(
+        record,
+        weights=prior,
+        counts=counts,
+        exposed=bool(offsets) or bool(np.ptp(prior)),
+        kind=kind,
+    )
 
 
 def _family(model: Any, params: Any) -> glm.Family:

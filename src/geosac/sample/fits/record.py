@@ -25,6 +25,8 @@ class Record:
     ----------
     terms
         The names of the columns of x.
+    stderr
+        Gives its own standard errors.
     labels, data
         Its rows' labels and the table that it was made from, if it knows them.
     """
@@ -39,6 +41,7 @@ class Record:
     counts: glm.Model | None = None
     exposed: bool = False
     offset: Any = 0.0
+    stderr: Callable[[], Any] | None = None
     own: Own | None = None
     kind: str | None = None  # in place of the class's name
 
