@@ -225,3 +225,14 @@ def test_the_map_to_explore():
     page = carolina().sac.regions("deaths", rng=0, **POISSON).explore().get_root().render()
     assert "2 Robeson" in page
     assert "2, high" in page
+
+
+def test_the_figures_are_those_that_were_tested():
+    nc = dataset("nc_sids")
+    given = {"family": "poisson", "exposure": nc.BIR74 / 1000, "n_resamples": 99, "rng": 0}
+    outside, own = (nc.sac.regions(y, **given) for y in ("SID74 ~ 0", "SID74"))
+    assert outside.to_frame().expected.tolist() == pytest.approx(own.to_frame().expected.tolist())
+    assert "multiplied by 2.02" in outside.notes[-1]
+    frame, inside = raised()
+    frame.loc[frame.index[inside][0], "y"] = -500
+    assert "ranked high, but averaged -" in frame.sac.regions("y", n_resamples=99, rng=0).reading

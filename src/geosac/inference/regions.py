@@ -45,6 +45,8 @@ def regions(
     check_number("alpha", alpha, least=1e-12, below=1)
     check_number("max_share", max_share, least=1e-9, below=1)
     s, places = ground.sample, ground.places
+    if places is None and max_share != 0.25:
+        note(option("max_share") + " limits circles, and not connected regions.")
     # By place, so that the order of the rows changes neither ties nor draws.
     order = permutation.by_nearness(s.w) if places is None else places.along_the_map()
     model = s.regression.model
@@ -163,6 +165,11 @@ def _described(
         observed, expected = design.y, design.y - e / np.sqrt(weights)
     else:
         weights, observed, expected = model.prior, model.y, model.family.curve(model.eta)[0]
+    if counted:  # as the scan has them; with an intercept they are so already
+        worth = weights / (1 + model.family.alpha * expected)  # type: ignore[union-attr]
+        expected = expected * (scale := (worth @ observed) / (worth @ expected))
+        if abs(scale - 1) > 0.01:
+            note(f"The expected cases were multiplied by {scale:.3g}, to match the map's total.")
     names, rows = place_names(frame).to_numpy(), []
     codes = np.zeros(len(frame), dtype=np.int32)
     for number, (own, signed, pvalue) in enumerate(listed, 1):

@@ -23,19 +23,20 @@ class Outline(NamedTuple):
     shape: Any
     number: int
     name: str
+    kind: str
     significant: bool
 
     @classmethod
-    def of(cls, geometry: Any, number: int, name: str, significant: bool) -> Outline:
+    def of(cls, geometry: Any, number: int, name: str, kind: str, significant: bool) -> Outline:
         """Areas are merged, with the slivers between them; points and lines get their hull."""
-        shapes = geometry.to_numpy()
+        shapes, words = geometry.to_numpy(), (number, name, kind, significant)
         west, south, east, north = shapely.total_bounds(shapes)
         width = max(east - west, north - south)
         if shapely.get_dimensions(shapes).min() < 2:
             hull = shapely.convex_hull(shapely.geometrycollections(shapes))
-            return cls(hull.buffer(width / 25) if width else hull, number, name, significant)
+            return cls(hull.buffer(width / 25) if width else hull, *words)
         whole = shapely.union_all(shapely.make_valid(shapes))
-        return cls(whole.buffer(width / 500, 2).buffer(-width / 500, 2), number, name, significant)
+        return cls(whole.buffer(width / 500, 2).buffer(-width / 500, 2), *words)
 
 
 def draw(ax: Axes, outlines: Sequence[Outline], bounds: Any) -> list[Any]:
@@ -57,7 +58,8 @@ def draw(ax: Axes, outlines: Sequence[Outline], bounds: Any) -> list[Any]:
     room = shapely.box(*bounds).buffer(letter, join_style="mitre")
     for each, shape in zip(outlines[:_MOST_NUMBERED], shapes, strict=False):
         name = each.name if len(each.name) <= _LONGEST else each.name[: _LONGEST - 1] + "…"
-        texts = [f"{each.number} {name}"] * (each.number <= _MOST_NAMED) + [str(each.number)]
+        texts = [f"{each.number} {name}, {each.kind}"] * (each.number <= _MOST_NAMED)
+        texts += [f"{each.number}, {each.kind}", str(each.number)]
         spots = (
             (text, box) for text in texts for box in _spots(shape, 0.66 * len(text), letter, bounds)
         )
@@ -72,6 +74,11 @@ def draw(ax: Axes, outlines: Sequence[Outline], bounds: Any) -> list[Any]:
                 gid="place", path_effects=[withStroke(linewidth=2.5, foreground="white")],
             )  # fmt: skip
             fonts.fit(label)
+            if not shape.intersects(box.centroid):
+                ends = shapely.get_coordinates(shapely.shortest_line(shape, box.centroid))
+                ax.add_collection(
+                    LineCollection([ends], zorder=4, color=INK, lw=0.7), autolim=False
+                )
     return [Line2D([], [], label="region" if significant else "candidate", **line)]
 
 

@@ -100,7 +100,13 @@ class RegionsResult(Result):
 
         codes, shown = self._places["candidate"].to_numpy(), self._significant()
         return [
-            Outline.of(self._shapes()[codes == row.Index], row.Index, row.places[0], len(shown) > 0)
+            Outline.of(
+                self._shapes()[codes == row.Index],
+                row.Index,
+                row.places[0],
+                row.kind,
+                len(shown) > 0,
+            )
             for row in (shown if len(shown) else self._table.head(1)).itertuples()
         ]
 
@@ -164,7 +170,10 @@ class RegionsResult(Result):
         gap = row.observed - row.expected
         verb, side = "averaged" if row.units > 1 else "had", "above" if gap > 0 else "below"
         observed, expected, gap = map(format_figure, (row.observed, row.expected, abs(gap)))
-        return f"{verb} {observed}, which is {gap} {side} the {expected} expected"
+        told = f"{verb} {observed}, which is {gap} {side} the {expected} expected"
+        if (side == "above") != (row.kind == "high"):  # an extreme value can turn the mean
+            return f"ranked {row.kind}, but {told}"
+        return told
 
     def _name(self) -> str:
         return "regions"
