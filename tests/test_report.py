@@ -176,6 +176,7 @@ def test_a_one_sided_report_denies_only_what_it_looked_for(quick):
     assert "No evidence of spatial" not in text
     assert "no evidence of spatial" not in text
     assert "least squares can stand" not in text
+    assert "Look at a two-sided test" in text
 
 
 def test_the_paragraph_tells_of_units_left_out_and_of_a_tie(quick):
@@ -241,7 +242,7 @@ def test_the_next_step_follows_the_finding(quick):
     assert "Next step. Explain the pattern" in top(grid, "row")
     assert "or fit the suggested model" in top(dataset("columbus"), CRIME, "knn:4")
     text = words(visits(60, 3), "y").partition("Variance")[0]
-    assert "Next step. Follow the first caution" in text
+    assert "Next step. Act on the first caution" in text
     assert text.count("Caution, on") == 1 < text.count("With a caution")
 
 

@@ -166,7 +166,9 @@ def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findin
     with warnings_silenced():
         curve = _attempt(partial(run, "correlogram", located, bins=bins, kind=rings))
         regions = _attempt(
-            partial(run, "regions", located, alternative="two-sided", n_resamples=draws)
+            partial(
+                run, "regions", unjoined.under(aligned), alternative="two-sided", n_resamples=draws
+            )
         )
     return Findings(
         data, sample, rows, [each for each in checks if each], regions,

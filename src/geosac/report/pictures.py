@@ -55,7 +55,7 @@ def _wanted(found: Findings) -> Iterator[tuple[str, Draw, float]]:
 def _pixels(draw: Draw, height: float) -> Any:
     # With a canvas of its own, text is measured once; savefig would also draw it all twice.
     canvas = FigureCanvasAgg(Figure((_WIDTH, height), 200, layout="constrained"))
-    canvas.draw_idle = lambda: None  # type: ignore[method-assign]  # GeoPandas asks after each layer
+    canvas.draw_idle = lambda: None  # type: ignore  # GeoPandas asks after each layer
     draw(canvas.figure.subplots())
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())

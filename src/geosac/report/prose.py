@@ -80,11 +80,13 @@ class Notes:
 
 
 def next_step(found: Findings) -> str:
-    moran, placed = found.moran, bool(found.regions and found.regions.pvalue <= LEVEL)
+    moran, regions = found.moran, found.regions
+    placed = regions and regions.pvalue <= LEVEL and not regions.caution
     if moran.caution:
-        return "Follow the first caution and make the report again, before you use these answers."
+        return "Act on the first caution, before you use these answers."
     if not verdict(moran):
         elsewhere = {
+            "a two-sided test": moran.alternative != "two-sided" and abs(moran.z) > 1.96,
             "the regions": placed,
             "the correlogram": found.curve and found.curve.pvalue <= LEVEL,
             "the test by draws": found.perm and verdict(found.perm),
@@ -97,7 +99,7 @@ def next_step(found: Findings) -> str:
     if not has_regressors(found.sample):
         return "Explain the pattern: give a formula such as y ~ x, and test what it leaves."
     if moran.model:
-        return f"{look}; or fit the model with other weights, and test it again."
+        return f"{look}; or fit a model that allows for more, and test it again."
     ways = ["report the intervals that allow for the pattern"]
     if found.scores and found.scores.suggestion != "none":
         ways.append("fit the suggested model and test it again")

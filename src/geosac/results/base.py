@@ -114,8 +114,8 @@ class Described(Drawn):
     @property
     def sentence(self) -> str:
         """The method and its result, worded for a paper."""
-        failed = "; ".join(name for name, state, _ in self._premises if state == "fails")
-        return self._sentence() + f" A premise failed ({failed})." * bool(self.caution)
+        failed = " and ".join(f"“{name}”" for name, state, _ in self._premises if state == "fails")
+        return self._sentence() + f" The data contradict its premise {failed}." * bool(self.caution)
 
     def __repr__(self) -> str:
         rows = self._rows()
