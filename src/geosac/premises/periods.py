@@ -24,7 +24,8 @@ def _independent(case: Case) -> Verdict:
         way += " allows for that"
     return Verdict(
         FAILS,
-        f"Each unit's residuals persist, so this p-value is too small: their {said}. " + way + ".",
+        f"Each unit's residuals are not independent over time, so this p-value is too small: "
+        f"their {said}. " + way + ".",
         matters=case.found,
     )
 
