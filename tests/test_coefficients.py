@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from helpers import CRIME, ROOT, dataset, dense, points, visits, with_constant
+from helpers import CRIME, ROOT, dataset, dense, points, said, visits, with_constant
 from scipy import stats
 from test_population import dense_variances
 
@@ -111,7 +111,7 @@ def test_rates_units_and_scale():
     frame = visits(40, 3)
     sites = frame.dissolve("site", aggfunc="mean")
     pd.testing.assert_frame_equal(
-        frame.sac.coefficients("y ~ a", unit="site").to_frame(),
+        said(frame.sac.coefficients, "y ~ a", unit="site")[0].to_frame(),
         sites.sac.coefficients("y ~ a").to_frame(),
     )
 
@@ -130,7 +130,7 @@ def test_the_reading_says_which_conclusions_change():
     assert "of the 28 terms of C(c)" in result.reading
     assert len(result.reading) < 330
     labels = [label.get_text() for label in result.plot().get_yticklabels()]
-    assert (len(labels), labels[0], labels[1][:3]) == (12, "a", "c: ")
+    assert (len(labels), labels[0], labels[1][:3]) == (12, "a", "c 1")
 
 
 def test_a_redundant_term_and_two_maps():

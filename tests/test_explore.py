@@ -4,7 +4,6 @@ import html
 import json
 import pickle
 import re
-import subprocess
 import sys
 
 import geopandas as gpd
@@ -149,9 +148,3 @@ def test_refusals(frame, monkeypatch):
     monkeypatch.setitem(sys.modules, "folium", None)
     with pytest.raises(ImportError, match=r"needs folium: pip install 'geosac\[explore\]'"):
         frame.sac.explore_residuals("CRIME")
-
-
-@pytest.mark.slow
-def test_importing_geosac_loads_none_of_the_extra():
-    script = "import sys, geosac; print({'folium', 'branca', 'mapclassify'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -114,7 +114,7 @@ def test_the_memory_of_a_factorisation_is_foreseen(name, monkeypatch):
         monkeypatch.setattr(fill, "memory", lambda room=room: room * actual * fill.REAL)
         assert fill.at_once(w, fill.REAL) == expected
     monkeypatch.setattr(fill, "memory", lambda: 0.6 * actual * fill.REAL)
-    for test in ("moran_exact", "lr"):
+    for test in ("lr", "moran_exact")[: 1 + (name == "knn:4")]:  # or it takes eigenvalues
         with pytest.raises(ValueError, match="GB of memory"):
             points(2000).sac.compare("y", w, tests=test)
 

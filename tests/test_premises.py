@@ -201,13 +201,14 @@ def broken(premise):
     counts = np.random.default_rng(0).poisson(size / 10)
     corner = grid.assign(y=(grid.row < 2) & (grid.col < 3))
     as_counts = {"family": "poisson", "exposure": 1}
+    drawn = "perm", "perm_model", "correlogram", "regions", "coefficients"
     return {
         OWN_PLACE: (visits(40, 0, spread=20).eval("y = abs(y)"), {}, ()),
         POPULATIONS: (grid.assign(y=counts), {"family": "poisson"}, ()),
         RATE: (grid.assign(y=counts + 0.1, size=size), {"exposure": "size"}, ()),
         STORED: (grid.assign(y=smoothed_away(grid)), {}, ()),
         EQUAL: (unequal(), {}, ("moran_robust", "perm_sign", "join_counts", "coefficients")),
-        APPROXIMATION: (corner, as_counts, ("perm", "perm_model", "correlogram", "regions", "coefficients")),
+        APPROXIMATION: (corner, as_counts, drawn),
     }[premise]  # fmt: skip
 
 

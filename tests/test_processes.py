@@ -44,7 +44,7 @@ def test_importing_and_small_jobs_load_nothing_heavy():
     script = """
         frame, w = ring(300)
         frame.sac.perm("y", w)
-        print({"libpysal", "numba", "matplotlib", "statsmodels"} & set(sys.modules))
+        print({"libpysal", "numba", "matplotlib", "statsmodels", "folium"} & set(sys.modules))
     """
     assert output(script) == "set()"
 

@@ -38,6 +38,8 @@ class PlaceMethods(Methods):
     ) -> RegionsResult:
         """Whole regions that are higher or lower than expected: for counts, Kulldorff's scan.
 
+        Here ``alternative="greater"`` seeks high regions alone, and "less" low ones.
+
         Parameters
         ----------
         $shared
@@ -60,10 +62,6 @@ class PlaceMethods(Methods):
             are so many candidates: ``kind``, ``units``, ``places``, ``observed``, ``expected``,
             ``statistic`` and ``pvalue``. ``region`` numbers the frame's rows, with 0 outside the
             significant ones. ``plot()`` and ``explore()`` outline them.
-
-        Notes
-        -----
-        "greater" seeks high regions alone, and "less" low ones.
 
         Examples
         --------

@@ -167,7 +167,7 @@ def shared_by_tests(sub: argparse.ArgumentParser, seed: str, draws: str = "9999"
         "--alternative",
         choices=ALTERNATIVES,
         default="two-sided",
-        help="greater is positive autocorrelation (default: %(default)s)",
+        help="greater is positive autocorrelation, or for regions high ones (default: %(default)s)",
     )
     sub.add_argument(
         "--resamples", type=int, metavar="N", help=f"the number of permutations (default: {draws})"

@@ -61,7 +61,7 @@ def field_in(name: str, field: str) -> str:
 def _check_new(parts: Iterable[Path]) -> None:
     if taken := [part for part in parts if part.exists()]:
         raise FileExistsError(
-            f"{taken[0]} exists, and a layer is never overwritten. Name a new file."
+            f"{taken[0]} exists, and data are never overwritten. Name a new file."
         )
 
 

@@ -161,6 +161,9 @@ class RegionsResult(Result):
             if row.units > 1
             else row.places[0]
         )
+        if (row.observed > row.expected) != (row.kind == "high"):  # as one extreme value can do
+            how = f"ranked {row.kind}" if self.shape == "circle" else f"lay in a {row.kind} area"
+            where += f" {how}, but"
         return f"{where} {self._amount(row)} (p {format_p(row.pvalue)})."
 
     def _amount(self, row: Any) -> str:
@@ -170,10 +173,7 @@ class RegionsResult(Result):
         gap = row.observed - row.expected
         verb, side = "averaged" if row.units > 1 else "had", "above" if gap > 0 else "below"
         observed, expected, gap = map(format_figure, (row.observed, row.expected, abs(gap)))
-        told = f"{verb} {observed}, which is {gap} {side} the {expected} expected"
-        if (side == "above") != (row.kind == "high"):  # an extreme value can turn the mean
-            return f"ranked {row.kind}, but {told}"
-        return told
+        return f"{verb} {observed}, which is {gap} {side} the {expected} expected"
 
     def _name(self) -> str:
         return "regions"

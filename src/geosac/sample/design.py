@@ -55,9 +55,10 @@ class Design:
 
     With ``weights`` it is fitted by weighted least squares, and with a ``model`` as a generalised
     linear one, as of counts. ``exposed`` says that those counts came with their exposure, and
-    ``given`` that the user fitted the model, whose own errors ``stderr`` gives. With ``levels``, y holds places among those
-    categories. ``repeats`` are the rows that each place stands for. ``terms`` name the columns
-    of x, and ``within`` those that varied within places. ``fits`` keeps a fit for the next test.
+    ``given`` that the user fitted the model, whose own errors ``stderr`` gives. With ``levels``, y
+    holds places among those categories. ``repeats`` are the rows that each place stands for.
+    ``terms`` name the columns of x, and ``within`` those that varied within places. ``fits`` keeps
+    a fit for the next test.
     """
 
     y: Floats

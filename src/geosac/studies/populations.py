@@ -49,7 +49,7 @@ class Populations:
             else "weighted " * self.weighted + "rates"
         )
         return (
-            f"counts of mean {np.mean(self.population * self.rate):.3g}, s.d. of log risk "
+            f"counts of mean {np.mean(self.population * self.rate):.3g}, overdispersion "
             f"{self.overdispersion:g}, tested as {tested}"
         )
 
