@@ -165,11 +165,7 @@ def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findin
     draws = 999 if sample.n <= _MOST_FOR_SPARE_DRAWS else 99
     with warnings_silenced():
         curve = _attempt(partial(run, "correlogram", located, bins=bins, kind=rings))
-        regions = _attempt(
-            partial(
-                run, "regions", unjoined.under(aligned), alternative="two-sided", n_resamples=draws
-            )
-        )
+        regions = _attempt(partial(run, "regions", alternative="two-sided", n_resamples=draws))
     return Findings(
         data, sample, rows, [each for each in checks if each], regions,
         _attempt(partial(run, "local_moran")), curve,
