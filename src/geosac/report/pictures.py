@@ -28,7 +28,7 @@ Draw = Callable[[Any], Any]
 def of(found: Findings) -> dict[str, str]:
     """Each as a data address. One is compressed while the next is drawn."""
     with style.context("default"), looking("", None, True), ThreadPoolExecutor(1) as pool:
-        jobs = {name: pool.submit(_address, _pixels(*how)) for name, *how in _wanted(found)}
+        jobs = {key: pool.submit(_address, _pixels(draw, h)) for key, draw, h in _wanted(found)}
     return {name: job.result() for name, job in jobs.items()}
 
 
@@ -62,5 +62,6 @@ def _pixels(draw: Draw, height: float) -> Any:
 
 
 def _address(pixels: Any) -> str:
-    image.imsave(png := io.BytesIO(), pixels, format="png", metadata={"Software": None})
+    unsigned: Any = {"Software": None}
+    image.imsave(png := io.BytesIO(), pixels, format="png", metadata=unsigned)
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

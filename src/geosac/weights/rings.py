@@ -77,7 +77,7 @@ def _usual_reach(places: Places, bins: int) -> float:
     itself = some.count_neighbors(tree, places.rounding)
     span = np.linalg.norm(np.ptp(places.points, axis=0))
 
-    def is_enough(radius: float) -> bool:
+    def is_enough(radius: Any) -> bool:
         return some.count_neighbors(tree, radius) - itself >= wanted * some.n
 
     low, high = 0.0, span * 2.0**-30
