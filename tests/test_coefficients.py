@@ -79,7 +79,8 @@ def test_counts_against_the_dense_calculation():
     table = frame.sac.coefficients("y ~ x", w, family="poisson", exposure="size").to_frame()
     usual = table[["estimate", "stderr_ordinary", "pvalue_ordinary"]].to_numpy().T
     assert usual == pytest.approx(np.array([fit.params, fit.bse, fit.pvalues]), rel=1e-5)
-    mu, a = fit.mu, (fit.mu[:, None] * x) @ np.linalg.inv(x.T @ (fit.mu[:, None] * x))
+    mu = np.asarray(fit.mu)
+    a = (mu[:, None] * x) @ np.linalg.inv(x.T @ (mu[:, None] * x))
     g = dense_variances(fit.resid_pearson.to_numpy(), x * np.sqrt(mu)[:, None], mu) / mu
     pvalues = averaged(x, frame.y.to_numpy() / mu - 1, dense(w), a, g * np.mean(1 / g), GRID)
     assert table.pvalue.to_numpy() == pytest.approx(pvalues(table.estimate.to_numpy()), rel=1e-4)

@@ -247,7 +247,7 @@ def test_the_printed_calls_fit_the_model_and_check_it(case):
     result = said(gdf.sac.lm_tests, y, w, **options)[0]
     fit, check = re.findall(r"^    (\S.*)", str(result), re.M)
     names = {"gdf": gdf, "w": w, "spreg": spreg}
-    with contextlib.redirect_stdout(io.StringIO()):
+    with contextlib.redirect_stdout(io.StringIO()), np.errstate(all="ignore"):  # in spreg's R²
         said(exec, fit, names)
     assert said(eval, check, names)[0].model.startswith(f"spatial {result.suggestion}")
     if result.suggestion == "error":

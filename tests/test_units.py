@@ -31,6 +31,7 @@ def test_counts_and_exposures_are_summed(family):
     frame = visits(30, 3, rng.integers(1, 6, 30))
     frame["size"] = rng.integers(20, 90, len(frame))
     frame["y"] = rng.binomial(frame["size"], rng.uniform(0.05, 0.3, 30)[frame.site])
+    frame["a"] = frame.groupby("site").a.transform("mean")
     options = {"family": family, "exposure": "size"}
     right = by_site(frame, y="sum", size="sum", a="mean").sac.moran("y ~ a", **options)
     assert frame.sac.moran("y ~ a", unit="site", **options).z == pytest.approx(right.z)
