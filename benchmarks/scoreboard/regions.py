@@ -52,10 +52,10 @@ def rows(draws: int = 600) -> Iterator[Row]:
 
     def planted(units: int, rise: float, strip: bool, rng: np.random.Generator) -> list[float]:
         offsets = (xy - rng.choice(xy)) * np.exp(2j * np.pi * rng.random())
-        inside = np.zeros(len(xy), dtype=bool)
-        inside[np.argsort(np.hypot(offsets.real, offsets.imag * (6 if strip else 1)))[:units]] = (
-            True
-        )
+        apart = np.hypot(offsets.real, offsets.imag * (6 if strip else 1))
+        inside = apart == 0
+        for _ in range(units - 1):  # a strip grows through links, or it would fall in pieces
+            inside[np.argmin(np.where(inside, np.inf, apart + 1e9 * strip * (w @ inside == 0)))] = 1
         high = [
             each > 0 for each in marked(points, w, rng.normal(size=len(xy)) + rise * inside, rng)
         ]
