@@ -58,16 +58,16 @@ def finish(
     size, (width, height), wanted = type_size(ax), room(ax), look.current()
     width -= 0.55 if ax.axison and _is_laid_out(ax) else 0
     ax.tick_params(labelsize=size)
-    ax.set_xlabel(_wrapped(x, width, size + 0.5, 2), fontsize=size + 0.5, **_PLAIN)
     ax.set_ylabel(
         _wrapped(y, (0.5 if height < 3.6 else 0.62) * height, size + 0.5, 2),
         fontsize=size + 0.5,
         **_PLAIN,
     )
-    for text in (ax.xaxis.label, ax.yaxis.label, *ax.get_xticklabels(), *ax.get_yticklabels()):
+    for text in (ax.yaxis.label, *ax.get_xticklabels(), *ax.get_yticklabels()):
         fonts.fit(text)
     if ax.axison and _is_laid_out(ax):  # long names down the side take room too
         width -= max(_inches(ax, ax.yaxis.get_tightbbox())[0] - 0.55, 0)
+    fonts.fit(ax.set_xlabel(_wrapped(x, width, size + 0.5, 2), fontsize=size + 0.5, **_PLAIN))
 
     handles = ax.get_legend_handles_labels()[0] if handles is None else handles
     legend, beside = None, False
@@ -109,7 +109,7 @@ def _legend(
         shift = ScaledTranslation(0, -max(drop, 0) / ax.figure.dpi, ax.figure.dpi_scale_trans)
         tight = beside and width < _SMALL  # the map needs the room more
         lines = (heading or "").split("\n")
-        lines = [part for line in lines for part in textwrap.wrap(line, 15)] if tight else lines
+        lines = [part for line in lines for part in textwrap.wrap(line, 17)] if tight else lines
         box = ax.legend(
             handles=handles,
             title=("\n" if beside else " ").join(lines),

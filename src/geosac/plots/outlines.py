@@ -55,7 +55,8 @@ def draw(ax: Axes, outlines: Sequence[Outline], bounds: Any) -> list[Any]:
     segments = [shapely.get_coordinates(edge) for edge in edges]
     ax.add_collection(LineCollection(segments, zorder=4, **line), autolim=False)
     taken = [shape for shape in shapes if shape.area < 16 * letter**2]  # a label would hide these
-    room = shapely.box(*bounds).buffer(letter, join_style="mitre")
+    margin = letter * np.array([1, 2 if extent[1] < 0.5 * extent[0] else 1])  # a wide map has sky
+    room = shapely.box(*(bounds[:2] - margin), *(bounds[2:] + margin))
     for each, shape in zip(outlines[:_MOST_NUMBERED], shapes, strict=False):
         name = each.name if len(each.name) <= _LONGEST else each.name[: _LONGEST - 1] + "…"
         texts = [f"{each.number} {name}, {each.kind}"] * (each.number <= _MOST_NAMED)
