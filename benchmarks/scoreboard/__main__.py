@@ -30,5 +30,5 @@ for name in arguments.sections:
     print(f"\n## {name.title()}\n\n{(table := markdown(list(rows)))}", flush=True)
     if arguments.write:
         text = PAGE.read_text("utf-8")
-        old = re.search(rf"^## {name.title()}\n(?:[^|].*\n|\n)*?((?:\|.*\n)+)", text, re.M)
+        old = re.search(rf"^## {name.title()}\n(?:[^|\n].*\n|\n)*((?:\|.*\n)+)", text, re.M)
         PAGE.write_text(text[: old.start(1)] + table + text[old.end(1) :], "utf-8")
