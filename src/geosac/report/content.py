@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import platform
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -33,17 +34,8 @@ def report(
     with recording(inherit=True) as notes, by_name_alone():
         found = findings.find(data, alternative, n_resamples, rng)
         drawn = pictures.of(found)
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("geosac.report", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-    )
-    environment.filters["p"] = lambda p: format_p(p).removeprefix("= ")
-    environment.filters["figure"] = format_figure
-    environment.filters["n"] = "{:,}".format
-    environment.filters["worded"] = for_shell if command else str
     sample, frame = found.sample, data.units.frame
-    page = environment.get_template("page.html").render(
+    page = _template(bool(command)).render(
         found=found,
         command=command,
         moran=found.moran,
@@ -67,6 +59,20 @@ def report(
         | {name: version(name) for name in _LIBRARIES},
     )
     return Report(page, found.moran.reading)
+
+
+@cache
+def _template(for_command: bool) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("geosac.report", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.filters["p"] = lambda p: format_p(p).removeprefix("= ")
+    environment.filters["figure"] = format_figure
+    environment.filters["n"] = "{:,}".format
+    environment.filters["worded"] = for_shell if for_command else str
+    return environment.get_template("page.html")
 
 
 def _strongest(units: Units, local: Any) -> list[tuple[str, str, float]]:
