@@ -157,3 +157,28 @@ def test_rings_along_a_chain_are_the_shortest_paths(both_ways):
     steps, (edges, found) = csgraph.shortest_path(w), rings.by_order(sparse.csr_array(w), 100)
     assert edges[-1] == steps.max()
     assert np.array_equal(sum((j + 1) * ring.toarray() for j, ring in enumerate(found)), steps)
+
+
+def test_rings_share_their_draws_in_the_kernel_as_in_its_twin():
+    from geosac.stats import permutation, ring_kernel, shuffle
+
+    rng = np.random.default_rng(0)
+    e, q = rng.normal(size=60), np.linalg.qr(rng.normal(size=(60, 2)))[0]
+    rings = [
+        sparse.csr_array(rng.random((60, 60)) * (rng.random((60, 60)) < d)) for d in (0.02, 0.5)
+    ]
+    v = shuffle.shuffled(e, seeds := shuffle.streams(0, 11))
+    v -= q @ (q.T @ v)
+    dense = [[(v * (w @ v)).sum(0), (v * v).sum(0), ((w @ v) ** 2).sum(0)] for w in rings]
+    stacked = sparse.vstack(rings, format="csr")
+    assert ring_kernel.stacked_sums(e, stacked, q, seeds) == pytest.approx(np.vstack(dense))
+    assert permutation.sums(v, stacked) == pytest.approx(np.vstack(dense))
+
+
+@pytest.mark.parametrize("parts", [1, 3, 10, 1000])
+def test_the_edges_are_numpys_quantiles(parts):
+    from geosac.weights.rings import _quantiles
+
+    values = np.random.default_rng(0).lognormal(0, 3, 5000).round(2) + 0.01
+    expected = np.quantile(values, np.arange(1, parts) / parts, method="inverted_cdf")
+    assert _quantiles(values, parts).tolist() == expected.tolist()

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from geosac.advice import option
-from geosac.arrays import Floats, Matrix, Seed, row_of_each_link
+from geosac.arrays import Floats, Ints, Matrix, Seed, row_of_each_link
 from geosac.inference.perm import drawable, usual_resample
 from geosac.messages import MOST_DRAWS, check_draws
 from geosac.parallel import on_threads, run_tasks
@@ -95,19 +95,17 @@ def _resampled(
 ) -> tuple[Floats, Floats, Floats]:
     """Each ring's expected I and its standard deviation; and a row of z-scores for each draw."""
     regression, fit, nulls = rings.regression, rings.regression.fit, rings.nulls
-    # One seed gives every ring the same draws.
     seed = np.random.SeedSequence(shuffle.streams(rng, 1)[0].tolist())
     order = permutation.by_nearness(rings.weights[min(nulls)])
-    e, q, tasks = fit.residuals[order], fit.basis[order], []
-    halves = on_threads(_folded, [null.u for null in nulls.values()])
-    for j, w in zip(nulls, halves, strict=True):
-        if resample == "model":
-            tasks += permutation.model_tasks(*drawable(regression), w, fit.scale, draws, seed)
-        else:
-            compiled = permutation.worth_compiling(rings.weights[j], draws, len(nulls))
-            near = w if np.all(np.diff(order) > 0) else w[order][:, order]
-            tasks += permutation.tasks(e, near, q, draws, seed, resample, compiled)
-    cross, squares, _ = np.hstack(run(tasks)).reshape(3, len(nulls), -1)
+    order = np.arange(len(order)) if resample == "model" else order
+    e, halves = fit.residuals[order], on_threads(partial(_folded, order), [*nulls.values()])
+    w = sparse.vstack(halves, format="csr")  # so that all the rings share each draw
+    if resample == "model":
+        tasks = permutation.model_tasks(*drawable(regression), w, fit.scale, draws, seed)
+    else:
+        compiled = permutation.worth_compiling(w, draws)
+        tasks = permutation.tasks(e, w, fit.basis[order], draws, seed, resample, compiled)
+    cross, squares, _ = np.hstack(run(tasks)).reshape(len(nulls), 3, -1).transpose(1, 0, 2)
     factor, expected, sd = np.array(
         [(m.factor, m.expected, m.variance**0.5) for m in nulls.values()]
     ).T
@@ -115,11 +113,13 @@ def _resampled(
     return expected, sd, (drawn - expected) / sd
 
 
-def _folded(u: Matrix) -> Matrix:
-    """Half the links of a symmetric U, which give the same v'Uv."""
+def _folded(order: Ints, null: moran.Moments) -> Matrix:
+    """Half the links of U, which give the same v'Uv, with the units in that order."""
+    u = null.u
     above = np.flatnonzero(u.indices > row_of_each_link(u))
     starts = np.searchsorted(above, u.indptr).astype(u.indptr.dtype)
-    return sparse.csr_array((2 * u.data[above], u.indices[above], starts), u.shape)
+    half = sparse.csr_array((2 * u.data[above], u.indices[above], starts), u.shape)
+    return half if np.all(np.diff(order) > 0) else half[order][:, order]
 
 
 def _after_the_fit(

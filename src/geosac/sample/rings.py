@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from geosac.advice import option
 from geosac.arrays import Floats, Ints, Matrix
@@ -18,7 +19,6 @@ from geosac.sample.prepared import Prepared
 from geosac.sample.regression import Regression, check_rows, regress
 from geosac.stats import moran
 from geosac.weights import rings as ring_weights
-from geosac.weights import transform
 from geosac.weights.align import warn_if_id_is_unused
 from geosac.weights.geometry import Layer, geometry_of, unplaced
 from geosac.weights.places import Places
@@ -61,6 +61,12 @@ class Rings:
         return max(
             map(self.of, self.nulls), key=lambda s: abs(s.moments.z(moran.statistic(s.e, s.w)))
         )
+
+
+def _row_standardised(links: Matrix) -> Matrix:
+    sizes = np.diff(links.indptr)
+    shares = np.repeat(1 / np.maximum(sizes, 1), sizes)
+    return sparse.csr_array((shares, links.indices, links.indptr), links.shape)
 
 
 def rings(
@@ -109,7 +115,7 @@ def rings(
             else "map units"
         )
         label = f"rings by {'great-circle ' * places.spherical}distance, in {units}"
-    weights = on_threads(partial(transform.apply, letter="r"), weights)
+    weights = on_threads(_row_standardised, weights)
     fitted = regress(design, rows, names)
     return Rings(
         fitted,

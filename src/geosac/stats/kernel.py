@@ -17,8 +17,6 @@ from geosac.stats.compiling import compiled
 from geosac.stats.lanes import WIDTH, column, load, multiply_add, splat, store
 from geosac.stats.shuffle import Words
 
-_LONG_ROW = 24  # links
-
 
 def permuted_sums(e: Floats, w: Matrix, q: Floats, seeds: Words, bandwidth: int) -> Floats:
     """v'Wv, v'v and ‖Wv‖² (rows) for each permutation of e (columns), projected off q.
@@ -119,16 +117,7 @@ def _run(
             if ahead < bandwidth:
                 continue
             i, lag = ahead - bandwidth, zero
-            at, end = uint64(indptr[i]), uint64(indptr[i + uint64(1)])
-            if end - at > _LONG_ROW:  # with two sums, no addition waits for the last
-                other = zero
-                while at + uint64(1) < end:
-                    lag = multiply_add(splat(weights[at]), load(ring, indices[at] & wrap), lag)
-                    at += uint64(1)
-                    other = multiply_add(splat(weights[at]), load(ring, indices[at] & wrap), other)
-                    at += uint64(1)
-                lag = multiply_add(splat(1.0), other, lag)
-            for link in range(at, end):
+            for link in range(uint64(indptr[i]), uint64(indptr[i + uint64(1)])):
                 lag = multiply_add(splat(weights[link]), load(ring, indices[link] & wrap), lag)
             v = load(ring, i & wrap)
             cross = multiply_add(v, lag, cross)

@@ -27,14 +27,17 @@ _BEYOND_CACHE = 10_000  # units
 
 
 def sums(v: Floats, w: Matrix) -> Floats:
-    """v'Wv, v'v and ‖Wv‖², from which the three statistics follow."""
+    """v'Wv, v'v and ‖Wv‖², from which the three statistics follow. For several weights, stacked
+    one above another, the same for each in turn."""
+    if w.shape[0] > (n := len(v)):
+        return np.vstack([sums(v, w[at : at + n]) for at in range(0, w.shape[0], n)])
     lag = w @ v
     return np.array([column_dots(v, lag), column_dots(v, v), column_dots(lag, lag)])
 
 
 def worth_compiling(w: Matrix, draws: int, repeats: int = 1) -> bool:
     """Whether the job is long enough to wait for numba. It depends on the job's size alone."""
-    n = w.shape[0]
+    n = w.shape[1]
     steps = n * -(-draws // _plain_draws(n))
     return repeats * (15e-6 * steps + draws * (20e-9 * n + 1e-9 * w.nnz)) > _WORTH_COMPILING
 
@@ -68,7 +71,9 @@ def tasks(
         q = q[:, np.ptp(q, axis=0) > 0]  # permuting keeps the mean at zero
         job = _plain_sums
         if compiled:
-            job = partial(_compiled_sums, int(np.abs(row_of_each_link(w) - w.indices).max()))
+            stacked = w.shape[0] > len(e)
+            bandwidth = None if stacked else int(np.abs(row_of_each_link(w) - w.indices).max())
+            job = partial(_compiled_sums, bandwidth)
             size = 8 * max(1, _COMPILED_CELLS // (8 * (4 * len(e) + w.nnz)))
     return [partial(job, e, w, q, seeds[start : start + size]) for start in range(0, draws, size)]
 
@@ -137,11 +142,15 @@ def _plain_sums(e: Floats, w: Matrix, q: Floats, seeds: shuffle.Words) -> Floats
     return sums(project_out(q, v) if q.size else v, w)
 
 
-def _compiled_sums(bandwidth: int, e: Floats, w: Matrix, q: Floats, seeds: shuffle.Words) -> Floats:
+def _compiled_sums(
+    bandwidth: int | None, e: Floats, w: Matrix, q: Floats, seeds: shuffle.Words
+) -> Floats:
     def twin() -> Floats:
         parts = np.array_split(seeds, -(-len(seeds) // _plain_draws(len(e))))
         return np.hstack([_plain_sums(e, w, q, part) for part in parts])
 
+    if bandwidth is None:
+        return compiling.run("ring_kernel", "stacked_sums", twin, e, w, q, seeds)
     return compiling.run("kernel", "permuted_sums", twin, e, w, q, seeds, bandwidth)
 
 

@@ -26,11 +26,11 @@ def tasks(
     size = max(1, min(_ORDERS // n, _VISITS // (m * (n + upper.nnz))))
     job = partial(_plain, e, upper, q)
     if compiled:
-        job = partial(_compiled, job, _in_lanes(e), m, upper, q)
+        job = partial(_compiled, job, in_lanes(e), m, upper, q)
     return [partial(job, seeds[start : start + size]) for start in range(0, len(seeds), size)]
 
 
-def _in_lanes(e: Floats) -> Floats:
+def in_lanes(e: Floats) -> Floats:
     """Blocks of eight columns, in which each row is one cache line."""
     n, blocks = len(e), -(-e.shape[1] // _LANES)
     memory = np.zeros((blocks * n + 1) * _LANES)

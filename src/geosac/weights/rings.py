@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -51,7 +52,7 @@ def by_distance(places: Places, bins: Any) -> tuple[Floats, list[Matrix]]:
         if together == len(distances):
             raise ValueError("The rows are all at one location, so there are no distances.")
         apart = distances[distances > 0] if together else distances
-        cuts = np.quantile(apart, np.arange(1, bins) / bins, method="inverted_cdf")
+        cuts = _quantiles(apart, bins)
         edges = np.unique(np.minimum([0, *map(_rounded_up, cuts), reach], reach))
     ring = in_parts(
         lambda some: np.searchsorted(edges, some).astype(np.int16), distances, size=_PART
@@ -61,10 +62,20 @@ def by_distance(places: Places, bins: Any) -> tuple[Floats, list[Matrix]]:
     return edges, on_threads(lambda span: _both_ways(i[span], j[span], n), spans)
 
 
+def _quantiles(values: Floats, parts: int) -> Floats:
+    """By the inverted distribution. A tally finds the few values that need sorting."""
+    ranks = np.ceil(len(values) * (np.arange(1, parts) / parts)).astype(int) - 1
+    cells = (values * (65_535 / values.max())).astype(np.uint16)
+    tally = np.bincount(cells, minlength=65_536)
+    own = np.searchsorted(np.cumsum(tally), ranks, side="right")
+    wanted = np.isin(np.arange(65_536), own)
+    return np.sort(values[wanted[cells]])[ranks - np.cumsum(tally * ~wanted)[own]]
+
+
 def _both_ways(i: Ints, j: Ints, n: int) -> Matrix:
     """The transpose puts each row in order, in a fraction of the time of SciPy's sort."""
     ends = np.concatenate([i, j], dtype=np.int32), np.concatenate([j, i], dtype=np.int32)
-    links = sparse.coo_array((np.ones(2 * len(i)), ends), (n, n))
+    links = sparse.coo_array((np.ones(2 * len(i), dtype=bool), ends), (n, n))
     links.has_canonical_format = True  # as far as that no pair repeats
     return links.tocsc().tocsr()
 
@@ -74,17 +85,16 @@ def _usual_reach(places: Places, bins: int) -> float:
     n, tree = len(places.points), KDTree(places.points)
     wanted = min((n - 1) / 2, max(_USUAL_LINKS / n, 2 * bins), band.MOST_LINKS / n / 2)
     some = KDTree(places.points[places.precedence()[:: 1 + n // 2000]])
-    itself = some.count_neighbors(tree, places.rounding)
+    within = partial(some.count_neighbors, tree)
     span = np.linalg.norm(np.ptp(places.points, axis=0))
 
-    def is_enough(radius: Any) -> bool:
-        return some.count_neighbors(tree, radius) - itself >= wanted * some.n
+    enough = within(places.rounding) + wanted * some.n
 
     low, high = 0.0, span * 2.0**-30
-    while high < span and not is_enough(high):
+    while high < span and within(high) < enough:
         low, high = high, 2 * high
     radii = np.linspace(low, high, 33)[1:]
-    first = bisect_left(range(len(radii) - 1), True, key=lambda k: is_enough(radii[k]))
+    first = bisect_left(range(len(radii) - 1), True, key=lambda k: within(radii[k]) >= enough)
     return _rounded_up(places.distance_of(radii[first]))
 
 
