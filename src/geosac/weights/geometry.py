@@ -18,7 +18,7 @@ from geosac.names import Names
 from geosac.parallel import in_parts
 
 EARTH_RADIUS = 6_371_008.8  # metres, the mean
-LIBPYSAL_UNITS = 20_000  # beyond these, its tables cost more than the search for neighbours
+LIBPYSAL_UNITS = 1000  # beyond these, its tables cost more than the search for neighbours
 _CENTIMETRE = 0.01
 
 
