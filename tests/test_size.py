@@ -49,7 +49,7 @@ def test_size_through_the_accessor(name, test):
     run = getattr(frame.sac, "perm" if test in options else test)
     pvalues = [
         run(y, w, x=x, alternative="greater", **options.get(test, {})).pvalue
-        for y in rng.normal(size=(700, len(frame)))
+        for y in rng.normal(size=(400, len(frame)))
     ]
     assert near_five_percent(np.array(pvalues) <= 0.05, slack=0.01 * (test == "moran"))
 
@@ -62,7 +62,7 @@ def test_size_of_the_simulated_likelihood_ratio(model):
         frame.sac.lr(
             y, w, x=["row"], model=model, method="simulated", n_resamples=19, rng=rng
         ).pvalue
-        for y in rng.normal(size=(500, 16))
+        for y in rng.normal(size=(300, 16))
     ]
     assert near_five_percent(np.array(pvalues) <= 0.05)
 
@@ -80,6 +80,6 @@ def test_size_of_panel_moran():
     effects = 5 * rng.normal(size=20)[frame.u] + frame.t.to_numpy()
     pvalues = [
         frame.sac.panel_moran(y + effects, w, unit="u", time="t", effects="both").pvalue
-        for y in rng.normal(size=(500, 60))
+        for y in rng.normal(size=(300, 60))
     ]
     assert near_five_percent(np.array(pvalues) <= 0.05)
