@@ -21,7 +21,7 @@ from geosac.sample.periods import PeriodWeights
 from geosac.sample.prepared import Prepared
 from geosac.sample.regression import Regression, check_rows, regress
 from geosac.sample.rows import check_labels
-from geosac.stats import moran, ols
+from geosac.stats import ols
 from geosac.stats import persistent as persistent_stats
 
 EFFECTS = {
@@ -67,13 +67,7 @@ class Panel:
         """The moments that allow for that. None if no two linked units both have a residual."""
         s, timed = self.sample, self.effects in ("time", "both")
         time_effects = self._indicators(self.period_codes) if timed else None
-        mean, variance = persistent_stats.moments(s.fit, s.moments.u, self.unit_codes, time_effects)
-        scale = s.moments.factor / float(s.e @ s.e)
-        expected, variance = scale * mean, scale**2 * variance
-        if variance <= 1e-12 * s.moments.variance:
-            return None
-        z = (moran.statistic(s.e, s.w) - expected) / np.sqrt(variance)
-        return core.Robust(expected, variance, float(z))
+        return s.null(*persistent_stats.moments(s.fit, s.moments.u, self.unit_codes, time_effects))
 
     def _indicators(self, codes: Ints) -> Matrix:
         """Orthonormal, and weighted as the fit is."""
