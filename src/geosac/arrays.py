@@ -1,5 +1,6 @@
 """Names for the array types that pass between the layers."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -27,6 +28,14 @@ def from_pairs(rows: Ints, cols: Ints, values: Floats | float, n: int | tuple[in
 def with_data(w: Matrix, data: Floats) -> Matrix:
     """A new matrix with the links of ``w`` and other weights."""
     return sparse.csr_array((data, w.indices.copy(), w.indptr.copy()), shape=w.shape)
+
+
+def cache_aligned(*shape: int) -> Floats:
+    """Zeros that start on a cache line, so that a row of eight is one line."""
+    size = math.prod(shape)
+    memory = np.zeros(size + 8)
+    start = -memory.ctypes.data % 64 // 8
+    return memory[start : start + size].reshape(shape)
 
 
 def empty_rows(w: Matrix) -> Mask:

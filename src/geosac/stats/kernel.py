@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from geosac.arrays import Floats, Matrix, row_of_each_link
+from geosac.arrays import Floats, Matrix, cache_aligned, row_of_each_link
 from geosac.stats.compiling import compiled
 from geosac.stats.lanes import WIDTH, column, load, multiply_add, splat, store
 from geosac.stats.shuffle import Words
@@ -27,9 +27,7 @@ def permuted_sums(e: Floats, w: Matrix, q: Floats, seeds: Words, bandwidth: int)
     padded = np.resize(seeds, (-(-draws // WIDTH) * WIDTH, 3))
     sums = np.empty((len(padded) // WIDTH, 3, WIDTH))
     size = 1 << min(2 * bandwidth, n - 1).bit_length()
-    memory = np.empty((size + 1) * WIDTH)
-    start = -memory.ctypes.data % 64 // 8  # so that a row is one cache line
-    ring = memory[start : start + size * WIDTH].reshape(size, WIDTH)
+    ring = cache_aligned(size, WIDTH)
     work = np.empty((WIDTH, n)), ring, np.empty((q.shape[1], WIDTH))
     indptr, indices = (
         part.astype(np.int32, copy=False).view(np.uint32) for part in (w.indptr, w.indices)
@@ -48,9 +46,7 @@ def shared_sums(e: Floats, upper: Matrix, q: Floats, seeds: Words) -> Floats:
     """
     n = upper.shape[0]
     sums = np.empty((len(e), len(seeds), 2, WIDTH))
-    memory = np.empty((n + 1) * WIDTH)
-    start = -memory.ctypes.data % 64 // 8
-    v = memory[start : start + n * WIDTH].reshape(n, WIDTH)
+    v = cache_aligned(n, WIDTH)
     rows, cols = (part.astype(np.uint32) for part in (row_of_each_link(upper), upper.indices))
     orders = np.empty((len(seeds), n), dtype=np.uint32)
     work = np.arange(n, dtype=np.uint32), orders, v, np.empty((q.shape[1], WIDTH))

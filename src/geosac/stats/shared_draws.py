@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from geosac.arrays import Floats, Matrix
+from geosac.arrays import Floats, Matrix, cache_aligned
 from geosac.stats import compiling, shuffle
 from geosac.stats.ols import column_dots, project_out
 
@@ -32,10 +32,7 @@ def tasks(
 
 def in_lanes(e: Floats) -> Floats:
     """Blocks of eight columns, in which each row is one cache line."""
-    n, blocks = len(e), -(-e.shape[1] // _LANES)
-    memory = np.zeros((blocks * n + 1) * _LANES)
-    start = -memory.ctypes.data % 64 // 8
-    lanes = memory[start : start + blocks * n * _LANES].reshape(blocks, n, _LANES)
+    lanes = cache_aligned(-(-e.shape[1] // _LANES), len(e), _LANES)
     for block, own in enumerate(lanes):
         part = e[:, block * _LANES : (block + 1) * _LANES]
         own[:, : part.shape[1]] = part
