@@ -37,6 +37,12 @@ def format_figure(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
+def to_map(geometry: Any) -> Any:
+    if geometry is None:
+        raise TypeError("A map needs geometry, and the frame that was tested has none.")
+    return geometry
+
+
 class Drawn(ABC):
     def plot(
         self,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geosac.messages import count
 from geosac.names import place_names
-from geosac.results.base import Described, format_p
+from geosac.results.base import Described, format_p, to_map
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,7 +81,9 @@ class LocalResult(Described):
         tips = {**self._about_places(), "p": table["pvalue"]}
         tips |= {"adjusted p": table["adjusted"]} if self.adjust else {}
         with look.looking(title, colors, legend):
-            return web.cluster_map(self._shapes(), tips, table["cluster"], self._caption(), kwargs)
+            return web.cluster_map(
+                to_map(self._geometry), tips, table["cluster"], self._caption(), kwargs
+            )
 
     def _about_places(self) -> pd.DataFrame:
         if self._places is not None:
@@ -97,12 +99,7 @@ class LocalResult(Described):
         """The map of the classes."""
         from geosac.plots import maps
 
-        return maps.cluster_map(self._shapes(), self._table["cluster"], self._caption(), ax)
-
-    def _shapes(self) -> Any:
-        if self._geometry is None:
-            raise TypeError("A map needs geometry, and the frame that was tested has none.")
-        return self._geometry
+        return maps.cluster_map(to_map(self._geometry), self._table["cluster"], self._caption(), ax)
 
     def _caption(self) -> str:
         return f"{self._heading()}, {self._control()}\n{self.variable}"

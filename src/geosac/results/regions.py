@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from geosac.messages import count
-from geosac.results.base import Result, format_figure, format_p
+from geosac.results.base import Result, format_figure, format_p, to_map
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +60,7 @@ class RegionsResult(Result):
         )
         residuals, title = self._places["resid"].to_numpy(), f"{heading}\n{self.variable}"
         return maps.residual_map(
-            self._shapes(), residuals, self._spread, title, ax, self._outlines()
+            to_map(self._geometry), residuals, self._spread, title, ax, self._outlines()
         )
 
     def explore(
@@ -75,7 +75,7 @@ class RegionsResult(Result):
         ``geosac[explore]``; other arguments go to ``GeoDataFrame.explore``."""
         from geosac.plots import look, web
 
-        places, shapes, found = self._places, self._shapes(), self._outlines()
+        places, shapes, found = self._places, to_map(self._geometry), self._outlines()
         labels = [
             f"{each.number} {each.name}" + " (not significant)" * (not each.significant)
             for each in found
@@ -89,11 +89,6 @@ class RegionsResult(Result):
                 self._caption(), extra=extra, outlines=outlines, options=kwargs,
             )  # fmt: skip
 
-    def _shapes(self) -> Any:
-        if self._geometry is None:
-            raise TypeError("A map needs geometry, and the frame that was tested has none.")
-        return self._geometry
-
     def _outlines(self) -> list[Any]:
         """Those of the significant regions, or else of the strongest candidate."""
         from geosac.plots.outlines import Outline
@@ -101,7 +96,7 @@ class RegionsResult(Result):
         codes, shown = self._places["candidate"].to_numpy(), self._significant()
         return [
             Outline.of(
-                self._shapes()[codes == row.Index],
+                to_map(self._geometry)[codes == row.Index],
                 row.Index,
                 row.places[0],
                 row.kind,
