@@ -36,7 +36,12 @@ from geosac.premises.draws import ENOUGH_DRAWS
 from geosac.premises.outcomes import POPULATIONS, RATE, STORED
 from geosac.premises.periods import INDEPENDENT_PERIODS
 from geosac.premises.places import OWN_PLACE
-from geosac.premises.variances import BY_POPULATION, EQUAL_FOR_G, EQUAL_VARIANCES, THE_MODEL
+from geosac.premises.variances import (
+    BY_POPULATION,
+    EQUAL_FOR_G,
+    EQUAL_VARIANCES,
+    THE_MODEL,
+)
 from geosac.sample import categories, variables
 from geosac.sample.design import COUNTS, INNOVATIONS, LEAST_SQUARES, PLAIN, SMOOTHED, WEIGHTED
 from geosac.sample.panel import panel
@@ -74,6 +79,10 @@ class Method:
     holds_for: tuple[str, ...] = _ANY
     by_draws: Call | None = None
     instead: str = _USE
+
+    @property
+    def premises(self) -> tuple[Premise, ...]:
+        return EVERY_TEST_RESTS_ON + self.rests_on
 
 
 @dataclass(frozen=True)
@@ -141,13 +150,20 @@ class Test:
         """The result, with its notes and the verdicts on its premises."""
         with recording() as notes:
             made, result = self._bare(data, own)
-        method = self.methods if isinstance(self.methods, Method) else self.methods[result.method]
+        result = replace(result, notes=tuple(notes))
+        return self.judge(data, made, own, result, self.method_of(result).premises)
+
+    def method_of(self, result: Any) -> Method:
+        return self.methods if isinstance(self.methods, Method) else self.methods[result.method]
+
+    def judge(
+        self, data: Prepared, made: Any, own: dict[str, Any], result: Any, on: Iterable[Premise]
+    ) -> Any:
+        """The result, with the verdicts on these premises."""
         run = partial(self._another, data, made, own)
-        case = Case(
-            data, made, replace(result, notes=tuple(notes)), method.by_draws, self.unequal, run
-        )
+        case = Case(data, made, result, self.method_of(result).by_draws, self.unequal, run)
         with warnings_silenced():
-            return judged(case, EVERY_TEST_RESTS_ON + method.rests_on)
+            return judged(case, on)
 
     def _bare(self, data: Prepared, own: dict[str, Any], made: Any = None) -> tuple[Any, Any]:
         check_choice("alternative", own.get("alternative", "two-sided"), ALTERNATIVES)

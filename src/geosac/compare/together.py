@@ -10,17 +10,16 @@ from __future__ import annotations
 import numbers
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from geosac.arrays import Floats, Ints
-from geosac.catalogue import _CHECKING, CATALOGUE, EVERY_TEST_RESTS_ON, Method, Test
+from geosac.catalogue import _CHECKING, CATALOGUE, Test
 from geosac.compare.outcomes import Numbers
 from geosac.inference import many
-from geosac.messages import warnings_silenced
-from geosac.premises.base import Call, Case, Cases, judged
+from geosac.premises.base import Call, Cases
 from geosac.sample.batch import Batch, Shared
 from geosac.sample.design import Design
 from geosac.sample.prepared import Prepared
@@ -76,12 +75,11 @@ class Together:
     def _judged(self, batch: Batch, first: Any, which: Ints) -> Iterator[tuple[int, str, Any]]:
         if not len(which):
             return
-        test, methods = self.test, self.test.methods
-        method = methods if isinstance(methods, Method) else methods[first.method]
+        test, method = self.test, self.test.method_of(first)
         figures = many.figures(test.compute, batch, first.method, self.own)
         pvalues = figures["pvalue"]
         cases = Cases(self.data, batch, pvalues, first.alternative, method.by_draws, self._another)
-        premises = EVERY_TEST_RESTS_ON + method.rests_on
+        premises = method.premises
         doubts = np.array([~each.spares(cases) for each in premises]).T.tolist()
         rows = zip(*(column.tolist() for column in figures.values()), strict=True)
         for j, (row, doubted) in enumerate(zip(rows, doubts, strict=True)):
@@ -89,12 +87,10 @@ class Together:
                 continue
             result = replace(first, **dict(zip(figures, row, strict=True)))
             if any(doubted):
-                made = batch.sample(j)
                 data = self.data.of(batch.design(j))
-                run = partial(test._another, data, made, self.own)
-                case = Case(data, made, result, method.by_draws, test.unequal, run)
-                with warnings_silenced():
-                    result = judged(case, [p for p, d in zip(premises, doubted, strict=True) if d])
+                result = test.judge(
+                    data, batch.sample(j), self.own, result, compress(premises, doubted)
+                )
             yield which[j], batch.name(j), result
 
     def _another(self, wanted: Call, batch: Batch) -> Floats:
