@@ -40,6 +40,7 @@ from geosac.premises.variances import (
     BY_POPULATION,
     EQUAL_FOR_G,
     EQUAL_VARIANCES,
+    NO_SCATTER,
     THE_MODEL,
 )
 from geosac.sample import categories, variables
@@ -346,7 +347,7 @@ CATALOGUE = {
             regions,
             {
                 "ranks": Method((EQUAL_VARIANCES, ENOUGH_DRAWS), (*_ANY, INNOVATIONS)),
-                "model": Method((THE_MODEL, ENOUGH_DRAWS), (COUNTS,)),
+                "model": Method((NO_SCATTER, ENOUGH_DRAWS), (COUNTS,)),
             },
             way_in=ground,
             listed=False,

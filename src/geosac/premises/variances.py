@@ -25,7 +25,6 @@ from geosac.premises.base import (
     gives,
 )
 from geosac.results.base import LEVEL, format_p
-from geosac.results.regions import RegionsResult
 from geosac.stats import glm, moran, population
 from geosac.stats.tails import normal_tails
 
@@ -128,14 +127,13 @@ def _by_population(case: Case) -> Verdict:
 
 def _the_model(case: Case) -> Verdict:
     regression = case.sample.regression
-    if isinstance(case.result, RegionsResult):
-        return _no_scatter(case)
     if not regression.is_overdispersed:
         return Verdict(ASSUMED, "The draws take the fitted model to be right.")
     way = ". Use " + option("resample", "population")
     if regression.model and regression.model.family.name == "poisson":
         way += ", or " + option("family", "negative_binomial")
-    return Verdict(FAILS, _scatter(case) + way + ".", matters=case.found)
+    scatter = f"The counts vary {regression.overdispersion:.3g} times as much as their model says"
+    return Verdict(FAILS, scatter + way + ".", matters=case.found)
 
 
 def _no_scatter(case: Case) -> Verdict:
@@ -165,12 +163,8 @@ def _no_scatter(case: Case) -> Verdict:
     return Verdict(FAILS, detail + ".", matters=case.found)
 
 
-def _scatter(case: Case) -> str:
-    times = case.sample.regression.overdispersion
-    return f"The counts vary {times:.3g} times as much as their model says"
-
-
 EQUAL_VARIANCES = Premise("equal variances", _equal, _survive)
 EQUAL_FOR_G = Premise(EQUAL_VARIANCES.name, _equal_for_g)
 BY_POPULATION = Premise("variances follow the population", _by_population)
 THE_MODEL = Premise("counts vary as their model says", _the_model)
+NO_SCATTER = Premise(THE_MODEL.name, _no_scatter)
