@@ -26,79 +26,67 @@ from geosac.cli import main
 from geosac.cli.parser import parser
 
 DATA = Path(__file__).resolve().parents[2] / "data"
-SENTENCES = ("reading", "notes", "html", "finding", "caution")
+SENTENCES = ("reading", "notes", "html", "finding", "caution", "answer", "sentence", "premises")
 CRIME = "CRIME ~ INC + HOVAL"
 TOKYO = "np.log(smr) ~ OCC_TEC + OWNH + POP65 + UNEMP"
 DEATHS = "db2564 ~ OCC_TEC + UNEMP"
 POISSON = "family='poisson', exposure='BIR74'"
-FILES = [
-    *(f"eire_queen.{ending}" for ending in ("adj", "graph", "dta", "xlsx", "csv", "parquet")),
-    *(f"eire_queen.{ending}" for ending in ("dat", "dbf", "gal", "gwt", "kwt", "swm", "txt")),
-    *(f"eire_{name}.{ending}" for name in ("queen", "by_id") for ending in ("mat", "mtx")),
-    *("eire_matrix.csv", "eire_band55.gwt", "eire_knn5.txt"),
-]
+SITES = "'cases ~ a', 'knn:4', unit='site_id', family='poisson', exposure='people'"
+INCOMES = "'np.log(income) ~ 1', unit='state', time='year'"
 CALLS = [
-    # Counts and rates. Each method is named: which of them is the default is no promise.
-    f"sids.sac.moran('SID74', {POISSON}, method='robust')",
-    f"sids.sac.moran('SID74 ~ NWR74', {POISSON}, method='normal')",
-    "sids.sac.moran('SID74 ~ NWR74', family='binomial', exposure='BIR74', method='robust')",
-    "tokyo.sac.moran(DEATHS, family='negative_binomial', exposure='eb2564', method='robust')",
-    "sids.sac.moran('SIDR74', exposure='BIR74', method='robust')",
-    "sids.sac.moran('SIDR74 ~ NWR74', 'knn:4', method='robust')",
-    "sids.sac.perm('SIDR74', exposure='BIR74', resample='sign', n_resamples=39, rng=1)",
-    f"sids.sac.perm('SID74 ~ NWR74', {POISSON}, resample='sign', n_resamples=39, rng=2)",
-    f"sids.sac.perm('SID74 ~ NWR74', {POISSON}, resample='model', n_resamples=39, rng=3)",
-    f"sids.sac.residuals('SID74 ~ NWR74', {POISSON}).head(9)",
-    f"sids.sac.compare('SID74 ~ NWR74', 'queen', {POISSON}, "
-    "tests=['moran_robust', 'perm_sign', 'perm_model'], n_resamples=99, rng=4)",
+    # Variances that follow the population, which are the default for counts and rates.
+    f"sids.sac.moran('SID74 ~ NWR74', {POISSON})",
+    "sids.sac.moran('SID74 ~ NWR74', family='binomial', exposure='BIR74')",
+    "tokyo.sac.moran(DEATHS, family='negative_binomial', exposure='eb2564')",
+    "sids.sac.moran('SIDR74', exposure='BIR74')",
+    f"sids.sac.perm('SID74', {POISSON}, n_resamples=39, rng=1)",
+    # Several rows for a place.
+    "incomes.sac.moran('np.log(income) ~ 1', unit='state')",
+    f"visits.sac.moran({SITES})",
+    "visits.sac.local_moran('cases', 'knn:4', unit='site_id', n_resamples=999, rng=2).pvalue",
+    "visits.sac.residuals('cases ~ a', unit='site_id').head(9)",
+    "visits.sac.join_counts('kind', 'knn:4', unit='site_id')",
     # Fitted models.
-    "columbus.sort_values('INC').sac.moran(smf.ols(CRIME, columbus).fit())",
-    "columbus.sac.moran(smf.wls(CRIME, columbus, weights=columbus.AREA).fit(), method='normal')",
-    "sids.sac.moran(smf.glm('SID74 ~ NWR74', sids, family=sm.families.Poisson(), "
-    "exposure=sids.BIR74).fit(), method='robust')",
-    "columbus.sac.moran(smf.logit('CP ~ INC', columbus).fit(disp=0), method='robust')",
-    "columbus.sac.moran(spreg.OLS(columbus[['CRIME']].values, columbus[['INC']].values))",
-    # Where the pattern is, and how far it reaches.
-    "sites.sac.local_moran('y', 'knn:4', rng=5)",
-    "sites.sac.local_moran('y ~ a', 'knn:4', method='exact', adjust=None, alpha=0.1)",
-    "sites.sac.local_moran('y', 'inverse_distance', n_resamples=999, rng=6).pvalue",
-    f"sids.sac.local_moran('SID74', {POISSON}, n_resamples=999, rng=7).pvalue.head(9)",
+    "columbus.sac.moran(spreg.GM_Lag(**columbus.sac.to_spreg(CRIME)))",
+    "columbus.sac.moran(spreg.GM_Error_Het(**columbus.sac.to_spreg(CRIME, 'knn:4')), "
+    "fitted_w='knn:4')",
+    "columbus.sac.moran(smf.gls(CRIME, columbus, "
+    "sigma=0.5 ** abs(np.subtract.outer(range(49), range(49)))).fit())",
+    # Regions.
+    f"sids.sac.regions('SID74', {POISSON}, n_resamples=99, rng=3)",
+    f"sids.sac.regions('SID74 ~ NWR74', {POISSON}, alternative='greater', n_resamples=99, rng=4)",
+    f"sids.sac.regions('SID74', {POISSON}, shape='connected', n_resamples=99, rng=5)",
+    "sids.sac.regions('SID74', family='binomial', exposure='BIR74', n_resamples=99, rng=6)",
+    "sids.sac.regions('SID74', family='negative_binomial', exposure='BIR74', n_resamples=99, "
+    "rng=7)",
+    "sids.sac.regions('SIDR74', exposure='BIR74', n_resamples=99, rng=8)",
+    "columbus.sac.regions(CRIME, n_resamples=99, rng=9)",
+    "columbus.sac.regions('CRIME', 'rook', shape='connected', n_resamples=99, rng=10)",
+    "sites.sac.regions('y', max_share=0.5, alpha=0.1, n_resamples=99, rng=11)",
+    # Coefficients.
+    "columbus.sac.coefficients(CRIME)",
+    "sids.sac.coefficients('SID74 ~ NWR74', family='poisson', exposure='BIR74', level=0.9)",
+    # Panels.
+    f"incomes.sac.panel_moran({INCOMES}, effects='both', method='persistent')",
+    "visits.sac.panel_moran('cases ~ a', 'knn:4', unit='site_id', time='year', effects='time', "
+    "family='poisson', exposure='people')",
+    # One of each other class of result, now that they have premises.
+    "sites.sac.local_moran('y', 'knn:4', rng=12)",
     "sites.sac.hot_spots('y', 'knn:4')",
-    "columbus.sac.hot_spots(CRIME, adjust=None).counts",
-    "columbus.sac.correlogram(CRIME, 4, n_resamples=99, rng=8)",
-    "columbus.sac.correlogram('CRIME', 3, kind='order', w='rook', n_resamples=99, rng=9)",
-    f"sids.sac.correlogram('SID74 ~ NWR74', 3, {POISSON}, resample='sign', rng=10)",
-    # Other statistics.
-    "columbus.sac.geary('CRIME')",
-    "columbus.sac.geary(CRIME, 'knn:4')",
-    "columbus.sac.geary(CRIME, method='permutation', n_resamples=39, rng=11)",
+    "columbus.sac.correlogram(CRIME, 4, n_resamples=99, rng=13)",
+    f"sids.sac.correlogram('SID74 ~ NWR74', 3, {POISSON}, n_resamples=99, rng=14)",
+    "columbus.sac.geary(CRIME)",
     "columbus.sac.general_g('CRIME')",
-    "columbus.sac.general_g('HOVAL', 'rook', method='permutation', n_resamples=39, rng=12)",
-    "columbus.sac.join_counts('CP')",
-    "sites.sac.join_counts('kind', 'knn:4', method='permutation', n_resamples=39, rng=13)",
     "columbus.sac.lm_tests(CRIME)",
-    "columbus.sac.compare(CRIME, tests=['geary', 'lm_tests', 'lm_error', 'lm_lag'], adjust='fdr')",
     "columbus.sac.gq_sp(CRIME)",
     "columbus.sac.lr(CRIME)",
     "columbus.sac.nn_regression(CRIME)",
     "columbus.sac.report(CRIME, n_resamples=99)",
-    # Panels and power.
-    "incomes.sac.panel_moran('np.log(income) ~ 1', unit='state', time='year', effects='both', "
-    "method='robust')",
-    "visits.sac.panel_moran('cases ~ a', 'knn:4', unit='site_id', time='year', effects='time', "
-    "family='poisson', exposure='people', method='robust')",
-    "geosac.power(grid, population=np.arange(1, 26) * 40, rate=0.02, weighted=True, "
-    "tests=['moran_robust', 'perm_sign'], n_draws=30, n_resamples=39, alpha=0.3, rng=14)",
-    "geosac.power(grid, [0, 0.2], population=20, family='poisson', overdispersion=0.3, "
-    "tests='moran_robust', n_draws=15, alpha=0.3, rng=15)",
-    # Graphs that remember their rows.
+    "geosac.power(grid, [0, 0.2], n_draws=30, rng=15)",
     "sites.sac.weights('knn:2')",
-    "sites.sac.weights('knn:2').transform('b')",
-    "eire.sac.read_weights(DATA / 'weights/eire_band55.gwt')",
-    # Files and the command line.
-    *(f"sample_file({name!r})" for name in FILES),
+    # Draws on a large map, and the command line.
+    "many.sac.perm(many.y.to_numpy()[::-1], n_resamples=999, rng=16).pvalue",
     "printed('test', DATA / 'eire/eire.shp', 'OWNCONS ~ ROADACC', '--json')",
-    "printed('test', DATA / 'eire/eire.shp', 'OWNCONS ~ ROADACC', '-t', 'lm_tests', '--json')",
 ]
 
 
