@@ -31,16 +31,16 @@ from geosac.premises.approximation import (
     NORMAL_TAILS,
 )
 from geosac.premises.base import Call, Case, Premise, judged
-from geosac.premises.covariance import KNOWN_COVARIANCE
+from geosac.premises.covariance import OF_COEFFICIENTS
 from geosac.premises.draws import ENOUGH_DRAWS
 from geosac.premises.outcomes import POPULATIONS, RATE, STORED
 from geosac.premises.periods import INDEPENDENT_PERIODS
 from geosac.premises.places import OWN_PLACE
+from geosac.premises.regions import OF_COUNTS, OF_RANKS
 from geosac.premises.variances import (
     BY_POPULATION,
     EQUAL_FOR_G,
     EQUAL_VARIANCES,
-    NO_SCATTER,
     THE_MODEL,
 )
 from geosac.sample import categories, variables
@@ -341,13 +341,13 @@ CATALOGUE = {
             way_in=partial(Prepared.sample, for_names="o"),
             listed=False,
         ),
-        Test("coefficients", coefficients, Method((KNOWN_COVARIANCE,)), listed=False),
+        Test("coefficients", coefficients, Method(OF_COEFFICIENTS), listed=False),
         Test(
             "regions",
             regions,
             {
-                "ranks": Method((EQUAL_VARIANCES, ENOUGH_DRAWS), (*_ANY, INNOVATIONS)),
-                "model": Method((NO_SCATTER, ENOUGH_DRAWS), (COUNTS,)),
+                "ranks": Method((*OF_RANKS, ENOUGH_DRAWS), (*_ANY, INNOVATIONS)),
+                "model": Method((*OF_COUNTS, ENOUGH_DRAWS), (COUNTS,)),
             },
             way_in=ground,
             listed=False,

@@ -6,3 +6,4 @@ KNOWN_COVARIANCE = Premise(
     "the pattern runs through these weights",
     lambda _: Verdict(ASSUMED, "The errors are taken to be a smooth field on them, plus noise."),
 )
+OF_COEFFICIENTS = (KNOWN_COVARIANCE,)

@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
-from scipy.special import chdtrc
 
 from geosac.advice import call, option
 from geosac.arrays import Mask
-from geosac.messages import count
 from geosac.premises.base import (
     ASSUMED,
     CLEARLY,
@@ -25,7 +20,7 @@ from geosac.premises.base import (
     gives,
 )
 from geosac.results.base import LEVEL, format_p
-from geosac.stats import glm, moran, population
+from geosac.stats import moran, population
 from geosac.stats.tails import normal_tails
 
 _MORE_VARIABLE = 1.25  # times the usual variance of I
@@ -136,35 +131,7 @@ def _the_model(case: Case) -> Verdict:
     return Verdict(FAILS, scatter + way + ".", matters=case.found)
 
 
-def _no_scatter(case: Case) -> Verdict:
-    """A scan asks whether risk is as the model says, so scatter with no pattern counts against it.
-    The regions' own excess is no evidence of scatter."""
-    s, design = case.sample, case.data.design()
-    model: Any = s.regression.model
-    if model.family.name == "negative_binomial" or s.regression.overdispersion is None:
-        return Verdict(ASSUMED, "The draws take the fitted model to be right.")
-    outside = (s.e * s.fit.scale)[case.result._outside()[s.rows]]
-    ratio = float(np.var(outside)) if len(outside) > 1 else np.inf
-    if chdtrc(max(len(outside) - 1, 1), ratio * len(outside)) > LEVEL:
-        return Verdict(HOLDS, "Outside the regions, the counts vary no more than their model says.")
-    way = option("family", "negative_binomial")
-    detail = (
-        f"Outside the regions the counts vary {ratio:.3g} times as much as their model says, and "
-        "this test takes any scatter in risk for a region. " + way + " allows for it"
-    )
-    if case.found and design.model and model.family.is_of_events:
-        family = glm.Family("negative_binomial", free=True)
-        scattered = replace(design.model, family=family, eta=design.model.eta * np.nan)
-        other = case.run(Call("regions", {}), case.data.pooled(replace(design, model=scattered)))
-        if other is not None:
-            kept, had = (len(result._significant()) for result in (other, case.result))
-            detail += f", and {gives(other)}, with {count(kept, 'region')} in place of {had}."
-            return Verdict(FAILS, detail, matters=kept < had)
-    return Verdict(FAILS, detail + ".", matters=case.found)
-
-
 EQUAL_VARIANCES = Premise("equal variances", _equal, _survive)
 EQUAL_FOR_G = Premise(EQUAL_VARIANCES.name, _equal_for_g)
 BY_POPULATION = Premise("variances follow the population", _by_population)
 THE_MODEL = Premise("counts vary as their model says", _the_model)
-NO_SCATTER = Premise(THE_MODEL.name, _no_scatter)
