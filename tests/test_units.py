@@ -139,3 +139,25 @@ def test_sites_that_are_numbered_afresh_in_each_plot():
         frame.sac.moran("y", unit="number")
     found = frame.sac.moran("y", unit=["plot", "number"])
     assert found.z == pytest.approx(frame.sac.moran("y", unit="site").z)
+
+
+def test_regressors_are_pooled_with_their_weights_and_the_weights_are_summed():
+    rng = np.random.default_rng(0)
+    frame = visits(30, 3, rng.integers(1, 6, 30))
+    frame["size"] = rng.lognormal(3, 1, len(frame))
+    sums = by_site(frame.eval("y = y * size").eval("a = a * size"), y="sum", a="sum", size="sum")
+    right = sums.eval("y = y / size").eval("a = a / size").sac.moran("y ~ a", exposure="size")
+    found = frame.sac.moran("y ~ a", exposure="size", unit="site")
+    assert (found.statistic, found.z) == pytest.approx((right.statistic, right.z))
+
+
+def test_places_are_linked_by_the_mean_weight_of_their_rows():
+    rng = np.random.default_rng(0)
+    frame = visits(12, 3, rng.integers(1, 5, 12))
+    site, n = frame.site.to_numpy(), len(frame)
+    w = rng.uniform(1, 2, (n, n)) * (rng.random((n, n)) < 0.2) * (site[:, None] != site)
+    links = pd.DataFrame(w).where(w > 0).stack().dropna()
+    means = links.groupby([site[links.index.get_level_values(i)] for i in (0, 1)]).mean()
+    between = means.unstack().reindex(index=range(12), columns=range(12)).fillna(0).to_numpy()
+    found, right = frame.sac.moran("y", w, unit="site"), by_site(frame).sac.moran("y", between)
+    assert found.statistic == pytest.approx(right.statistic)
