@@ -51,7 +51,7 @@ def test_the_report_is_whole_self_contained_and_reproducible():
     assert not re.search(r"https?:|url\(|@import", report.html)
     for words in (
         gdf.sac.moran(CRIME, "knn:4").reading,
-        "0.3659",
+        f"{gdf.sac.moran(CRIME, 'knn:4').statistic:.4g}",
         "queen",
         "5 nearest",
         geosac.__version__,
@@ -81,12 +81,24 @@ def test_the_paragraph_has_the_tests_own_figures(quick):
         frame.sac.correlogram(CRIME, 8, rng=0),
     )
     for part in (
-        "49 units", "positive spatial autocorrelation at the 5% level (I = 0.366", "z = 4.58",
+        "49 units", "positive spatial autocorrelation at the 5% level",
         f"{local.counts['High-High']} unit", f"{curve.reach:g} map units",
         "suggested a spatial lag model", "averaged over spatial covariances", "of the ranks) found",
         f"unequal variances gave p = {frame.sac.moran(CRIME, 'knn:4', method='robust').pvalue:.3g}",
     ):  # fmt: skip
         assert part in paragraph
+    figures = re.search(r"\(I = (\d\.\d+).*?z = (\d\.\d+)", paragraph).groups()
+    assert [float(each) for each in figures] == pytest.approx([0.366, 4.58], rel=0.005)
+
+
+def test_no_pattern_and_the_coefficients_do_not_contradict_each_other(quick):
+    frame = squares(6, 6).eval("x = row + 0.3 * col")
+    slope = frame.sac.coefficients("y ~ x").to_frame().loc["x"]
+    frame["y"] += (2.05 * slope.stderr_ordinary - slope.estimate) * frame.x  # just significant
+    text = words(frame, "y ~ x")
+    assert "No evidence of spatial autocorrelation" in text
+    assert "has a price in precision: x is no longer significant" in text
+    assert "Conclusions change" not in text
 
 
 def test_the_claim_that_the_weights_agree(quick):

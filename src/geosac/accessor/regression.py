@@ -284,7 +284,7 @@ class RegressionMethods(Methods):
         CoefficientsResult
             ``to_frame()`` has a row for each term: ``estimate``, ``stderr_ordinary``,
             ``pvalue_ordinary``, ``stderr``, ``lower``, ``upper`` and ``pvalue``. The estimates are
-            your own, unchanged; with `unit`, those of the places. ``plot()`` shows both intervals.
+            your own, unchanged, and with `unit` those of the rows. ``plot()`` shows both intervals.
 
         Notes
         -----

@@ -2,28 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 from scipy import linalg
 from scipy.special import stdtr, stdtrit
 
-from geosac.arrays import Floats, is_row_standardised
-from geosac.messages import check_number, few, note, warn
+from geosac.arrays import Floats, Ints, is_row_standardised
+from geosac.inference.moran import moran
+from geosac.messages import check_number, few, note, warn, warnings_silenced
 from geosac.parallel import progress_bar
+from geosac.results import coefficients as results
+from geosac.results.base import LEVEL
 from geosac.results.coefficients import CoefficientsResult
 from geosac.sample.core import Sample
 from geosac.sample.design import Design
-from geosac.sample.regression import Regression
-from geosac.stats import glm, ols
-from geosac.stats.covariances import Search
+from geosac.sample.regression import Regression, check_places, regress
+from geosac.stats import glm, ols, population
+from geosac.stats.clustered import Clustered
+from geosac.stats.covariances import Averaged, Search
 from geosac.weights import transform
+
+_CLEAR_EVIDENCE = 4.0  # in log-likelihood, of a pattern
+_NOTABLE = 0.25  # the share of an interval's change, on the log scale, that makes a cause
 
 
 def coefficients(s: Sample, *, level: float = 0.95, progress: bool = True) -> CoefficientsResult:
     check_number("level", level, least=0.5, below=1)
-    regression, model = s.regression, s.regression.model
-    x, terms = _regressors(regression)
-    roots, outcome = np.ones(s.n), regression.design.y
+    regression, codes = _on_the_rows(s)
+    model, (x, terms) = regression.model, _regressors(regression)
+    roots, outcome = np.ones(len(x)), regression.design.y
     if model is not None:
         roots, outcome = model.working()[1], model.eta - model.offset
     elif regression.design.weights is not None:
@@ -33,54 +43,120 @@ def coefficients(s: Sample, *, level: float = 0.95, progress: bool = True) -> Co
     sizes = np.abs(x * roots[:, None]).max(axis=0)
     q, r = np.linalg.qr(x * roots[:, None] / sizes)
     a = linalg.solve_triangular(r, q.T).T / sizes
-    estimates, e, df = a.T @ (roots * outcome), s.e * s.fit.scale, s.n - len(terms)
+    e, scale, df = regression.fit.residuals, regression.fit.scale, len(x) - len(terms)
+    estimates = a.T @ (roots * outcome)
     known = model is not None and model.family.name in glm.FAMILIES  # its variance, that is
-    ordinary = np.sqrt(ols.column_dots(a, a) * (1 if known else e @ e / df))
+    ordinary = np.sqrt(ols.column_dots(a, a)) * (1 if known else scale * np.sqrt(e @ e / df))
+    usual = ordinary * stdtrit(df if model is None else 1e12, (1 + level) / 2)
+    _tell_of_differences(s.regression.design, dict(zip(terms, ordinary, strict=True)))
 
-    _tell_of_differences(regression.design, dict(zip(terms, ordinary, strict=True)))
-
-    unequal = regression.allowance == "population" or regression.design.weights is not None
-    nugget = (regression.variances if unequal else 1) / roots**2
     with progress_bar("Coefficients", progress) as bar:
-        basis, w = np.linalg.qr(x / sizes)[0], transform.apply(s.w, "r")
-        search = Search(
-            s.e / roots, basis, a * roots[:, None], w, nugget * np.mean(1 / nugget), bar.update
-        )
-        mixture = search.mixture()
-    mixture = mixture._replace(errors=mixture.errors * s.fit.scale)
-    margins = mixture.margins(level)
+        found = _averaged(s, regression, Clustered(e, q, a, roots, codes), x, bar.update)
+    margins = found.full.margins(level)
     label = s.weights + ", then row-standardised" * (not is_row_standardised(s.w))
     table = {
         "estimate": estimates,
         "stderr_ordinary": ordinary,
         "pvalue_ordinary": 2
         * stdtr(df if model is None else np.inf, -np.abs(estimates) / ordinary),
-        "stderr": mixture.margins(0.95) / stdtrit(df, 0.975),
+        "stderr": found.full.stderr(),
         "lower": estimates - margins,
         "upper": estimates + margins,
-        "pvalue": mixture.pvalues(estimates),
+        "pvalue": found.full.pvalues(estimates),
     }
+    changed = (np.abs(estimates) >= usual) != (np.abs(estimates) >= margins)
     return CoefficientsResult(
-        **s.about("two-sided", variable=regression.design.name, weights=label),
+        **s.about("two-sided", variable=s.regression.design.name, weights=label),
         method="averaged",
         level=float(level),
         _table=pd.DataFrame(table, pd.Index(terms, name="term")),
-        _ordinary_margins=ordinary * stdtrit(df if model is None else 1e12, (1 + level) / 2),
+        _ordinary_margins=usual,
+        _causes=_causes(s, found, ordinary, usual, level) if changed.any() else (),
     )
+
+
+def _on_the_rows(s: Sample) -> tuple[Regression, Ints]:
+    """The user's own regression, and the position in the sample of each row's place."""
+    rows = s.regression.design.unpooled
+    if rows is None:
+        return s.regression, np.arange(s.n)
+    kept = np.flatnonzero(np.isin(rows.codes, s.rows))
+    with warnings_silenced():  # the same remarks have been made of the places
+        regression = regress(rows.design, kept, rows.names)
+    if (model := regression.model) and model.family.free and len(kept) > s.n:
+        note(f"On the rows, which give these estimates, α is {model.family.alpha:.4g}.")
+    return regression, np.searchsorted(s.rows, rows.codes[kept])
+
+
+def _averaged(
+    s: Sample, regression: Regression, rows: Clustered, x: Floats, tick: Callable[[], object]
+) -> Averaged:
+    """The pattern acts on the places' means. Terms that vary within places get the rows' noise."""
+    (e, q, a), roots, model = rows.between(), rows.place_roots, regression.model
+    check_places(s.n, q.shape[1])
+    nugget = 1 / roots**2
+    weighted = regression.design.weights is not None or np.ptp(np.bincount(rows.codes))
+    if weighted or regression.allowance == "population":
+        trials = model is not None and model.family.name == "binomial"
+        sizes = np.bincount(rows.codes, regression.sizes) if trials else roots**2
+        nugget *= population.variances(ols.fit(e, q, None, roots), sizes)
+    w, basis = transform.apply(s.w, "r"), np.linalg.qr(q / roots[:, None])[0]
+    shape, scale = nugget * np.mean(1 / nugget), regression.fit.scale
+    found = Search(e / roots, basis, a * roots[:, None], w, shape, tick).averaged()
+    within = np.sqrt(rows.within(x, w, tick)) * scale
+    return found._replace(
+        independent=found.independent.widened(scale, within),
+        spatial=found.spatial.widened(scale, within),
+        full=found.full.widened(scale, within),
+    )
+
+
+def _causes(
+    s: Sample, found: Averaged, ordinary: Floats, usual: Floats, level: float
+) -> tuple[tuple[str, ...], ...]:
+    """For each term, the allowances that move its interval most from the ordinary one."""
+    independent = usual * found.independent.errors[0] / ordinary
+    steps = [usual, independent, found.spatial.margins(level), found.full.margins(level)]
+    pattern, causes = _pattern(s, found.evidence), []
+    noun = "place" if s.regression.design.unpooled else "row"
+    for moves, row in zip(np.diff(np.log(steps), axis=0).T, found.noisiest, strict=True):
+        one_row = (
+            f", chiefly the large residual of {noun} {few(s.names[[row]])}" if row >= 0 else ""
+        )
+        names = _apart_from_space(s.regression, moves[0] > 0), pattern, results.UNEQUAL + one_row
+        shares = moves / (moves.sum() or 1)
+        notable = [names[i] or pattern for i in np.argsort(-shares) if shares[i] >= _NOTABLE]
+        causes.append(tuple(dict.fromkeys(notable)))
+    return tuple(causes)
+
+
+def _pattern(s: Sample, evidence: float) -> str:
+    """By the test that the user, and the report, would run."""
+    with warnings_silenced(), suppress(ValueError):
+        if moran(s).pvalue <= LEVEL:
+            return results.PATTERN
+    return results.FAINT_PATTERN if evidence > _CLEAR_EVIDENCE else results.PRICE
+
+
+def _apart_from_space(places: Regression, wider: bool) -> str | None:
+    """Why independent places would not give the ordinary interval, if there can be a reason."""
+    design = places.design
+    if places.overdispersion is not None and not design.within:
+        return results.OVERDISPERSION if wider else results.UNDERDISPERSION
+    if design.repeats is not None and design.repeats.max() > 1:
+        return results.ALIKE + f", or {results.OVERDISPERSION}" * bool(places.overdispersion)
+    return None if design.weights is None else results.UNEQUAL
 
 
 def _tell_of_differences(design: Design, ordinary: dict[str, float]) -> None:
     """Between these figures and those of the user's own table."""
-    if design.within:
-        what = "get no interval" if design.model else "are compared only between places"
+    if design.unpooled and design.unpooled.instead_of:
         warn(
-            f"This regression is of the places, not of the rows. Terms that vary within places "
-            f"{what}: {few(design.within)}. The estimates can differ widely from the rows'."
+            "These estimates are those of least squares on the rows, and can differ from those of "
+            f"the {design.unpooled.instead_of}. The intervals allow for its groups."
         )
-    elif design.repeats is not None and design.repeats.max() > 1:
-        note("This regression is of the places, so its figures can differ from those of the rows.")
     elif design.stderr:
-        own = zip(design.names, np.asarray(design.stderr()), strict=False)
+        own = zip(design.names_on_rows, np.asarray(design.stderr()), strict=False)
         if any(abs(value / ordinary.get(term, value) - 1) > 0.02 for term, value in own):
             note("The ordinary standard errors are the classical ones, and not the fit's own.")
 

@@ -1,9 +1,101 @@
-"""The errors' covariance is near one of those that the intervals allow for."""
+"""The errors' covariance is near one of those that the intervals allow for, and has no trend."""
 
-from geosac.premises.base import ASSUMED, Premise, Verdict
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import fdtrc
+
+from geosac.advice import either
+from geosac.arrays import Floats
+from geosac.premises.base import ASSUMED, FAILS, HOLDS, Call, Case, Premise, Verdict
+from geosac.results.base import LEVEL, format_p
+from geosac.sample.core import Sample
+from geosac.stats import ols
+from geosac.weights.geometry import Layer, has_geometry, unplaced
+
+_MOSTLY = 0.5  # of a regressor's variance, that the coordinates explain
+_WHOLLY = 0.999  # and then it is a coordinate, and the user's own trend
+_MOST_TOLD = 3
+
+
+def _no_trend(case: Case) -> Verdict:
+    """Two unrelated maps that each have a gradient are correlated, unless at right angles."""
+    s, result, places = case.sample, case.result, case.data.units.frame
+    alpha, design = 1 - result.level, case.data.design()
+    terms = result.to_frame()
+    terms = terms[(terms["pvalue"] <= alpha) & terms.index.isin(design.names_on_rows)]
+    if not has_geometry(places) or unplaced(geometry := places.geometry.iloc[s.rows]).any():
+        return Verdict(ASSUMED, "A trend across the map cannot be checked without coordinates.")
+    if terms.empty:
+        return Verdict(ASSUMED, "Not checked, since no regressor is significant.")
+    xy = np.zeros((len(places), 2))
+    xy[s.rows] = _coordinates(Layer.of(geometry, s.names))
+    shares, in_errors = _explained(s, xy), _trend_pvalue(s, xy[s.rows]) <= LEVEL
+    suspects = [t for t in terms.index if (-1 if in_errors else _MOSTLY) < shares[t] < _WHOLLY]
+    if not suspects:
+        return Verdict(HOLDS, "No significant regressor could be standing in for a trend.")
+    longer = design.with_terms(xy, ["(x coordinate)", "(y coordinate)"])
+    other = case.run(Call("coefficients", {}), case.data.pooled(longer))
+    if other is None:
+        return Verdict(ASSUMED, "The model could not be fitted with the coordinates added.")
+    after = other.to_frame()
+    lost = [term for term in suspects if after["pvalue"][term] > alpha]
+    if not lost:
+        return Verdict(HOLDS, "The significant regressors stay so with the coordinates added.")
+    both = [
+        f"{term} goes from {terms['estimate'][term]:.3g} (p {format_p(terms['pvalue'][term])}) to "
+        f"{after['estimate'][term]:.3g} (p {format_p(after['pvalue'][term])})"
+        for term in lost[:_MOST_TOLD]
+    ]
+    more = f"; and {len(lost) - _MOST_TOLD} more lose their significance" * (len(lost) > _MOST_TOLD)
+    return Verdict(
+        FAILS,
+        f"With the coordinates added as regressors, {'; '.join(both)}{more}. Two unrelated maps "
+        "look related if each has a trend across the map, and these data cannot tell a trend from "
+        "an effect. Report both results"
+        + either("; for the second, add columns of centroid.x and centroid.y to the formula.", "."),
+        matters=True,
+    )
+
+
+def _coordinates(layer: Layer) -> Floats:
+    """Centred, and with longitudes that do not jump at the antimeridian."""
+    xy = layer.centroids()
+    if half_turn := layer.half_turn:
+        xy[:, 0] = min(xy[:, 0], xy[:, 0] % (2 * half_turn), key=np.ptp)
+    return xy - xy.mean(axis=0)
+
+
+def _explained(s: Sample, xy: Floats) -> dict[str, float]:
+    """For each regressor, the share of its variance that is a trend. ``xy`` are all the places'."""
+    design, at = s.regression.design, s.rows
+    x = design.x
+    if rows := design.unpooled:
+        kept = np.isin(rows.codes, s.rows)
+        x, at = rows.design.x[kept], rows.codes[kept]
+    x, trend = x - x.mean(axis=0), ols.fit(np.zeros(len(at)), xy[at], np.zeros_like(at)).slopes[:]
+    total = ols.column_dots(x, x)
+    explained = np.sum((trend.T @ x) ** 2, axis=0)
+    shares = np.divide(explained, total, out=np.ones(len(total)), where=total > 0)
+    return dict(zip(design.names_on_rows, shares, strict=True))
+
+
+def _trend_pvalue(s: Sample, xy: Floats) -> float:
+    """That of the ordinary F test of adding the coordinates."""
+    design, model = s.regression.design, s.regression.model
+    weights = np.ones(s.n) if design.weights is None else design.weights
+    roots = np.sqrt(weights) if model is None else model.working()[1]
+    longer = ols.fit(s.e, np.column_stack([s.fit.basis, xy * roots[:, None]]), None, roots)
+    added, df = longer.rank - s.fit.rank, s.n - longer.rank
+    if min(added, df) < 1:
+        return 1.0
+    left = longer.residuals @ longer.residuals * longer.scale**2
+    return float(fdtrc(added, df, max(s.e @ s.e / max(left, 1e-300) - 1, 0) * df / added))
+
 
 KNOWN_COVARIANCE = Premise(
     "the pattern runs through these weights",
     lambda _: Verdict(ASSUMED, "The errors are taken to be a smooth field on them, plus noise."),
 )
-OF_COEFFICIENTS = (KNOWN_COVARIANCE,)
+NO_TREND = Premise("no trend is left out", _no_trend)
+OF_COEFFICIENTS = KNOWN_COVARIANCE, NO_TREND

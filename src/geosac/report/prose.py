@@ -80,10 +80,12 @@ class Notes:
 
 
 def next_step(found: Findings) -> str:
-    moran, regions = found.moran, found.regions
+    moran, regions, terms = found.moran, found.regions, found.coefficients
     placed = regions and regions.pvalue <= LEVEL and not regions.caution
     if moran.caution:
         return "Act on the first caution, before you use these answers."
+    if terms and terms.caution:
+        return "Act on the caution about the coefficients, before you report them."
     if not verdict(moran):
         elsewhere = {
             "a two-sided test": moran.alternative != "two-sided" and abs(moran.z) > 1.96,
@@ -94,6 +96,8 @@ def next_step(found: Findings) -> str:
         }
         if seen := [name for name, shows in elsewhere.items() if shows]:
             return f"Look at {' and '.join(seen)}, which may show what the main test does not."
+        if terms and terms._changes_for_a_reason():
+            return "Report the test, and the confidence intervals in place of the ordinary ones."
         return "None. Report the test with its weights, as the last paragraph does."
     look = f"Look at {'the regions' if placed else 'the residuals'} for a regressor that is missing"
     if not has_regressors(found.sample):

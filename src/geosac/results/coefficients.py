@@ -18,6 +18,14 @@ if TYPE_CHECKING:
 _CONSTANTS = "Intercept", "const", "CONSTANT"
 _MOST_SHOWN, _MOST_TOLD = 12, 4
 _BIAS = "A missing regressor can bias the estimates all the same."
+_LOST = "A wider interval means a less precise estimate, not that there is no effect."
+# Why an interval differs from the ordinary one.
+PATTERN = "the spatial pattern in the residuals"
+FAINT_PATTERN = "a spatial pattern in the residuals that Moran's test does not show"
+PRICE = "the allowance for a spatial pattern, although none was found"
+UNEQUAL = "unequal variances (heteroskedasticity)"
+ALIKE = "the likeness of the rows of one place"
+OVERDISPERSION, UNDERDISPERSION = "overdispersion", "underdispersion"
 # By whether a term was significant, and whether it is.
 _CHANGES = {
     (True, False): "no longer significant",
@@ -34,11 +42,18 @@ class CoefficientsResult(Described):
     level: float
     _table: pd.DataFrame
     _ordinary_margins: Floats
+    _causes: tuple[tuple[str, ...], ...] = ()  # for each term, of the change in its interval
 
     @property
     def answer(self) -> str:
-        changed = self._slopes()["change"].min() < 2
-        return f"{'Conclusions change' if changed else 'No conclusion changes'}: {self._changes()}."
+        if self._slopes()["change"].min() >= 2:
+            return f"No conclusion changes: {self._changes()}."
+        if self._is_only_the_price():
+            return (
+                "No spatial pattern was found in the residuals, but allowing for one has a price "
+                f"in precision: {self._changes()}."
+            )
+        return f"Conclusions change: {self._changes()}.{self._why('is')}"
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each term. ``stderr`` is the one that gives the 95% interval by the t law."""
@@ -106,13 +121,38 @@ class CoefficientsResult(Described):
             clauses.append(clause)
         return "; ".join(clauses)
 
+    def _terms_by_cause(self) -> dict[tuple[str, ...], list[str]]:
+        """Those whose conclusion changes."""
+        table, terms = self._slopes(), dict[tuple[str, ...], list[str]]()
+        for i in table.index[table["change"] < 2]:
+            if self._causes and self._causes[i]:
+                terms.setdefault(self._causes[i], []).append(table["term"][i])
+        return terms
+
+    def _is_only_the_price(self) -> bool:
+        return [*self._terms_by_cause()] == [(PRICE,)] and 1 not in set(self._slopes()["change"])
+
+    def _changes_for_a_reason(self) -> bool:
+        """Whether a conclusion changes because of something that was seen in the data."""
+        return any(causes != (PRICE,) for causes in self._terms_by_cause())
+
+    def _why(self, verb: str) -> str:
+        groups = list(self._terms_by_cause().items())
+        sentences = []
+        for causes, terms in groups[:_MOST_TOLD]:
+            which = " and ".join(terms) if len(terms) < 3 else f"{terms[0]} and others"
+            start = f"For {which}, the" if len(groups) > 1 else "The"
+            sentences.append(f" {start} cause {verb} {', together with '.join(causes)}.")
+        return "".join(sentences)
+
     def _finding(self) -> str:
-        return f"{self.answer} {_BIAS}"
+        lost = f" {_LOST}" * (0 in set(self._slopes()["change"]))
+        return f"{self.answer}{lost} {_BIAS}"
 
     def _sentence(self) -> str:
         return (
             f"With {100 * self.level:g}% intervals averaged over spatial covariances of the "
-            f"errors, {self._changes('was', 'were', 'against an ordinary')}."
+            f"errors, {self._changes('was', 'were', 'against an ordinary')}.{self._why('was')}"
         )
 
     def _title(self) -> str:

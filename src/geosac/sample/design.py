@@ -50,6 +50,17 @@ class Own:
 
 
 @dataclass(frozen=True)
+class Unpooled:
+    """The rows that ``unit=`` pooled, with their ``names`` and the position of each one's place.
+    ``instead_of`` names a mixed model that least squares stands in for."""
+
+    design: Design
+    codes: Ints
+    names: Names
+    instead_of: str | None = None
+
+
+@dataclass(frozen=True)
 class Design:
     """``x`` leaves out the intercept. ``gaps`` gives, for each source, the rows that it lacks.
 
@@ -57,8 +68,8 @@ class Design:
     linear one, as of counts. ``exposed`` says that those counts came with their exposure, and
     ``given`` that the user fitted the model, whose own errors ``stderr`` gives. With ``levels``, y
     holds places among those categories. ``repeats`` are the rows that each place stands for.
-    ``terms`` name the columns of x, and ``within`` those that varied within places. ``fits`` keeps
-    a fit for the next test.
+    ``terms`` name the columns of x, and ``within`` those that varied within places. ``unpooled``
+    has the rows behind the places. ``fits`` keeps a fit for the next test.
     """
 
     y: Floats
@@ -76,6 +87,7 @@ class Design:
     within: tuple[str, ...] = ()
     stderr: Callable[[], Any] | None = None
     own: Own | None = None
+    unpooled: Unpooled | None = None
     fits: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -87,6 +99,11 @@ class Design:
     @property
     def names(self) -> list[str]:
         return self.terms or [f"x{i + 1}" for i in range(self.x.shape[1])]
+
+    @property
+    def names_on_rows(self) -> list[str]:
+        """A model of counts leaves out of ``names`` the terms that vary within places."""
+        return (self.unpooled.design if self.unpooled else self).names
 
     def take(self, rows: Ints) -> Design:
         gaps = {name: gap[rows] for name, gap in self.gaps.items()}
@@ -104,6 +121,17 @@ class Design:
             model=model,
             repeats=repeats,
             own=self.own and replace(self.own, rows=self.own.rows[rows]),
+        )
+
+    def with_terms(self, x: Floats, terms: list[str]) -> Design:
+        """With more regressors, which have a row for each place. It is yet to be fitted."""
+        model, rows = self.model, self.unpooled
+        return replace(
+            self,
+            x=np.column_stack([self.x, x]),
+            terms=[*self.names, *terms],
+            model=model and replace(model, eta=model.eta * np.nan),
+            unpooled=rows and replace(rows, design=rows.design.with_terms(x[rows.codes], terms)),
         )
 
     def complete(self, labels: Names, omit: bool) -> Mask:

@@ -137,11 +137,8 @@ def regress(
         fitted = ols.fit(part.y * roots, part.x * roots[:, None], groups, roots)
     else:
         fitted = ols.fit(part.y, part.x, groups)
-    if design.repeats is not None and fitted.rank + spare > len(rows):
-        raise ValueError(
-            f"The model has too many terms for {len(rows):,} places. Leave out any that name the "
-            "places themselves."
-        )
+    if design.repeats is not None:
+        check_places(len(rows), fitted.rank, spare)
     rank = fitted.rank
     if rank >= len(rows):  # too few rows have capped it
         rank = design.x.shape[1] + ols.fit(part.y, part.x[:, :0], groups).rank
@@ -174,6 +171,14 @@ def _remarked(made: Regression) -> Regression:
 def check_rows(n: int, rank: int, spare: int = 2) -> None:
     if n < rank + spare:
         raise ValueError(f"Too few rows: this needs at least {rank + spare}, and there are {n}.")
+
+
+def check_places(n: int, rank: int, spare: int = 2) -> None:
+    if n < rank + spare:
+        raise ValueError(
+            f"The model has too many terms for {n:,} places. Leave out any that name the places "
+            "themselves."
+        )
 
 
 def of_arrays(y: Floats, x: Floats, intercept: bool) -> Regression:

@@ -18,7 +18,7 @@ from geosac.arrays import Floats, Ints, Matrix, empty_rows, from_pairs, row_of_e
 from geosac.messages import few, note, show, warn
 from geosac.names import Names
 from geosac.sample import counts
-from geosac.sample.design import Design
+from geosac.sample.design import Design, Unpooled
 from geosac.sample.options import Options
 from geosac.stats import glm
 from geosac.stats.conditional import has_equal_weights
@@ -99,6 +99,7 @@ class Units:
             rows, codes = first, self.codes[first]
         part, sums = design.take(rows), from_pairs(codes, np.arange(len(rows)), 1, (n, len(rows)))
         sizes = sums.sum(axis=1)
+        unpooled = Unpooled(part, codes, Names(self.rows)[rows], own.name if own else None)
         y = _mean(sums, part.y, part.weights)
         if part.levels is not None:  # the most frequent would depend on the number of rows
             ranks = np.cumsum(sizes) - sizes + np.random.default_rng(0).random(n) * sizes
@@ -113,7 +114,7 @@ class Units:
                 f"{few(within)} varied within places, so the model was fitted on the rows, and "
                 "each place's fitted values were added up."
             )
-            model = replace(model, offset=_fitted_offset(part, sums, Names(self.rows)[rows]))
+            model = replace(model, offset=_fitted_offset(part, sums, unpooled.names))
             terms = np.array(part.names)[~varies].tolist()
             part = replace(part, x=part.x[:, ~varies], terms=terms)
         return replace(
@@ -126,6 +127,7 @@ class Units:
             weights=None if part.weights is None else sums @ part.weights,
             model=model,
             repeats=sizes,
+            unpooled=unpooled,
         )
 
     def align(self, w: Any, options: Options) -> Aligned:

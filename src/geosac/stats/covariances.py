@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, optimize, sparse
-from scipy.special import stdtr, stdtrit
+from scipy.special import softmax, stdtr, stdtrit
 
-from geosac.arrays import Floats, Matrix, empty_rows
+from geosac.arrays import Floats, Ints, Matrix, empty_rows
 from geosac.parallel import on_threads
 from geosac.stats import fill
 from geosac.stats.ols import column_dots
@@ -26,17 +26,22 @@ from geosac.stats.spectrum import Filter, sparse_lu
 _RHO = -0.5, -0.25, 0, 0.2, 0.4, 0.6, 0.75, 0.85, 0.92
 _FIRST_WITH_NUGGET = 5  # below it a nugget only mimics a smaller ρ
 _ALL_TRIED = 1000  # units; for more, the search climbs from two starts
+_DENSE = 300  # units, up to which dense factors are the faster
 _DEPTH = 6.0  # in log-likelihood, beyond which a candidate's neighbours are not tried
+_INDEPENDENT = 2, 0
 Point = tuple[float, float]
 
 
 class Candidate(NamedTuple):
-    """``variances`` are the estimates'. ``excess`` is how many times larger each would be if the
-    errors' variances differed as their squares do."""
+    """``variances`` are the estimates', and ``diagonal`` is the part that each unit's own noise
+    gives. ``excess`` is how many times larger that part would be if the errors' variances differed
+    as their squares do, and ``noisiest`` the unit that gives over half of it, or −1."""
 
     weight: float  # its log
     variances: Floats
+    diagonal: Floats
     excess: Floats
+    noisiest: Ints
 
 
 class Mixture(NamedTuple):
@@ -49,6 +54,14 @@ class Mixture(NamedTuple):
     def pvalues(self, estimates: Floats) -> Floats:
         return 2 * self.weights @ stdtr(self.df, -np.abs(estimates) / self.errors)
 
+    def widened(self, scale: float, errors: Floats) -> Mixture:
+        """Multiplied by ``scale``, with an independent part that has these standard errors."""
+        return self._replace(errors=np.hypot(self.errors * scale, errors))
+
+    def stderr(self) -> Floats:
+        """The standard errors that give the 95% intervals by the t distribution."""
+        return self.margins(0.95) / stdtrit(self.df, 0.975)
+
     def margins(self, level: float) -> Floats:
         """Half the width of the intervals that invert those p-values."""
         t = stdtrit(self.df, (1 + level) / 2)
@@ -60,6 +73,18 @@ class Mixture(NamedTuple):
             return optimize.brentq(excess, 0, 1.01 * t, xtol=1e-13) * errors.max()
 
         return np.array([margin(errors) for errors in self.errors.T])
+
+
+class Averaged(NamedTuple):
+    """The standard errors as each allowance is added: for ``independent`` units, for a ``spatial``
+    pattern, and in ``full`` for unequal variances too. ``evidence`` is the log of the best
+    candidate's weight over that of independence."""
+
+    independent: Mixture
+    spatial: Mixture
+    full: Mixture
+    noisiest: Ints
+    evidence: float
 
 
 def rho_at(i: float) -> float:
@@ -90,16 +115,23 @@ class Search:
     _sar: dict[float, tuple[float, Floats]] = field(default_factory=dict)
     _order: Any = None
 
-    def mixture(self) -> Mixture:
-        n, self._filter = len(self.e), Filter(self.w.T.tocsr())
-        links = self.w + sparse.eye_array(n)
+    def averaged(self) -> Averaged:
+        n, self._transposed = len(self.e), self.w.T.tocsr()
+        self._filter = Filter(self._transposed)
+        links, wg = self.w + sparse.eye_array(n), self.w @ sparse.diags_array(self.g)
+        self._products = [wg + wg.T, wg @ self.w.T]  # of AGA', by the power of ρ
+        if n <= _DENSE or self._products[1].nnz > 0.15 * n * n:
+            self._products = [each.toarray() for each in self._products]
         self._threads = fill.at_once(links @ links.T, fill.REAL) if n > _ALL_TRIED else 1
         seen: dict[Point, Candidate] = {}
         if n <= _ALL_TRIED:
             self._try(list(product(range(14), range(7))), seen)
         else:  # a short range and a faint long one are different peaks
             far = len(_RHO) + int(np.log2(n / 250))
-            for start in (2, 0), (far, round(np.log(30 * spread_at(rho_at(far))) / np.log(4))):
+            for start in (
+                _INDEPENDENT,
+                (far, round(np.log(30 * spread_at(rho_at(far))) / np.log(4))),
+            ):
                 self._climb(start, seen)
         for step in (1, 0.5, 0.25):
             logs = np.array([each.weight for each in seen.values()])
@@ -107,11 +139,18 @@ class Search:
                 break  # the grid is fine enough, since no one candidate has the weight
             while self._try(_around(_likely(seen), step), seen):
                 pass
-        logs, variances, excess = map(np.array, zip(*seen.values(), strict=True))
-        weights = np.exp(logs - logs.max())
-        errors = np.sqrt(variances * np.maximum(excess[logs.argmax()], 1))
-        kept = weights > 1e-12
-        return Mixture(weights[kept] / weights[kept].sum(), errors[kept], n - self.q.shape[1])
+        best, df = max(seen.values(), key=lambda each: each.weight), n - self.q.shape[1]
+        kept = [each for each in seen.values() if each.weight - best.weight > np.log(1e-12)]
+        logs, variances, diagonal, *_ = map(np.array, zip(*kept, strict=True))
+        weights = softmax(logs)
+        added = np.minimum(diagonal, variances) * np.maximum(best.excess - 1, 0)
+        return Averaged(
+            Mixture(np.ones(1), np.sqrt(seen[_INDEPENDENT].variances)[None], df),
+            Mixture(weights, np.sqrt(variances), df),
+            Mixture(weights, np.sqrt(variances + added), df),
+            best.noisiest,
+            best.weight - seen[_INDEPENDENT].weight,
+        )
 
     def _climb(self, point: Point, seen: dict[Point, Candidate]) -> None:
         self._try([point], seen)
@@ -154,10 +193,12 @@ class Search:
     def _candidate(self, point: Point) -> Candidate:
         rho, nugget, (n, k) = rho_at(point[0]), nugget_at(point[1]), self.q.shape
         (variances, shape), (log_a, of_field) = self._innovations(rho), self._sar[rho]
-        a = sparse.eye_array(n, format="csr") - rho * self.w
-        columns = a @ (np.column_stack([self.q, self.e]) / shape[:, None])
+        columns = np.column_stack([self.q, self.e]) / shape[:, None]
+        columns -= rho * (self.w @ columns)
         if nugget:
-            inner = sparse.diags_array(variances) + a @ sparse.diags_array(nugget * self.g) @ a.T
+            first, second = self._products
+            diagonal = np.diag if isinstance(first, np.ndarray) else sparse.diags_array
+            inner = diagonal(variances + nugget * self.g) + nugget * rho * (rho * second - first)
             log_det, solved = self._solve(inner, columns)
         else:
             log_det, solved = np.log(variances).sum(), columns / variances[:, None]
@@ -168,19 +209,26 @@ class Search:
         log_det += 2 * (np.log(shape).sum() - log_a) + np.linalg.slogdet(products[:k, :k])[1]
         prior = 0.5 * np.log(min(1 - rho, 0.4))  # or the crowd of ρ near 1 would outvote the rest
         local = shape**2 + nugget * self.g
-        sizes, parts = (a.T @ left / shape) ** 2 * local, self.a**2 * local[:, None]
+        sizes, parts = (
+            ((left - rho * (self._transposed @ left)) / shape) ** 2 * local,
+            self.a**2 * local[:, None],
+        )
+        diagonal, shares = parts.sum(axis=0), parts * sizes[:, None] / sizes.mean()
+        total = shares.sum(axis=0)
         self.tick()
         return Candidate(
             prior - (log_det + (n - k) * np.log(squares)) / 2,
             squares / (n - k) * (of_field + nugget * column_dots(self.a * self.g[:, None], self.a)),
-            sizes @ parts / parts.sum(axis=0) / sizes.mean(),
+            squares / (n - k) * diagonal,
+            total / np.where(diagonal > 0, diagonal, 1),
+            np.where(shares.max(axis=0) > total / 2, shares.argmax(axis=0), -1),
         )
 
     def _solve(self, matrix: Any, columns: Floats) -> tuple[float, Floats]:
         """A positive definite matrix's log-determinant, and its inverse times the columns."""
         n, order = len(columns), self._order
-        if n < 120 or matrix.nnz > 0.15 * n * n:
-            factor = linalg.cho_factor(matrix.toarray(), overwrite_a=True, check_finite=False)
+        if isinstance(matrix, np.ndarray):
+            factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
             return 2 * np.log(np.diag(factor[0])).sum(), linalg.cho_solve(factor, columns)
         own = np.arange(n) if order is None else order
         lu = sparse_lu(sparse.csc_array(matrix.tocsr()[own][:, own]), order is not None, pivot=0)
