@@ -19,6 +19,18 @@ RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(FOLDER.gl
 CORRECTED = {("e55eddb", "geosac.write_weights", "id_field"): "None"}
 # This one is as it was for every call that the release took.
 CORRECTED["e55eddb", "SacAccessor.perm", "resample"] = "'auto'"
+# Results that were wrong, by words of their calls; and what remains of them.
+CORRECTED_RESULTS = {
+    ("regions(", "binomial"): ("n", "n_resamples", "residuals", "overdispersion"),
+    ("coefficients(",): (
+        "n",
+        "level",
+        "to_frame",
+        "estimate",
+        "stderr_ordinary",
+        "pvalue_ordinary",
+    ),
+}
 namespace = cache(record.namespace)
 every_release = pytest.mark.parametrize("release", RELEASES)
 
@@ -87,6 +99,11 @@ def test_flags(release):
 def test_numbers_and_draws(release, call):
     searched = any(word in call for word in ("lr", "exact", "negative_binomial"))  # to a tolerance
     then = RELEASES[release]["values"][call]
+    for words, names in CORRECTED_RESULTS.items():
+        if all(word in call for word in words):
+            then = {name: part for name, part in then.items() if name in names}
+            if "to_frame" in then:
+                then["to_frame"] = {k: v for k, v in then["to_frame"].items() if k in names}
     check(record.contents(today(call)), then, 2e-5 if searched else 1e-9)
 
 

@@ -20,7 +20,7 @@ from geosac.results.regions import COLUMNS, RegionsResult
 from geosac.sample.core import Sample
 from geosac.sample.regression import Regression
 from geosac.sample.scanning import Ground
-from geosac.stats import glm, permutation, scan, shuffle
+from geosac.stats import glm, permutation, scan, shuffle, simulated_counts
 from geosac.stats.masses import Masses
 from geosac.stats.ols import column_dots, project_out
 from geosac.weights.geometry import has_geometry
@@ -50,8 +50,10 @@ def regions(
     # By place, so that the order of the rows changes neither ties nor draws.
     order = permutation.by_nearness(s.w) if places is None else places.along_the_map()
     model = s.regression.model
-    counted = model is not None and model.family.name in glm.FAMILIES
-    values, score, draw = (_counts if counted else _ranks)(s.regression, order)
+    if model is not None and model.family.name in glm.FAMILIES:
+        counted, (values, score, draw) = True, _counts(model.take(order))
+    else:
+        counted, (values, score, draw) = False, _ranks(s.regression, order)
 
     def drawn(largest: Callable[[Floats], Floats]) -> Floats:
         starts = range(0, n_resamples, size := min(_MAPS, max(8, 8_000_000 // s.n)))
@@ -108,12 +110,18 @@ def _task(largest: Callable[[Floats], Floats], draw: Draw, size: int, seed: Any)
     return largest(draw(np.random.default_rng(seed), size))
 
 
-def _ranks(regression: Regression, order: Ints) -> tuple[Floats, scan.Score, Draw]:
-    """Normal scores, so that one wild value is not a region; and Freedman and Lane's draws."""
+def normal_scores(regression: Regression) -> tuple[Floats, Floats]:
+    """Those of the residuals' ranks, so that one wild value is not a region; and the basis of the
+    regressors, to which they are orthogonal."""
     fit = (regression.standardised if regression.allowance == "population" else regression).fit
-    e, q = fit.residuals[order], fit.basis[order]
+    e, q = fit.residuals, fit.basis
     ranks = pd.Series(np.round(e / np.abs(e).max(), 11)).rank().to_numpy()
-    values = _of_unit_spread(q, ndtri((ranks - 0.5) / len(e)))
+    return _of_unit_spread(q, ndtri((ranks - 0.5) / len(e))), q
+
+
+def _ranks(regression: Regression, order: Ints) -> tuple[Floats, scan.Score, Draw]:
+    """With Freedman and Lane's permutations."""
+    values, q = (each[order] for each in normal_scores(regression))
     return values, scan.Score(q=q), partial(_permuted, values, q)
 
 
@@ -126,27 +134,29 @@ def _permuted(values: Floats, q: Floats, rng: np.random.Generator, size: int) ->
     return _of_unit_spread(q, rng.permuted(np.tile(values, (size, 1)), axis=1).T)
 
 
-def _counts(regression: Regression, order: Ints) -> tuple[Floats, scan.Score, Draw]:
-    """A negative binomial's cases count for less where its scatter is larger than a Poisson's."""
-    model: Any = regression.model
-    model = model.take(order)
-    mean = model.family.curve(model.eta)[0]
-    worth = 1 / (1 + model.family.alpha * mean)
+def _counts(model: glm.Model) -> tuple[Floats, scan.Score, Draw]:
+    """A negative binomial's cases count for less where they vary more than a Poisson's."""
+    mean, family = model.family.curve(model.eta)[0], model.family
+    worth = 1 / (1 + family.alpha * mean)
     cases, expected = model.counts * worth, model.prior * mean * worth
     expected *= cases.sum() / expected.sum()
-    return cases, scan.Score(expected), partial(_drawn_cases, model, worth, expected)
+    trials = model.prior if family.name == "binomial" else None
+    simulate: Draw = partial(simulated_counts.poisson, expected)
+    if trials is not None:
+        simulate = partial(simulated_counts.binomial, expected, trials)
+    elif family.name == "negative_binomial":
+        alpha = family.alpha / model.prior
+        simulate = simulated_counts.PermutedQuantiles(model.counts, expected / worth, alpha)
+    return cases, scan.Score(expected, trials=trials), partial(_scaled, simulate, worth, expected)
 
 
-def _drawn_cases(
-    model: glm.Model, worth: Floats, expected: Floats, rng: np.random.Generator, size: int
+def _scaled(
+    simulate: Draw, worth: Floats, expected: Floats, rng: np.random.Generator, size: int
 ) -> Floats:
-    total = expected.sum()
-    if model.family.name == "binomial" or model.family.alpha:
-        cases: Any = model.draw(rng, size) * (model.prior * worth)[:, None]
-    else:
-        cases = rng.multinomial(max(round(total), 1), expected / total, size).T
-    none = cases.sum(axis=0) == 0
-    return np.where(none, expected[:, None], cases * (total / np.where(none, 1, cases.sum(axis=0))))
+    """Simulated maps with the observed total."""
+    cases = simulate(rng, size) * worth[:, None]
+    none = (totals := cases.sum(axis=0)) == 0
+    return np.where(none, expected[:, None], cases * (expected.sum() / np.where(none, 1, totals)))
 
 
 def _described(

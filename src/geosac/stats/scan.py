@@ -9,7 +9,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -24,37 +24,55 @@ MOST_CIRCLES = 25_000_000
 THINNING = 4  # circles this many times as large are drawn around one centre in as many
 _CELLS = 2_000_000  # values that a step of NumPy holds
 _WORTH_COMPILING = 20_000_000  # circles times maps
+_scored = 0  # those that NumPy has scored in this process
 
 
 @dataclass(frozen=True)
 class Score:
-    """For counts, the likelihood ratio of a region's cases against its ``expected`` ones. For
-    other values, their sum over its standard deviation, given the basis ``q``. Both are signed."""
+    """For counts, the likelihood ratio of a region's cases against its ``expected`` ones: the
+    binomial ratio if there are ``trials``, and otherwise Poisson's. For other values, their sum
+    over its standard deviation, given the basis ``q``. All are signed."""
 
     expected: Floats | None = None
     q: Floats | None = None
+    trials: Floats | None = None
 
-    @property
+    @cached_property
     def terms(self) -> Floats:
         """What is summed over a region to give its ``scale``."""
-        if self.q is None:
-            return np.asarray(self.expected)[:, None]
-        return np.column_stack([np.ones(len(self.q)), self.q])
+        if self.q is not None:
+            return np.column_stack([np.ones(len(self.q)), self.q])
+        expected = np.asarray(self.expected)
+        others = [] if self.trials is None else [np.maximum(self.trials - expected, 0)]
+        return np.column_stack([expected, *others])
+
+    @cached_property
+    def totals(self) -> Floats:
+        return np.array([column.sum() for column in self.terms.T])
 
     def scale(self, sums: Floats) -> Floats:
-        """The cases expected, or one over the standard deviation, from the terms' sums."""
+        """From the terms' sums, along the last axis: the cases expected, and of trials the others
+        too; or one over the standard deviation."""
         if self.q is None:
-            return sums[..., 0]
+            return sums
         variance = sums[..., 0] - np.einsum("...k,...k->...", sums[..., 1:], sums[..., 1:])
-        return np.where(variance > 1e-8, variance, np.inf) ** -0.5
+        return np.where(variance > 1e-8, variance, np.inf)[..., None] ** -0.5
 
     def of(self, sums: Floats, scale: Floats) -> Floats:
         if self.expected is None:
-            return sums * scale
-        total = self.expected.sum()
-        rest, left = np.maximum(total - sums, 0), np.maximum(total - scale, 1e-12 * total)
-        ratio = xlogy(sums, sums / scale) + xlogy(rest, rest / left)
-        return np.sign(sums - scale) * np.maximum(ratio, 0)
+            return sums * scale[..., 0]
+        excess = sums - scale[..., 0]
+        ratio = _ratio(sums, scale[..., 0], self.totals[0])
+        if self.trials is not None:
+            ratio += _ratio(scale[..., 1] - excess, scale[..., 1], self.totals[1])
+        return np.sign(excess) * np.maximum(ratio, 0)
+
+
+def _ratio(observed: Floats, expected: Floats, total: float) -> Floats:
+    """Poisson's log likelihood ratio, inside a region against outside it."""
+    inside, outside = np.maximum(observed, 0), np.maximum(total - observed, 0)
+    expected, rest = np.maximum(expected, 1e-300), np.maximum(total - expected, 1e-12 * total)
+    return xlogy(inside, inside / expected) + xlogy(outside, outside / rest)
 
 
 class Circles(NamedTuple):
@@ -104,9 +122,12 @@ def facing(scores: Any, alternative: str) -> Any:
 
 
 def largest(found: Circles, score: Score, values: Floats, alternative: str, maps: int) -> Floats:
-    """Each column's highest score, or 0. ``maps`` are those of the whole job."""
+    """Each column's highest score, or 0. ``maps`` are those of the whole job. Many small jobs
+    repay the compiler as one large one does."""
+    global _scored
     twin = partial(largest_plainly, found, score, values, alternative)
-    if len(found.units) * maps < _WORTH_COMPILING:
+    if max(_scored, len(found.units) * maps) < _WORTH_COMPILING:
+        _scored += len(found.units) * values.shape[1]
         return twin()
     return compiling.run("scan_kernel", "largest", twin, found, score, values, alternative)
 
