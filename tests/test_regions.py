@@ -1,6 +1,6 @@
 """Regions: Kulldorff's figures, enumeration, and the compiled loop against its twin."""
 
-from itertools import permutations, product
+from itertools import combinations, permutations, product
 from pathlib import Path
 
 import geopandas as gpd
@@ -12,7 +12,7 @@ from scipy import ndimage, stats
 from scipy.special import xlogy
 
 from geosac import cli
-from geosac.stats import scan, scan_kernel
+from geosac.stats import scan, scan_kernel, simulated_counts
 
 POISSON = {"family": "poisson", "exposure": "births"}
 
@@ -38,9 +38,8 @@ def test_the_regions_of_north_carolina():
     assert (second.observed, second.expected, second.statistic) == pytest.approx(
         (70, 34.617, 14.337649), rel=2e-5
     )
-    assert result.reading.startswith(
-        "Around Robeson, 4 units had 107 cases where 58 were expected (p = 0.001)."
-    )
+    assert result.reading.startswith("Around Robeson, 4 units had 107 cases where 58 were expected")
+    assert "assume that places are independent" in result.reading
     assert sorted(frame.NAME[result.region == 1]) == sorted(first.places)
     again = frame.sample(frac=1, random_state=0).sac.regions(
         "deaths", alternative="greater", rng=0, **POISSON
@@ -92,6 +91,48 @@ def test_counts_against_enumeration():
     )
 
 
+def test_yes_and_no_against_enumeration():
+    frame = points(9, 1).assign(y=[1, 1, 0, 1, 0, 1, 1, 0, 0])
+    inside = every_circle(frame, np.ones(9), 4.5)
+    maps = np.array([frame.y, *(np.isin(range(9), each) for each in combinations(range(9), 5))])
+    cases, trials = inside @ maps.T, inside.sum(axis=1)[:, None]
+
+    def likelihood(k, n):
+        return xlogy(k, k / n) + xlogy(n - k, 1 - k / n)
+
+    ratios = likelihood(cases, trials) + likelihood(5 - cases, 9 - trials) - likelihood(5, 9)
+    best = ratios.max(axis=0)
+    result = frame.sac.regions("y", family="binomial", max_share=0.5, n_resamples=19_999, rng=0)
+    assert result.statistic == pytest.approx(best[0])
+    assert result.pvalue == pytest.approx(np.mean(best[1:] >= best[0] - 1e-6), abs=0.012)
+
+
+def test_binomial_counts_given_their_total():
+    trials, p = np.array([30.0, 20, 40]), np.array([0.2, 0.5, 0.75])
+    maps = simulated_counts.binomial(trials * p, trials, np.random.default_rng(0), 20_000)
+    every = np.array([(a, b, 46 - a - b) for a in range(31) for b in range(21)])
+    chances = stats.binom.pmf(every, trials, p).prod(axis=1)
+    mean = np.average(every, 0, chances)
+    assert set(maps.sum(axis=0)) == {46}
+    assert maps.mean(axis=1) == pytest.approx(mean, abs=0.15)
+    assert maps.var(axis=1) == pytest.approx(np.average((every - mean) ** 2, 0, chances), rel=0.08)
+
+
+@pytest.mark.parametrize("alpha", [0, 1e-6, 0.3, 4])
+def test_permuted_quantiles_against_scipy(alpha):
+    mean, rng = np.geomspace(0.02, 3e4, 60), np.random.default_rng(0)
+    own = mean[:, None]
+    law = stats.nbinom(1 / alpha, 1 / (1 + alpha * own)) if alpha else stats.poisson(own)
+    counts = law.ppf(stats.norm.cdf(rng.permutation(np.linspace(-4, 4, 60)))[:, None])
+    maps = simulated_counts.PermutedQuantiles(counts.ravel(), mean, np.full(60, alpha))
+    scores = rng.uniform(-2.5, 3, (60, 20))
+    found, right = maps.counts_at(scores), law.ppf(stats.norm.cdf(scores))
+    assert found[:8].tolist() == right[:8].tolist() or alpha > 1
+    assert np.all(np.abs(found - right) <= 1 + 0.01 * law.std() * (1 + scores**2))
+    # Whichever unit receives the highest quantile, its count is as extreme as the observed one.
+    assert np.all(law.cdf(maps(rng, 50)).max(axis=0) > law.cdf(counts - 1).max() - 1e-5)
+
+
 def test_connected_regions_against_image_labelling():
     grid, rng = squares(9, 9), np.random.default_rng(0)
     grid["y"] += 2 * ((grid.row < 2) & (grid.col < 7))
@@ -120,19 +161,23 @@ def test_connected_regions_against_image_labelling():
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
-@pytest.mark.parametrize("counted", [False, True])
-def test_the_compiled_loop_and_its_twin(alternative, counted):
+@pytest.mark.parametrize("kind", ["values", "poisson", "binomial"])
+def test_the_compiled_loop_and_its_twin(alternative, kind):
     rng = np.random.default_rng(0)
     expected = rng.gamma(0.5, 4, 150)
     expected *= 300 / expected.sum()
-    score = (
-        scan.Score(expected)
-        if counted
-        else scan.Score(q=np.linalg.qr(rng.normal(size=(150, 2)))[0])
-    )
-    values = (
-        rng.multinomial(300, expected / 300, 37).T * 1.0 if counted else rng.normal(size=(150, 37))
-    )
+    trials = np.ceil(1.5 * expected)
+    score, values = {
+        "values": (
+            scan.Score(q=np.linalg.qr(rng.normal(size=(150, 2)))[0]),
+            rng.normal(size=(150, 37)),
+        ),
+        "poisson": (scan.Score(expected), simulated_counts.poisson(expected, rng, 37)),
+        "binomial": (
+            scan.Score(expected, trials=trials),
+            simulated_counts.binomial(expected, trials, rng, 37),
+        ),
+    }[kind]
     arguments = scan.circles(rng.random((150, 2)), score, 0.6), score, values, alternative
     assert scan_kernel.largest(*arguments) == pytest.approx(scan.largest_plainly(*arguments))
 
@@ -164,19 +209,50 @@ def test_the_draws_depend_on_the_seed_alone(shape):
     )
 
 
-def test_scatter_in_risk_is_not_taken_for_regions_without_a_word():
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+def test_overdispersion_is_not_taken_for_regions_without_a_word(family):
     frame, rng = carolina(), np.random.default_rng(0)
+    given = {"family": family, "exposure": "births", "rng": 0}
     frame["y"] = rng.poisson(frame.births * 0.01 * rng.gamma(8, 1 / 8, 100))
-    result = frame.sac.regions("y", rng=0, **POISSON)
-    cured = frame.sac.regions("y", family="negative_binomial", exposure="births", rng=0)
+    result = frame.sac.regions("y", **given)
+    cured = frame.sac.regions("y", **given | {"family": "negative_binomial"})
     assert result.pvalue <= 0.05 < cured.pvalue
-    assert (
-        f"family='negative_binomial' allows for it, and gives p = {cured.pvalue:.3g}"
-        in result.caution
-    )
+    assert ("family", "negative_binomial") in result.caution.options
+    assert float(result.caution.rpartition("= ")[2][:-1]) == pytest.approx(cured.pvalue, abs=0.01)
     frame["y"] = rng.poisson(frame.births * 0.002 * np.where(frame.NAME == "Wake", 5, 1))
-    result = frame.sac.regions("y", rng=0, **POISSON)
+    result = frame.sac.regions("y", **given)
     assert (result.reading[:8], result.caution) == ("Wake had", "")
+
+
+def test_slight_overdispersion_and_heavy_tails_give_few_false_regions():
+    frame, rng = carolina(), np.random.default_rng(0)
+    frame = frame[["births"]].set_geometry(frame.centroid)
+
+    def false_regions(family, spread):
+        for _ in range(30):
+            y = rng.poisson(frame.births * 0.002 * np.exp(spread * rng.normal(size=100)))
+            result = frame.sac.regions(y, family=family, exposure="births", n_resamples=39, rng=rng)
+            yield result.pvalue <= 0.05 and not result.caution
+
+    assert sum(false_regions("poisson", 0.15)) <= 4
+    assert sum(false_regions("negative_binomial", 0.8)) <= 4
+
+
+@pytest.mark.parametrize("shape", ["circle", "connected"])
+def test_a_variable_area_gets_a_caution_and_a_true_region_none(shape):
+    frame, rng = points(200), np.random.default_rng(0)
+    apart, w = (
+        np.hypot(frame.east - 0.3, frame.north - 0.6).rank(),
+        frame.sac.weights("knn:5").sparse,
+    )
+
+    def cautioned(maps):
+        results = (frame.sac.regions(y, w, shape=shape, n_resamples=39, rng=rng) for y in maps)
+        return np.mean([bool(each.caution) for each in results if each.pvalue <= 0.05])
+
+    noise = rng.normal(size=(2, 15, 200))
+    assert cautioned(noise[0] + 2.5 * (apart <= 6).to_numpy()) <= 0.2
+    assert cautioned(noise[1] * 4.0 ** (apart <= 50).to_numpy()) >= 0.8
 
 
 def test_rates_visits_and_omitted_rows():

@@ -5,8 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
+from geosac.arrays import Ints
 from geosac.messages import count
 from geosac.results.base import Result, format_figure, format_p, to_map
 
@@ -15,6 +17,10 @@ if TYPE_CHECKING:
 
 COLUMNS = ["kind", "units", "places", "observed", "expected", "statistic", "pvalue"]
 _MOST_TOLD, _MOST_PRINTED = 3, 10
+_NULL = (
+    "These p-values assume that places are independent, so general spatial autocorrelation also "
+    "gives regions, where it happens to be strongest."
+)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -108,9 +114,10 @@ class RegionsResult(Result):
     def _significant(self) -> pd.DataFrame:
         return self._table[self._table["pvalue"] <= self.alpha]
 
-    def _outside(self) -> Any:
-        """Which places lie in no significant region."""
-        return ~self._places["candidate"].isin(self._significant().index).to_numpy()
+    def _numbers(self) -> Ints:
+        """Each place's significant region, or 0."""
+        numbers = self._places["candidate"].to_numpy()
+        return np.where(numbers <= len(self._significant()), numbers, 0)
 
     def _found(self) -> bool:
         return self.pvalue <= self.alpha
@@ -119,15 +126,15 @@ class RegionsResult(Result):
         found = self._significant()
         told = " ".join(map(self._told, found.head(_MOST_TOLD).itertuples()))
         if more := max(len(found) - _MOST_TOLD, 0):
-            return (
-                f"{told} {count(more, 'more region')} {'is' if more == 1 else 'are'} significant."
-            )
+            told += f" {count(more, 'more region')} {'is' if more == 1 else 'are'} significant."
+        if told:
+            return f"{told} {_NULL}"
         none = f"No {self._sort()}region stands out from chance at the {100 * self.alpha:g}% level."
         best = [
             f"The strongest candidate: {self._told(row)}"
             for row in self._table.head(1).itertuples()
         ]
-        return told or " ".join([none, *best])
+        return " ".join([none, *best])
 
     def _sentence(self) -> str:
         found, level = len(self._significant()), f"at the {100 * self.alpha:g}% level"

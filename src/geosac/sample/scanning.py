@@ -33,7 +33,8 @@ def ground(data: Prepared, *, shape: str = "circle") -> Ground:
     if data.w is not None:
         note("Circles go by distance, and not through the weights.")
     # The premises look among each unit's neighbours.
-    s = (data.under("knn:2") if data.w is None else data).sample()
+    nearest = f"knn:{max(min((len(frame) - 1) // 3, 5), 1)}"
+    s = (data.under(nearest) if data.w is None else data).sample()
     geometry = frame.geometry.iloc[s.rows]
     if (lost := unplaced(geometry)).any():
         raise ValueError(

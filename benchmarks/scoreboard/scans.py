@@ -1,0 +1,71 @@
+"""Regions on data that do not follow the scan's model: false ones, true ones, and the cautions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from board import Row, layer, shares
+
+FAMILIES = {"poisson": "Poisson", "binomial": "binomial", "negative_binomial": "negative binomial"}
+MEAN_COUNT = 15
+COUNTS = {  # the standard deviation of the log risk; the units of a true region, and their risk
+    "no overdispersion": (0, 0, 1),
+    "log-normal risk, s.d. 0.15": (0.15, 0, 1),
+    "the same, s.d. 0.5": (0.5, 0, 1),
+    "1 unit at 5 × the risk": (0, 1, 5),
+    "3 units at 3 ×": (0, 3, 3),
+    "12 units at 1.6 ×": (0, 12, 1.6),
+}
+
+
+def outcome(frame: Any, y: Any, rng: np.random.Generator, **options: Any) -> list[bool]:
+    result = frame.sac.regions(y, n_resamples=99, rng=rng, n_jobs=1, progress=False, **options)
+    return [result.pvalue <= 0.05, result.pvalue <= 0.05 and not result.caution]
+
+
+def nearest(frame: Any, units: int, rng: np.random.Generator) -> Any:
+    """Whether each unit is among so many nearest to a random one."""
+    xy = frame.get_coordinates().to_numpy() @ [1, 1j]
+    return np.argsort(np.argsort(abs(xy - rng.choice(xy)))) < units
+
+
+def counts(frame: Any, spread: float, units: int, risk: float, rng: Any) -> list[bool]:
+    people = (20 * frame.population).to_numpy().astype(int)
+    risks = np.exp(spread * rng.normal(size=len(frame))) * risk ** nearest(frame, units, rng)
+    y = rng.binomial(people, MEAN_COUNT / people.mean() * risks)
+    return [x for each in FAMILIES for x in outcome(frame, y, rng, family=each, exposure=people)]
+
+
+def values(frame: Any, kind: str, rng: np.random.Generator) -> list[bool]:
+    x, y = frame.get_coordinates().to_numpy().T
+    noise, near = rng.normal(size=len(frame)), partial(nearest, frame, rng=rng)
+    return outcome(frame, VALUES[kind](noise, x, y, near, frame.population.to_numpy()), rng)
+
+
+VALUES = {
+    "s.d. 3 in the north": lambda e, x, y, near, people: e * 3.0 ** (y > np.quantile(y, 0.75)),
+    "s.d. 2 in a fifth of the map": lambda e, x, y, near, people: e * 2.0 ** near(len(e) // 5),
+    "variances that follow the population": lambda e, x, y, near, people: e / np.sqrt(people),
+    "5 units raised 2.5 s.d.": lambda e, x, y, near, people: e + 2.5 * near(5),
+    "15 units raised 1.2 s.d.": lambda e, x, y, near, people: e + 1.2 * near(15),
+}
+
+
+def cells(figures: Any) -> list[str]:
+    return [f"{100 * found:.1f} / {100 * bare:.1f}" for found, bare in figures.reshape(-1, 2)]
+
+
+def rows(draws: int = 300) -> Iterator[Row]:
+    for name in ("North Carolina", "Tokyo"):
+        frame = layer(name)[["population"]].set_geometry(layer(name).centroid)
+        for words, design in COUNTS.items():
+            found = shares(partial(counts, frame, *design), draws // (2 if design[1] else 1))
+            yield {"map": name, "the map has": words} | dict(
+                zip(FAMILIES.values(), cells(found), strict=True)
+            )
+        for words in VALUES:
+            (found,) = cells(shares(partial(values, frame, words), draws))
+            yield {"map": name, "the map has": words, "plain values": found}
