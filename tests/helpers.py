@@ -1,7 +1,9 @@
 """Small layers, dense textbook formulas, and the places of reference data."""
 
 import json
+import re
 import warnings
+from decimal import Decimal
 from functools import cache
 from pathlib import Path
 
@@ -10,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from scipy import special
 
 import geosac
 
@@ -90,6 +93,19 @@ def textbook_moran(y, x, w):
     return i, mean, variance, (i - mean) / np.sqrt(variance)
 
 
+def are_uniform(pvalues, n_resamples=np.inf):
+    """Whether p-values are those of a true null hypothesis, within 3.3 standard errors. The mean
+    and the spread of their normal scores show a fault in far fewer simulations than the 5% tail."""
+    pvalues, n = np.asarray(pvalues), len(pvalues)
+    z = special.ndtri(pvalues - 0.5 / (n_resamples + 1))
+    errors = (
+        z.mean() * n**0.5,
+        (z.std() - 1) * (2 * n) ** 0.5,
+        (np.mean(pvalues <= 0.05) - 0.05) / (0.05 * 0.95 / n) ** 0.5,
+    )
+    return np.abs(errors).max() < 3.3
+
+
 def moments(result):
     return result.statistic, result.expected, result.variance, result.z
 
@@ -112,6 +128,33 @@ EVERY_TEST = {
     "nn": lambda f, y, w=None, **k: f.sac.nn_regression(y, w, **k),
 }
 every_test = pytest.mark.parametrize("run", EVERY_TEST.values(), ids=EVERY_TEST)
+
+
+_DECIMAL = re.compile(r"(?<![\w.])-?\d+(?:\.\d+(?:e[-+]?\d+)?|e[-+]\d+)")
+
+
+def with_digits_of(expected, text, rel=1e-5):
+    """The text, with each decimal that agrees with an expected one written as that one is.
+
+    They agree within ``rel``, or if they have three digits or more and were rounded to opposite
+    sides. Whole numbers must be equal.
+    """
+    wanted = _DECIMAL.findall(expected)
+
+    def rewritten(match):
+        found = Decimal(match[0])
+        nearest = min(wanted, key=lambda number: abs(Decimal(number) - found), default=match[0])
+        finer = min(found.as_tuple(), Decimal(nearest).as_tuple(), key=lambda parts: parts.exponent)
+        rounding = Decimal(10) ** finer.exponent * (len(finer.digits) >= 3)
+        close = abs(Decimal(nearest) - found) <= max(rounding, abs(found) * Decimal(rel))
+        return nearest if close else match[0]
+
+    return _DECIMAL.sub(rewritten, text)
+
+
+def agree(expected, text, rel=1e-5):
+    """Whether the expected text is part of this one, but for the last digits of its numbers."""
+    return expected in with_digits_of(expected, text, rel)
 
 
 def said(call, *args, **options):

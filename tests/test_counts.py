@@ -83,7 +83,7 @@ def test_fitted_models(frame, name):
 
 
 @pytest.mark.parametrize(("name", "family"), [("poisson", F.Poisson), ("binomial", F.Binomial)])
-def test_frequency_weights_weigh_the_residuals(frame, name, family):
+def test_the_frequency_weights_of_rates_are_their_populations(frame, name, family):
     model = smf.glm("I(SID74 / BIR74) ~ NWR74", frame, family=family(), freq_weights=frame.BIR74)
     found = frame.sac.moran(model.fit(tol=1e-12), method="normal")
     assert moments(found) == expected(SPDEP["counts"][name], 1e-5)

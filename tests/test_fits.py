@@ -8,11 +8,24 @@ import re
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
 import spreg
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from helpers import CRIME, SPDEP_FITS, annihilator, dataset, dense, points, said, visits
+from helpers import (
+    CRIME,
+    SPDEP_FITS,
+    agree,
+    annihilator,
+    dataset,
+    dense,
+    points,
+    said,
+    textbook_moran,
+    visits,
+    with_constant,
+)
 from mgwr.gwr import GWR, MGWR
 from mgwr.sel_bw import Sel_BW
 from scipy import linalg
@@ -112,6 +125,36 @@ def test_regimes_are_least_squares(separate):
     )
 
 
+@pytest.mark.parametrize("sig2n_k", [True, False])
+@pytest.mark.parametrize("shared", [{"constant_regi": "one"}, {"cols2regi": [True, False]}])
+def test_regimes_that_share_a_coefficient_are_weighted_least_squares(shared, sig2n_k):
+    sides = (FRAME.EW > 0).map({True: "east_side", False: "west_side"})
+    fit = spreg.OLS_Regimes(Y, X, sides.tolist(), name_y="CRIME", sig2n_k=sig2n_k, **shared)
+    x = fit.x.toarray()
+    squares = (sm.OLS(FRAME.CRIME, x).fit().resid ** 2).groupby(sides)
+    weights = (squares.transform("size") - sig2n_k * x.shape[1]) / squares.transform("sum")
+    weighted = sm.WLS(FRAME.CRIME, x, weights).fit()
+    assert weighted.params.to_numpy() == pytest.approx(fit.betas.ravel())
+    found = FRAME.sac.moran(fit)
+    assert found.z == pytest.approx(FRAME.sac.moran(weighted).z)
+    assert found.variable == "weighted residuals of the OLS_Regimes fit of CRIME"
+
+
+def test_separate_regimes_name_their_outcome():
+    sides = np.where(FRAME.EW, "east_side", "west_side").tolist()
+    fit = spreg.OLS_Regimes(Y, X, sides, name_y="all_crime")
+    assert FRAME.sac.moran(fit).variable == "residuals of the OLS_Regimes fit of all_crime"
+
+
+@pytest.mark.filterwarnings("ignore:::statsmodels", "ignore:The MLE may be on the boundary")
+def test_a_penalised_mixed_model_is_refused():
+    groups = np.arange(49) % 7
+    y = Y.ravel() + 15 * np.random.default_rng(0).normal(size=7)[groups]
+    fit = sm.MixedLM(y, sm.add_constant(X), groups).fit_regularized(alpha=5.0)
+    with pytest.raises(TypeError, match=r"it is regularised.*with fit\(\)"):
+        FRAME.sac.moran(fit)
+
+
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ConvergenceWarning")
 @pytest.mark.parametrize(
     "options", [{}, {"re_formula": "~INC"}, {"re_formula": "1", "vc_formula": {"c": "0 + C(CP)"}}]
@@ -147,8 +190,40 @@ def test_gls():
     fit = sm.GLS(FRAME.CRIME, x, linalg.inv(inverse)).fit()
     assert FRAME[::-1].sac.moran(fit).z == pytest.approx(common_z(p @ Y.ravel(), p, dense(QUEEN)))
     weighted = sm.WLS(FRAME.CRIME, x, 1 / FRAME.AREA).fit()
-    fit = sm.GLS(FRAME.CRIME, x, FRAME.AREA.to_numpy()).fit()
-    assert FRAME.sac.moran(fit).z == pytest.approx(FRAME.sac.moran(weighted).z)
+    for sigma in (FRAME.AREA.to_numpy(), np.diag(FRAME.AREA)):
+        fit = sm.GLS(FRAME.CRIME, x, sigma).fit()
+        assert FRAME.sac.moran(fit).z == pytest.approx(FRAME.sac.moran(weighted).z)
+
+
+def test_frequency_weights_move_the_estimates_but_not_the_variances():
+    frame = FRAME.assign(f=np.where(FRAME.CP, 20, 1) * (FRAME.index != 3))
+    fit, rest = smf.glm(CRIME, frame, freq_weights=frame.f).fit(), frame.drop(3)
+    found, w = frame[::-1].sac.moran(fit, nan_policy="omit"), dense(rest.sac.weights())
+    e = fit.resid_pearson.drop(3).to_numpy()
+    assert found.statistic == pytest.approx(e @ w @ e / (e @ e))
+    assert found.z == pytest.approx(textbook_moran(e, with_constant(rest, ["INC", "HOVAL"]), w)[3])
+    with pytest.raises(ValueError, match="fitted without them, rows 3"):
+        frame.sac.moran(fit)
+    alike = smf.glm(CRIME, FRAME, freq_weights=np.full(49, 3)).fit()
+    assert FRAME.sac.gq_sp(alike).pvalue == pytest.approx(FRAME.sac.gq_sp(CRIME).pvalue)
+    fit = fit.model.fit_constrained("INC = 0")
+    with pytest.raises(TypeError, match="regularised or constrained"):
+        frame.sac.moran(fit, nan_policy="omit")
+
+
+def test_counts_with_frequency_weights():
+    frame, rng = dataset("nc_sids"), np.random.default_rng(0)
+    w, f, mean = frame.sac.weights(), np.where(frame.index < 15, 20, 1), frame.BIR74.to_numpy() / 50
+    x = sm.add_constant(np.log(mean))
+    fits = [
+        sm.GLM(y, x, sm.families.Poisson(), freq_weights=f).fit()
+        for y in rng.poisson(mean * rng.gamma(5, 0.2, (60, 100)))
+    ]
+    results = [frame.sac.moran(fit, w) for fit in fits]
+    z = [result.z for result in results]
+    assert (np.mean(z), np.std(z)) == pytest.approx((0, 1), abs=0.3)
+    ratio = fits[0].pearson_chi2 / fits[0].df_resid
+    assert agree(f"degrees of freedom, is {ratio:.3g}.", results[0].notes[1])
 
 
 def test_local_models():
@@ -159,12 +234,24 @@ def test_local_models():
         found = FRAME.sort_values("AREA").sac.moran(fit)
         assert found.z == pytest.approx(common_z(held.resid_response, left @ left.T, w))
     selector = Sel_BW(xy, Y, X[:, :1], multi=True, n_jobs=1)
-    selector.search(multi_bw_min=[30], multi_bw_max=[36])
+    selector.search(multi_bw_min=[32], multi_bw_max=[34])
     fit = MGWR(xy, Y, X[:, :1], selector, hat_matrix=True, n_jobs=1).fit()
     left = np.eye(49) - fit.S
     assert FRAME.sac.moran(fit).z == pytest.approx(common_z(fit.resid_response, left @ left.T, w))
     with pytest.raises(TypeError, match="hat_matrix=True"):
         FRAME.sac.moran(MGWR(xy, Y, X[:, :1], selector, n_jobs=1).fit())
+
+
+def test_a_local_model_on_the_sphere():
+    frame = points(40)
+    y, x, degrees = frame[["y"]].values, frame[["a"]].values, frame[["east", "north"]].values
+    held, bare = (
+        GWR(degrees * [40, 10] + [0, 70], y, x, 20, spherical=True, hat_matrix=hat, n_jobs=1).fit()
+        for hat in (True, False)
+    )
+    left, w = np.eye(40) - held.S, frame.sac.weights("knn:4")
+    expected = common_z(held.resid_response, left @ left.T, dense(w))
+    assert frame.sac.moran(bare, w).z == pytest.approx(expected)
 
 
 def test_probes_give_the_z_of_exact_traces(monkeypatch):
@@ -268,6 +355,33 @@ def test_yes_and_no_in_a_glm():
     for y in ("high", "word"):
         fit = smf.glm(f"{y} ~ INC", frame, family=sm.families.Binomial()).fit()
         assert frame.sort_index(ignore_index=True).sac.moran(fit).z == pytest.approx(right)
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+def test_two_labels_are_yes_and_no(dtype):
+    frame = FRAME.assign(one=(FRAME.HOVAL > 35).astype(float).mask(FRAME.index == 3))
+    frame["seen"] = frame.one.map({1: "present", 0: "absent"}).astype(dtype)
+    options = {"family": "binomial", "nan_policy": "omit"}
+    right = smf.logit("one ~ INC", frame).fit(disp=0).resid_pearson
+    for rows in (frame.sort_values("one"), frame.sort_values("one", ascending=False)):
+        for y, x in (("seen ~ INC", None), ("seen", "INC"), (frame.seen, "INC")):
+            found = rows.sac.residuals(y, x=x, **options).dropna().sort_index()
+            assert found.tolist() == pytest.approx(right.tolist(), abs=1e-6)
+        assert rows.seen.dtype == dtype
+    assert "'present' was fitted as 1" in frame.sac.moran("seen ~ INC", **options).notes[0]
+    for y in ("seen", "seen ~ INC"):
+        with pytest.raises(ValueError, match="join_counts.*family=.binomial"):
+            frame.sac.moran(y)
+    with pytest.raises(ValueError, match="each row is one trial"):
+        frame.sac.moran("seen", exposure=5, **options)
+
+
+def test_which_label_is_one():
+    words = pd.Series(np.where(FRAME.CP, "Yes", "no"))
+    for y, one in ((words, "Yes"), (words.astype(pd.CategoricalDtype(["Yes", "?", "no"])), "no")):
+        assert f"'{one}' was fitted as 1" in FRAME.sac.moran(y, family="binomial").notes[0]
+    with pytest.raises(ValueError, match="needs two labels.* has 3"):
+        FRAME.sac.moran(words.mask(FRAME.index == 0, "unsure"), family="binomial")
 
 
 def test_other_models_are_refused_with_a_way_on():

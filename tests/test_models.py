@@ -53,7 +53,7 @@ def test_the_model_lacks_some_rows(frame, fit):
     assert frame.sac.moran(model, nan_policy="omit").z == z(frame, nan_policy="omit")
 
 
-@pytest.mark.parametrize(("kind", "argument"), [(smf.wls, "weights"), (smf.glm, "freq_weights")])
+@pytest.mark.parametrize(("kind", "argument"), [(smf.wls, "weights"), (smf.glm, "var_weights")])
 def test_rows_of_zero_weight_are_no_part_of_the_fit(frame, kind, argument):
     weights, rest = frame.AREA.mask(frame.index.isin([3, 20]), 0), frame.drop([3, 20])
     model = kind(LOGS, frame, **{argument: weights}).fit()

@@ -162,16 +162,46 @@ def not_numbers(column: pd.Series, way_out: str = "") -> ValueError:
     )
 
 
-def check_outcome(column: pd.Series) -> None:
-    """Point categories to the test that takes them."""
+def holds_labels(column: pd.Series) -> bool:
     is_category = isinstance(column.dtype, pd.CategoricalDtype)
-    if is_category or (is_text(column) and not holds_numbers_as_text(column)):
-        raise ValueError(
-            f"Column {show(column.name)} holds {'categories' if is_category else 'text'}, such as "
-            f"{few(column.dropna().iloc[:1])}, not numbers. To test categories, use "
-            + call("join_counts")
+    return is_category or (is_text(column) and not holds_numbers_as_text(column))
+
+
+def check_outcome(column: pd.Series) -> None:
+    """Point categories to the tests that take them."""
+    if not holds_labels(column):
+        return
+    message = (
+        f"Column {show(column.name)} holds {'text' if is_text(column) else 'categories'}, such as "
+        f"{few(column.dropna().iloc[:1])}, not numbers. To test categories, use "
+        + call("join_counts")
+        + "."
+    )
+    if column.nunique() == 2:
+        message += (
+            " To fit its two labels as yes and no, with any regressors, pass "
+            + option("family", "binomial")
             + "."
         )
+    raise ValueError(message)
+
+
+def zeros_and_ones(column: pd.Series) -> pd.Series:
+    """Two labels as numbers. As in R, 1 is the later in the alphabet, or among the categories."""
+    labels = column.dropna().unique()
+    if is_text(column):
+        labels = sorted(labels, key=lambda label: (str(label).casefold(), str(label)))
+    else:
+        labels = labels.sort_values().tolist()
+    if len(labels) != 2:
+        raise ValueError(
+            f"A binomial outcome needs two labels, but column {show(column.name)} has "
+            f"{len(labels):,}" + f": {few(labels)}" * bool(labels) + ". Recode it as yes and no, "
+            "or test its categories with " + call("join_counts") + "."
+        )  # fmt: skip
+    no, yes = labels
+    note(f"In {show(column.name)}, {show(yes)} was fitted as 1 and {show(no)} as 0.")
+    return column.isin([yes]).astype(float).mask(column.isna().to_numpy())
 
 
 def note_dummies(column: pd.Series) -> None:

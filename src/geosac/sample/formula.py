@@ -57,7 +57,7 @@ def _prepared(column: pd.Series, text: Terms, names: Names) -> pd.Series:
     column, as_category = column.reset_index(drop=True), text.is_category(column.name)
     if columns.holds_numbers_as_text(column) and not as_category:
         raise columns.not_numbers(column, f", or write C({column.name}) if they are codes")
-    is_outcome = text.code.partition("~")[0].strip() == text.stand_in(column.name)
+    is_outcome = text.outcome == column.name
     is_category = isinstance(column.dtype, pd.CategoricalDtype)
     if is_outcome:
         columns.check_outcome(column)

@@ -66,6 +66,12 @@ class Terms:
     def stand_in(self, name: Any) -> str:
         return f"column_{self.names.index(name)}_"
 
+    @property
+    def outcome(self) -> Any:
+        """The column that stands alone on the left, or None."""
+        found = _STAND_IN.fullmatch(self.code.partition("~")[0].strip())
+        return self.names[int(found[1])] if found else None
+
     def restored(self, text: str) -> str:
         """With the columns' own names again."""
         return _STAND_IN.sub(lambda found: str(self.names[int(found[1])]), text)

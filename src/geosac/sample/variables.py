@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geosac import columns
+from geosac.advice import option
 from geosac.arrays import Floats
 from geosac.messages import UnknownColumn, show, unknown_column
 from geosac.names import Names
@@ -28,6 +29,8 @@ def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
     if isinstance(y, Design):
         return y
     frame = _as_published(frame, y, options)
+    if options.family == "binomial" and not fits.is_model(y):
+        frame, y = _with_labels_coded(frame, y, options)
     design = _design(frame, y, options.x, options.intercept)
     if options.family is None and options.exposure is None:
         return design
@@ -57,6 +60,28 @@ def _as_published(frame: pd.DataFrame, y: Any, options: Options) -> pd.DataFrame
             frame = frame.copy(deep=False)
             frame[name] = values.to_numpy()
     return frame
+
+
+def _with_labels_coded(frame: pd.DataFrame, y: Any, options: Options) -> tuple[pd.DataFrame, Any]:
+    """With an outcome such as "present" and "absent" as 1 and 0."""
+    name = Terms.of(frame, y).outcome if is_formula(frame, y) else None
+    if name is None and is_formula(frame, y):
+        return frame, y
+    column = outcome(frame, y) if name is None else columns.get(frame, name)
+    if not columns.holds_labels(column):
+        return frame, y
+    if options.exposure is not None:
+        raise ValueError(
+            f"Column {show(column.name)} holds labels, so each row is one trial. Leave out "
+            + option("exposure")
+            + ", or give the number of cases in each row."
+        )
+    coded = columns.zeros_and_ones(column)
+    if name is None:
+        return frame, coded.set_axis(frame.index)
+    frame = frame.copy(deep=False)
+    frame[name] = coded.to_numpy()
+    return frame, y
 
 
 def per_row(frame: pd.DataFrame, given: Any, what: str) -> pd.Series:

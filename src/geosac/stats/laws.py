@@ -123,6 +123,29 @@ class Instrumented(Law):
 
 
 @dataclass(frozen=True)
+class Projected(Law):
+    """The residuals of any consistent estimates, such as those with frequency weights.
+
+    They differ from the errors only along the regressors, so with those projected out they are
+    least-squares residuals. ``sd`` are the errors' standard deviations, and ``q`` is a basis of the
+    regressors divided by them.
+    """
+
+    q: Floats
+    sd: Floats
+
+    def null(self, u: Matrix, e: Floats) -> Null:
+        moments = moran.ratio_moments(u, 1.0, self.q)
+        return Null(moments.expected, moments.variance)
+
+    def draw(self, noise: Floats) -> Floats:
+        return self.sd[:, None] * noise
+
+    def _scored(self, e: Floats) -> tuple[Floats, Floats]:
+        return super()._scored(project_out(self.q, e / self.sd[:, None]))
+
+
+@dataclass(frozen=True)
 class Spatial(Law):
     """The innovations of a lag or an error model, or both, by Neyman's C(α).
 

@@ -70,6 +70,9 @@ def resolve(frame: pd.DataFrame, fitted: Any, intercept: bool) -> Design:
             raise ValueError(f"{lacks} Pass the frame that it was fitted on.")
         warn(f"{lacks} It is fitted again without them, so these are not its own residuals.")
     lacking = rows < 0 if weights is None else (rows < 0) | (weights[rows] == 0)
+    if own:  # it has residuals only for the rows that have weight, and has used the weights
+        own = replace(own, rows=rows if weights is None else np.cumsum(weights > 0)[rows] - 1)
+        weights = None
     if counts is not None:
         counts = counts.take(rows)
         counts = replace(counts, eta=np.where(lacking | bool(absent), np.nan, counts.eta))
@@ -81,7 +84,7 @@ def resolve(frame: pd.DataFrame, fitted: Any, intercept: bool) -> Design:
         {f"{what}, which was fitted without them": lacking},
         weights=weighted if weights is not None and np.any(weights != 1) else None,
         model=counts, exposed=record.exposed, given=True, terms=record.terms,
-        stderr=record.stderr, own=own and replace(own, rows=rows),
+        stderr=record.stderr, own=own,
     )  # fmt: skip
 
 

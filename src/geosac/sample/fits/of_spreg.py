@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,7 +21,9 @@ def _inputs(fitted: Any, x: Any) -> Record:
     x = x.toarray() if sparse.issparse(x) else np.asarray(x, dtype=float)
     terms = list(getattr(fitted, "name_x", ()))[: x.shape[1]]
     outcome = getattr(fitted, "name_y", None) or "y"
-    outcome = outcome if isinstance(outcome, str) else outcome[0].partition("_")[2]  # by regime
+    if parts := getattr(fitted, "multi", None):  # each regime's name is put before the outcome's
+        regime, part = next(iter(parts.items()))
+        outcome = part.name_y.removeprefix(f"{regime}_")
     return Record(np.ravel(fitted.y) * 1.0, x, outcome, terms if len(terms) == x.shape[1] else None)
 
 
@@ -33,11 +36,30 @@ def _least_squares(fitted: Any, x: Any = None) -> Record:
 def _regimes(fitted: Any) -> Record:
     """With a variance for each regime it holds a fit for each, and no regressors of its own."""
     if not hasattr(fitted, "multi"):
-        return _least_squares(fitted)
+        return _groupwise(fitted) if "Group-wise" in fitted.title else _least_squares(fitted)
     regimes, parts = np.ravel(fitted.regimes), list(fitted.multi.items())
     order = np.concatenate([np.flatnonzero(regimes == name) for name, _ in parts])
     x = sparse.csr_array(sparse.block_diag([part.x for _, part in parts]))
     return _least_squares(fitted, x[np.argsort(order)])
+
+
+def _groupwise(fitted: Any) -> Record:
+    """Regimes that share a coefficient but not a variance are fitted by weighted least squares.
+    The variances are those of a first, ordinary fit, and the fit does not say by which divisor."""
+    record = _inputs(fitted, fitted.x)
+    _, regime, sizes = np.unique(np.ravel(fitted.regimes), return_inverse=True, return_counts=True)
+    squares = np.bincount(regime, ols.fit(record.y, record.x, None).residuals ** 2)
+    errors = record.y - record.x @ np.ravel(fitted.betas)
+    for divisor in (sizes - record.x.shape[1], sizes):
+        if divisor.min() > 0 and np.isfinite(errors).all():
+            roots = np.sqrt(divisor / squares * squares.sum() / divisor.sum())[regime]
+            with suppress(Refused):
+                check_least_squares(record.y * roots, record.x * roots[:, None], errors * roots)
+                return replace(record, weights=roots**2)
+    raise Refused(
+        "it gives each regime its own variance, and those variances cannot be recovered, as when "
+        "a regime has too few rows. Fit it with regime_err_sep=False"
+    )
 
 
 def _two_stage(fitted: Any) -> Record:

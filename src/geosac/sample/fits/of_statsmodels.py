@@ -10,10 +10,11 @@ import pandas as pd
 from scipy import sparse
 
 from geosac.arrays import Floats, Matrix
+from geosac.messages import note
 from geosac.sample import formula
 from geosac.sample.design import SMOOTHED, Own
 from geosac.sample.fits.record import Adapter, Record, Refused, check_least_squares
-from geosac.stats import glm, laws, ols
+from geosac.stats import glm, laws, ols, population
 
 _NAMES = {"Poisson": "poisson", "NegativeBinomial": "negative_binomial", "Binomial": "binomial"}
 
@@ -67,29 +68,87 @@ def _least_squares(fitted: Any, weights: Any = None, offset: Any = 0.0) -> Recor
 def _generalised(fitted: Any) -> Record:
     record, model, params = _inputs(fitted), fitted.model, np.asarray(fitted.params)
     prior, offset = np.ones(len(record.y)), np.zeros(len(record.y))
-    for name in ("var_weights", "freq_weights", "n_trials"):
+    for name in ("var_weights", "n_trials"):
         prior = prior * getattr(model, name, 1)
     # statsmodels holds the log of the exposure.
     offsets = [v for key in ("offset", "exposure") if (v := getattr(model, key, None)) is not None]
     offset = sum(map(np.asarray, offsets), offset)
     family = _family(model, params)
-    if family.name == "Gaussian" and type(family.link).__name__.lower() == "identity":
-        return _least_squares(fitted, prior, offset)
-    counts = glm.Model(
-        family, record.y, prior, offset, offset + record.x @ params[: record.x.shape[1]]
-    )
     kind = (
         f"{glm.FAMILIES.get(family.name, family.name)} GLM"
         if hasattr(model, "var_weights")
         else None
     )
+    frequencies = np.asarray(getattr(model, "freq_weights", np.ones(len(prior))), dtype=float)
+    counts = glm.Model(
+        family, record.y, prior, offset, offset + record.x @ params[: record.x.shape[1]]
+    )
+    if _are_populations(frequencies, counts):
+        note(
+            "The outcome holds fractions, which no single record can, so its freq_weights were "
+            "read as the population of each row, as var_weights are."
+        )
+        prior = prior * frequencies
+    else:
+        prior = prior * (frequencies > 0)
+        if np.ptp(frequencies[prior > 0]):
+            return replace(_with_frequencies(record, counts, frequencies), kind=kind)
+    if family.name == "Gaussian" and type(family.link).__name__.lower() == "identity":
+        return _least_squares(fitted, prior, offset)
     return replace(
         record,
         weights=prior,
-        counts=counts,
+        counts=replace(counts, prior=prior),
         exposed=bool(offsets) or bool(np.ptp(prior)),
         kind=kind,
     )
+
+
+def _are_populations(frequencies: Floats, counts: glm.Model) -> bool:
+    """Whether the outcome is a rate that they turn back into whole cases."""
+    of_one, of_all = (
+        np.allclose(cases, np.round(cases), 0, 1e-6)
+        for cases in (counts.counts, counts.counts * frequencies)
+    )
+    return counts.family.name in glm.FAMILIES and of_all and not of_one
+
+
+def _with_frequencies(record: Record, counts: glm.Model, frequencies: Floats) -> Record:
+    """A row that stands for several identical records weighs more in the estimates, but has the
+    variance of one record."""
+    weights = frequencies * counts.prior
+    counts, x, frequencies = (
+        counts.take(kept := weights > 0),
+        record.x[kept],
+        frequencies[kept],
+    )
+    (pearson, roots), times = counts.working(), np.sqrt(frequencies)
+    x = x * roots[:, None]
+    explained = ols.fit(pearson * times, x * times[:, None], None).basis.T @ (pearson * times)
+    if not np.linalg.norm(explained) <= 1e-3 * np.linalg.norm(pearson * times):
+        raise Refused("it is regularised or constrained, or has not converged. Fit it plainly")
+    once, sd = ols.fit(pearson, x, None), np.ones(len(x))
+    if once.perfect:
+        raise Refused("it is a perfect fit, so there is no pattern to test")
+    family = counts.family.name
+    if family in glm.FAMILIES:  # overdispersion adds most where the population is largest
+        sd = np.sqrt(population.variances(once, counts.prior if family == "binomial" else roots**2))
+    q = ols.reweighted(once, 1 / sd).basis
+    varies = family in glm.FAMILIES and (family != "binomial" or counts.prior.max() > 1)
+    own = Own(
+        SMOOTHED,
+        "frequency-weighted model",
+        pearson,
+        lambda rows, _: laws.Projected(q[rows], sd[rows]),
+    )
+    note(
+        "With freq_weights, a row stands for several identical records, and has the variance of "
+        "one. If a row is the mean of its records, fit the model with var_weights instead."
+    )
+    if varies:
+        ratio = frequencies @ pearson**2 / (frequencies.sum() - once.rank)
+        note(f"The overdispersion, Pearson's χ² over its degrees of freedom, is {ratio:.3g}.")
+    return replace(record, weights=weights, own=own)
 
 
 def _family(model: Any, params: Any) -> glm.Family:
@@ -119,7 +178,9 @@ def _family(model: Any, params: Any) -> glm.Family:
 def _gls(fitted: Any) -> Record:
     """Whitened residuals belong to no place, so those of a full covariance are Σ⁻¹(y − Xβ)."""
     sigma = fitted.model.sigma
-    if sigma is None or np.ndim(sigma) < 2:
+    if np.ndim(sigma) == 2 and np.count_nonzero(sigma) == len(sigma):
+        sigma = np.diagonal(sigma)
+    if np.ndim(sigma) < 2:
         return _least_squares(fitted, 1.0 if sigma is None else 1 / sigma)
     record, root = _inputs(fitted), fitted.model.cholsigmainv
     y, x = root @ record.y, root @ record.x
@@ -131,6 +192,11 @@ def _gls(fitted: Any) -> Record:
 
 
 def _mixed(fitted: Any) -> Record:
+    if not hasattr(fitted, "reml"):  # fit_regularized leaves no other mark
+        raise Refused(
+            "it is regularised, and the penalty leaves part of the regressors' pattern in its "
+            "residuals. Fit it with fit(), on the regressors that you want to keep"
+        )
     record, (f, d) = _inputs(fitted), _random_part(fitted)
     white = laws.whiten(f, d, np.column_stack([record.y, record.x]))
     q = ols.fit(white[:, 0], white[:, 1:], None).basis
