@@ -98,7 +98,7 @@ def _averaged(
     weighted = regression.design.weights is not None or np.ptp(np.bincount(rows.codes))
     if weighted or regression.allowance == "population":
         trials = model is not None and model.family.name == "binomial"
-        sizes = np.bincount(rows.codes, regression.sizes) if trials else roots**2
+        sizes = np.bincount(rows.codes, regression.sizes if trials else rows.roots**2).astype(float)
         nugget *= population.variances(ols.fit(e, q, None, roots), sizes)
     w, basis = transform.apply(s.w, "r"), np.linalg.qr(q / roots[:, None])[0]
     shape, scale = nugget * np.mean(1 / nugget), regression.fit.scale

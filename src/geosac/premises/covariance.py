@@ -89,8 +89,8 @@ def _trend_pvalue(s: Sample, xy: Floats) -> float:
     added, df = longer.rank - s.fit.rank, s.n - longer.rank
     if min(added, df) < 1:
         return 1.0
-    left = longer.residuals @ longer.residuals * longer.scale**2
-    return float(fdtrc(added, df, max(s.e @ s.e / max(left, 1e-300) - 1, 0) * df / added))
+    before, after = float(s.e @ s.e), float(longer.residuals @ longer.residuals) * longer.scale**2
+    return float(fdtrc(added, df, max(before / max(after, 1e-300) - 1, 0) * df / added))
 
 
 KNOWN_COVARIANCE = Premise(
