@@ -36,6 +36,7 @@ _ALL_SEEN = 3000  # rows; a larger map gets a quick look first
 _ROWS_SEEN, _LINKS_SEEN = 250, 5000
 _GRAVE = 0.1  # the share of rows beyond one a place at which no p-value can stand
 _FEWEST_IDS = 10
+_FEWEST_STEPS = 5  # links between successive values, to show rounding
 _MOST_KEPT = 2**24  # ids of rows, for the next outcome
 
 
@@ -200,11 +201,8 @@ def _repeated_id(seen: _Seen, y: Floats) -> Any:
             continue
         outcomes = len(np.unique(lead))
         # The outcome itself, or its label, fixes the outcome too.
-        if (
-            len(lead) >= 2 * outcomes
-            or (outcomes > 30 and _is_a_name(frame, unit))
-            or (is_like_id(unit) and np.any(y % 1))
-        ):
+        named = (outcomes > 30 and _is_a_name(frame, unit)) or (is_like_id(unit) and np.any(y % 1))
+        if len(lead) >= 2 * outcomes or (named and not _is_rounded(seen, y)):
             return unit
     return None
 
@@ -221,7 +219,24 @@ def _repeated_values(seen: _Seen, y: Floats) -> Ints | None:
     met = np.unique(codes[seen.some])
     if len(tied) < np.sum(sizes[met] > 1) / 2 or len(tied) < len(met) / 50:
         return None
+    if _is_rounded(seen, y):
+        return None
     return pd.factorize(np.where(y == 0, -1 - np.arange(len(y)), codes))[0]
+
+
+def _is_rounded(seen: _Seen, y: Floats) -> bool:
+    """Whether ties come from rounding, on whatever scale. Rows with the next value up or down are
+    then neighbours nearly as often as rows with the same value, or make up most other neighbours.
+    The copies of a place have no such bond with the place that is next in rank."""
+    values, codes, sizes = np.unique(y, return_inverse=True, return_counts=True)
+    repeated = (sizes > 1) & (values != 0)
+    ranks, sizes = np.where(repeated, np.cumsum(repeated), 0)[codes], np.pad(sizes[repeated], 1)
+    first, second, met = ranks[seen.i], ranks[seen.j], ranks[seen.some]
+    steps, met = np.abs(first - second)[(first > 0) & (second > 0)], met[met > 0]
+    same, adjacent = float(np.sum(steps == 0)), np.sum(steps == 1)
+    same_pairs, adjacent_pairs = np.sum(sizes[met] - 1.0), np.sum(sizes[met - 1] + sizes[met + 1])
+    as_often = 3.0 * adjacent * same_pairs > same * adjacent_pairs
+    return bool(adjacent >= _FEWEST_STEPS and (as_often or adjacent > np.sum(steps > 1)))
 
 
 def _is_a_name(frame: pd.DataFrame, unit: Any) -> bool:
