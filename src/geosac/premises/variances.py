@@ -20,10 +20,12 @@ from geosac.premises.base import (
     gives,
 )
 from geosac.results.base import LEVEL, format_p
+from geosac.results.local import LocalResult
 from geosac.stats import moran, population
 from geosac.stats.tails import normal_tails
 
 _MORE_VARIABLE = 1.25  # times the usual variance of I
+_ROUGHER = 1.5  # times the map's mean squared difference from the neighbours
 _LITTLE = "Allowing for unequal ones adds little to the variance of Moran's I."
 
 
@@ -45,6 +47,8 @@ def _equal(case: Case) -> Verdict:
     pvalue = float(normal_tails(z).pvalue(case.result.alternative))
     if pvalue <= LEVEL / len(getattr(case.made, "nulls", [0])):
         return Verdict(HOLDS, f"Allowing for unequal ones, Moran's p {format_p(pvalue)}.")
+    if not sized and isinstance(case.result, LocalResult) and _is_only_raised(case):
+        return Verdict(HOLDS, "Neighbours differ about as much in the clusters as elsewhere.")
     options = {"method": "population" if sized else "robust"}
     if case.unequal == "correlogram":
         options = {"resample": "population" if sized else "sign"}
@@ -58,6 +62,21 @@ def _equal(case: Case) -> Verdict:
         way += " A compact outbreak looks the same, and that test is blind to it."
         way += " If these are rates, give their populations as " + option("exposure") + "."
     return Verdict(FAILS, "Unequal variances may explain this: " + way, matters=True)
+
+
+def _is_only_raised(case: Case) -> bool:
+    """The robust test cannot tell a small cluster from an area of high variance. The differences
+    between units and their neighbours' means can: they are no larger in a true cluster. They must
+    be ordinary round the strongest finding, and the large ones must not lie together anywhere."""
+    s = case.sample
+    totals, pairs = s.w.sum(axis=1), s.moments.u.power(2)
+    squares = (s.e - s.w @ s.e / np.where(totals > 0, totals, 1)) ** 2
+    table = case.result._table.iloc[s.rows]
+    strongest = np.lexsort((-np.abs(table["statistic"].to_numpy()), table["pvalue"].to_numpy()))[0]
+    near = np.union1d([strongest], s.w[[strongest]].indices)
+    relative = squares / squares.mean()
+    together = relative @ (pairs @ relative) / pairs.sum()
+    return bool(max(relative[near].mean(), together) <= _ROUGHER)
 
 
 def _survive(cases: Cases) -> Mask:
@@ -123,12 +142,19 @@ def _by_population(case: Case) -> Verdict:
 def _the_model(case: Case) -> Verdict:
     regression = case.sample.regression
     if not regression.is_overdispersed:
-        return Verdict(ASSUMED, "The draws take the fitted model to be right.")
-    way = ". Use " + option("resample", "population")
+        return Verdict(ASSUMED, "The simulations take the fitted model to be right.")
+    # A true pattern in the risk is overdispersion too, so what counts is whether the finding stays.
+    seen = f"The counts vary {regression.overdispersion:.3g} times as much as their model says"
+    test = "correlogram" if case.unequal == "correlogram" else "perm"
+    other = case.run(Call(test, {"resample": "population"})) if case.found else None
+    way = option("resample", "population")
+    if other and other._found():
+        agrees = way + f" allows for that, and {gives(other)}."
+        return Verdict(FAILS, f"{seen}, but the finding stands: " + agrees)
+    way = ". Use " + way + (f", which {gives(other)}" if other else "")
     if regression.model and regression.model.family.name == "poisson":
         way += ", or " + option("family", "negative_binomial")
-    scatter = f"The counts vary {regression.overdispersion:.3g} times as much as their model says"
-    return Verdict(FAILS, scatter + way + ".", matters=case.found)
+    return Verdict(FAILS, seen + way + ".", matters=case.found)
 
 
 EQUAL_VARIANCES = Premise("equal variances", _equal, _survive)
