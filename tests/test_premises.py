@@ -1,10 +1,12 @@
 """Every p-value says what it rests on; a failure is a caution, and its advice leads on."""
 
+import ast
 import inspect
 import json
 import re
 from dataclasses import fields
 from functools import cache
+from types import SimpleNamespace as Stub
 
 import geopandas as gpd
 import numpy as np
@@ -14,10 +16,13 @@ import shapely
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from helpers import CRIME, dataset, example_layer, points, said, squares, visits
+from scipy.stats import norm
 
 import geosac
 from geosac import cli
 from geosac.catalogue import CATALOGUE
+from geosac.premises.base import Case
+from geosac.premises.variances import EQUAL_VARIANCES
 from geosac.sample.options import Options
 from geosac.sample.prepared import Prepared
 
@@ -25,6 +30,8 @@ OWN_PLACE, EQUAL = "each row is its own place", "equal variances"
 POPULATIONS, RATE = "counts have their populations", "a rate is a rate"
 APPROXIMATION, DRAWS = "the approximation holds", "there are enough draws"
 PERIODS, STORED = "periods are independent", "stored residuals are those of least squares"
+
+JUST_POPULATION, FORM = "counts are not just population", "the regression has the right form"
 
 
 def failing(result):
@@ -34,7 +41,7 @@ def failing(result):
 def quoted(result):
     """The other test's p-value, as the caution prints it."""
     return pytest.approx(
-        float(re.search(r"gives p = (\S+?)\.?(?: |$)", result.caution)[1]), rel=6e-3
+        float(re.search(r"gives p = (\S+?)[.,]?(?: |$)", result.caution)[1]), rel=6e-3
     )
 
 
@@ -205,6 +212,8 @@ def broken(premise):
     return {
         OWN_PLACE: (visits(40, 0, spread=20).eval("y = abs(y)"), {}, ()),
         POPULATIONS: (grid.assign(y=counts), {"family": "poisson"}, ()),
+        JUST_POPULATION: (grid.assign(y=counts, size=size), {}, ()),
+        FORM: (grid.eval("y = y + (row - 5) ** 2 / 2"), {"x": "row"}, ("coefficients",)),
         RATE: (grid.assign(y=counts + 0.1, size=size), {"exposure": "size"}, ()),
         STORED: (grid.assign(y=smoothed_away(grid)), {}, ()),
         EQUAL: (unequal(), {}, ("moran_robust", "perm_sign", "join_counts", "coefficients")),
@@ -213,7 +222,9 @@ def broken(premise):
 
 
 @pytest.mark.parametrize("name", CATALOGUE)
-@pytest.mark.parametrize("premise", [OWN_PLACE, POPULATIONS, RATE, STORED, EQUAL, APPROXIMATION])
+@pytest.mark.parametrize(
+    "premise", [OWN_PLACE, POPULATIONS, JUST_POPULATION, FORM, RATE, STORED, EQUAL, APPROXIMATION]
+)
 def test_every_test_on_every_failing_premise(name, premise):
     """A test refuses such data, does without the premise, finds nothing, or gives a caution."""
     frame, options, free = broken(premise)
@@ -223,6 +234,8 @@ def test_every_test_on_every_failing_premise(name, premise):
     if name == "panel_moran":
         frame = frame.assign(u=range(len(frame)), t=0)
         own = {"unit": "u", "time": "t", "effects": None}
+    if name == "join_counts" and premise in (JUST_POPULATION, FORM):
+        return  # it is of categories, with no regressors
     if name == "join_counts" and not options:
         frame = frame.assign(y=frame.y > frame.y.median())
     data = Prepared(
@@ -386,3 +399,205 @@ def test_places_keep_an_adjustment_for_age(family):
     result = strata.sac.regions("d ~ old", family=family, exposure="n", unit="place", rng=0)
     assert result.residuals[:64].to_numpy() == pytest.approx(pearson, abs=1e-6)
     assert "'old' varied within places" in result.notes[0]
+
+
+def advised(result):
+    return dict(re.findall(r"(\w+)='(\w+)'", result.caution))
+
+
+@pytest.mark.parametrize("test", ["moran", "geary", "regions", "local_moran"])
+def test_cases_without_their_populations(test):
+    frame = tokyo().drop(columns="db2564")
+    own = {"rng": 0, "n_resamples": 999} if test in ("regions", "local_moran") else {}
+    result = getattr(frame.sac, test)("y", **own)
+    way = {key: advised(result)[key] for key in ("family", "exposure")}
+    assert way == {"family": "poisson", "exposure": "eb2564"}
+    follow = "moran" if "use moran(" in result.caution else test
+    assert (follow == test) == (test != "geary")
+    assert not getattr(frame.sac, follow)("y", **own, **way)._found()
+
+
+def test_cases_of_places_with_several_rows_or_no_people():
+    frame = tokyo()[["ID", "y", "eb2564", "geometry"]]
+    frame = frame.set_geometry(frame.centroid)
+    halves = [frame.assign(y=y, eb2564=frame.eb2564 / 2) for y in (frame.y // 2, -(-frame.y // 2))]
+    split = pd.concat(halves, ignore_index=True)
+    assert advised(split.sac.moran("y", unit="ID"))["exposure"] == "eb2564"
+    frame.loc[:2, ["y", "eb2564"]] = 0
+    assert "without the rows where that column is zero" in frame.sac.moran("y").caution
+
+
+def test_real_counts_are_told_from_other_whole_numbers():
+    def cautioned(frame):
+        w = frame.sac.weights("knn:5").sparse
+        table = frame.sac.compare(list(frame.select_dtypes("number")), w).set_index("variable")
+        named = table.caution.str.extract("exposure='(.*?)'")[0] if "caution" in table else None
+        return {} if named is None else named.dropna().to_dict()
+
+    births = cautioned(dataset("nc_sids"))
+    assert set(births) == {"SID74", "SID79", "NWBIR74", "NWBIR79"}
+    assert set(births.values()) <= {"BIR74", "BIR79"}
+    murders = cautioned(example_layer("stl_hom.shp").set_crs(4269, allow_override=True))
+    assert {name[:2] + size[:2] for name, size in murders.items()} == {"HCPO"}
+    assert cautioned(example_layer("baltim.shp")) == {}
+
+
+@pytest.mark.parametrize(
+    "y", ["dollars", "thousands", "built", "rooms", "n10", "cases ~ n20", "cases ~ np.log(n20)"]
+)
+def test_whole_numbers_that_are_not_just_population(y):
+    frame, rng = points(300), np.random.default_rng(1)
+    floor = np.round(1500 * np.exp(frame.east + 0.2 * frame.a))
+    people = np.round(2000 * np.exp(3 * frame.north))
+    frame = frame.assign(
+        floor=floor,
+        dollars=(value := np.round(150 * floor * np.exp(0.25 * frame.y), -3)),
+        thousands=value / 1000,
+        built=np.round(1900 + 100 * frame.east),
+        sold=np.round(1910 + 100 * frame.east + frame.a),
+        rooms=np.round(floor / 400 + 0.5 * frame.y).clip(1),
+        n20=people,
+        n10=np.round(0.95 * people * np.exp(0.05 * frame.y)),
+        cases=rng.poisson(people / 200 * np.exp(frame.east / 2)),
+    )
+    result = frame.sac.moran(y)
+    assert result.pvalue < 0.01
+    assert result.premises.state[JUST_POPULATION] == "assumed"
+
+
+def curved(name="x"):
+    frame = points(150)
+    x = 4 * frame.east - 2
+    return frame.assign(**{name: x + 3}, y=frame.y + x + x**2, size=np.round(50 + 50 * frame.north))
+
+
+def formula_of(result):
+    return ast.literal_eval(re.search(r"Use the formula ('.*?')[.,]", result.caution)[1])
+
+
+@pytest.mark.parametrize(
+    ("name", "y", "options", "right"),
+    [
+        ("x", "y ~ x + a", {}, "y ~ x + a + I(x**2)"),
+        ("x", "y ~ x", {"exposure": "size"}, "y ~ x + I(x**2)"),
+        ("x 1", "y", {"x": ["a", "x 1"]}, "y ~ a + `x 1` + I(`x 1`**2)"),
+        ("x 1", "y ~ np.abs(`x 1`)", {}, "y ~ np.abs(`x 1`) + I(np.abs(`x 1`)**2)"),
+    ],
+)
+def test_a_missing_square(name, y, options, right):
+    frame = curved(name)
+    result = frame.sac.moran(y, **options)
+    assert formula_of(result) == right
+    cured = frame.sac.moran(right, exposure=options.get("exposure"))
+    assert (cured.pvalue > 0.05, cured.caution) == (True, "")
+    said_z = float(re.search(r"to (\S+), so", result.caution)[1])
+    assert said_z == pytest.approx(cured.z, abs=0.5 if "exposure" in options else 0.1)
+    assert frame.sac.compare([y], "knn:5", **options).caution[0] == result.caution
+
+
+def test_the_p_value_of_a_square_is_that_of_statsmodels():
+    frame = curved()
+    fitted = smf.ols("y ~ x + a", frame).fit()
+    expected = smf.ols("y ~ x + a + I(x**2)", frame).fit().pvalues.iloc[-1]
+    for result in (frame.sac.lm_tests("y ~ x + a"), frame.sac.moran(fitted)):
+        said_p = float(re.search(r"\(p = (\S+)\)", result.caution)[1])
+        assert np.log(said_p) == pytest.approx(np.log(expected), abs=0.01)
+        assert formula_of(result) == "y ~ x + a + I(x**2)"
+
+
+def test_two_missing_squares_and_one_among_counts():
+    frame = curved().eval("y = y + 16 * (north - 0.5) ** 2")
+    assert frame.sac.moran(formula_of(frame.sac.moran("y ~ x + north"))).pvalue > 0.05
+    frame["y"] = np.random.default_rng(0).poisson(frame["size"] * np.exp((frame.x - 3) ** 2 / 9))
+    result = frame.sac.moran("y ~ x", family="poisson", exposure="size")
+    assert formula_of(result) == "y ~ x + I(x**2)"
+
+
+def test_a_square_that_does_not_explain_the_pattern():
+    result = points(150).eval("y = y + a**2 + 9 * east").sac.moran("y ~ a")
+    assert (failing(result), result.caution) == ([FORM], "")
+
+
+@pytest.mark.filterwarnings("ignore:::spreg")
+def test_a_spatial_model_of_the_wrong_form_is_not_passed_in_silence():
+    spreg = pytest.importorskip("spreg")
+
+    def tested(frame):
+        return frame.sac.moran(spreg.GM_Error(**frame.sac.to_spreg("y ~ x")))
+
+    assert "Add the square of 'x'" in tested(curved()).caution
+    assert tested(points(150).eval("x = a").eval("y = y + x + 3 * east")).caution == ""
+
+
+def test_many_columns_get_the_new_cautions_as_one_does():
+    frame, rng = curved(), np.random.default_rng(0)
+    table = pd.DataFrame(
+        {f"curve{i}": frame.y + rng.normal(size=150) for i in range(3)}
+        | {f"cases{i}": rng.poisson(3 * frame["size"]) for i in range(3)}
+        | {f"trend{i}": frame.north * 5 + rng.normal(size=150) for i in range(2)}
+    )
+    found = frame.sac.compare(table, "knn:5", x="x").caution.fillna("")
+    assert found.tolist() == [frame.sac.moran(table[name], x="x").caution for name in table]
+    assert found.str.contains("the square of 'x'").tolist() == [True] * 3 + [False] * 5
+    assert found.str.contains("exposure='size'").tolist() == [False] * 3 + [True] * 3 + [False] * 2
+
+
+@pytest.mark.parametrize("scale", [np.log, np.sqrt, np.reciprocal])
+@pytest.mark.parametrize("noise", [0.3, 0.005])
+def test_round_prices_on_another_scale_are_not_repeated_places(scale, noise):
+    frame = points(1500)
+    price = np.round(np.exp(11.5 + 0.9 * np.sin(7 * frame.east) + noise * frame.y) / 5000) * 5000
+    price[:20] -= 1
+    frame = frame.assign(y=scale(price), label=price.map("${:,.0f}".format))
+    for w in ("knn:5", "band:0.15"):
+        assert frame.sac.moran("y", w).premises.state[OWN_PLACE] == "holds"
+
+
+def test_a_true_pattern_in_the_risk_is_not_blamed_on_overdispersion():
+    grid, rng = squares(12, 12), np.random.default_rng(0)
+    options = {"family": "poisson", "exposure": 1, "n_resamples": 199, "rng": 0}
+    result = grid.sac.perm(rng.poisson(10 + 3 * grid.row), resample="model", **options)
+    assert (failing(result), result.caution) == (["counts vary as their model says"], "")
+
+
+def test_a_finding_that_overdispersion_explains():
+    frame, rng = dataset("nc_sids"), np.random.default_rng(0)
+    w, options = frame.sac.weights().sparse, {"family": "poisson", "exposure": "BIR74", "rng": 0}
+    for _ in range(60):
+        y = rng.poisson(frame.BIR74 / 50 * rng.lognormal(0, 0.4, 100))
+        result = frame.sac.perm(y, w, resample="model", n_resamples=99, **options)
+        if result.caution:
+            break
+    cured = frame.sac.perm(y, w, resample="population", n_resamples=999, **options)
+    assert cured.pvalue == quoted(result)
+    assert result.pvalue <= 0.05 < cured.pvalue
+
+
+@pytest.mark.parametrize("fitted", [False, True])
+@pytest.mark.parametrize(("rings", "state"), [(1, "holds"), (4, "fails")])
+def test_unequal_variances_are_judged_with_an_adjustment_for_the_rings(fitted, rings, state):
+    """Allowing for them gives p = 0.03, which passes for one ring, but not for the best of four."""
+    z = norm.isf(0.03 / 2)
+    sample = Stub(
+        regression=Stub(design=Stub(own=fitted), allowance=None),
+        robust=Stub(variance=4.0, z=z),
+        moments=Stub(variance=1.0),
+    )
+    result = Stub(
+        _found=lambda: True, alternative="two-sided", to_frame=lambda: pd.DataFrame({"z": [2 * z]})
+    )
+    signs = Stub(pvalue=0.03 * rings, _found=lambda: rings == 1)
+    made = Stub(sample=sample, nulls=dict.fromkeys(range(rings)))
+    case = Case(None, made, result, None, "correlogram", lambda _: signs)
+    assert EQUAL_VARIANCES.judge(case).state == state
+
+
+def test_a_small_raised_cluster_is_not_blamed_on_unequal_variances():
+    grid = squares(16, 16)
+    w, inside = grid.sac.weights("rook").sparse, (grid.row // 3 == 2) & (grid.col // 3 == 2)
+    noise = np.random.default_rng(0).normal(size=(20, 256))
+    raised = [grid.sac.hot_spots(e + 2 * inside, w) for e in noise]
+    assert any("as much in the clusters" in r.premises.detail[EQUAL] for r in raised)
+    assert sum(EQUAL in failing(r) for r in raised) <= 2
+    noisy = [grid.sac.hot_spots(e * (1 + 5 * inside), w) for e in noise]
+    assert np.mean([EQUAL in failing(r) for r in noisy if r._found()]) > 0.7

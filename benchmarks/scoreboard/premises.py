@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 from board import Row, layer, shares
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 import geosac
 
@@ -19,6 +20,8 @@ QUIET = {"n_jobs": 1, "progress": False}
 
 def outcome(result: Any) -> list[bool]:
     found = np.any(getattr(result, "adjusted", result.pvalue) <= 0.05)
+    if hasattr(result, "suggestion"):
+        found = result.suggestion != "none"
     if "first" in (table := result.to_frame()):  # join counts: the pair of cases
         found = table["pvalue"].iloc[-1] <= 0.05
     return [found, found and not result.caution]
@@ -55,6 +58,13 @@ def rows(draws: int = 400) -> Iterator[Row]:
         noise, mean = rng.normal(size=262), (tokyo_w + sparse.eye_array(262)) / 2
         return noise - mean @ (mean @ (mean @ noise))
 
+    def curved(frame: Any, w: Any, rng: np.random.Generator) -> Any:
+        x = spsolve(
+            sparse.csc_array(sparse.eye_array(len(frame)) - 0.9 * w), rng.normal(size=len(frame))
+        )
+        x = (x - x.mean()) / x.std()
+        return frame.assign(x=x, y=x + 0.7 * x**2 + rng.normal(size=len(frame)))
+
     poisson = {"family": "poisson", "exposure": "population"}
     trials = {
         ("own place", "1 to 8 visits to a site", "moran"): lambda r: visits(0, r).sac.moran("y"),
@@ -66,6 +76,21 @@ def rows(draws: int = 400) -> Iterator[Row]:
         ("populations", "exposure forgotten", "moran"): lambda r: tokyo.sac.moran(
             counts(tokyo, 176, r), tokyo_w, family="poisson"
         ),
+        ("just population", "plain counts, North Carolina", "moran"): lambda r: nc.sac.moran(
+            counts(nc, 6.67, r), nc_w
+        ),
+        ("just population", "the same", "regions"): lambda r: sites.sac.regions(
+            counts(nc, 6.67, r), n_resamples=99, rng=r, **QUIET
+        ),
+        ("just population", "plain counts, Tokyo", "moran"): lambda r: tokyo.sac.moran(
+            counts(tokyo, 176, r), tokyo_w
+        ),
+        ("right form", "a missing square, North Carolina", "lm_tests"): lambda r: curved(
+            nc, nc_w, r
+        ).sac.lm_tests("y ~ x", nc_w),
+        ("right form", "a missing square, Tokyo", "moran"): lambda r: curved(
+            tokyo, tokyo_w, r
+        ).sac.moran("y ~ x", tokyo_w),
         ("a rate is a rate", "family forgotten", "moran"): lambda r: tokyo.sac.moran(
             counts(tokyo, 176, r) + 0.08, tokyo_w, exposure="population"
         ),

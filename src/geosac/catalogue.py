@@ -33,9 +33,11 @@ from geosac.premises.approximation import (
 from geosac.premises.base import Call, Case, Premise, judged
 from geosac.premises.covariance import OF_COEFFICIENTS
 from geosac.premises.draws import ENOUGH_DRAWS
+from geosac.premises.form import RIGHT_FORM
 from geosac.premises.outcomes import POPULATIONS, RATE, STORED
 from geosac.premises.periods import INDEPENDENT_PERIODS
 from geosac.premises.places import OWN_PLACE
+from geosac.premises.population import NOT_JUST_POPULATION
 from geosac.premises.regions import OF_COUNTS, OF_RANKS
 from geosac.premises.variances import (
     BY_POPULATION,
@@ -52,7 +54,7 @@ from geosac.sample.scanning import ground
 from geosac.stats import gq, rules
 from geosac.stats.tails import ALTERNATIVES
 
-EVERY_TEST_RESTS_ON = OWN_PLACE, POPULATIONS, RATE, STORED
+EVERY_TEST_RESTS_ON = OWN_PLACE, POPULATIONS, NOT_JUST_POPULATION, RATE, STORED
 _UNWEIGHTED = PLAIN, LEAST_SQUARES
 _NORMAL = *_UNWEIGHTED, WEIGHTED  # for tests that rest on normal errors
 _ANY = *_NORMAL, COUNTS
@@ -74,16 +76,19 @@ class Method:
         The kinds of residual on which it is right, and what to say of the others.
     by_draws
         The test that does without its approximation.
+    seeks_pattern
+        Whether its finding is a pattern in the residuals, which a missing square can imitate.
     """
 
     rests_on: tuple[Premise, ...]
     holds_for: tuple[str, ...] = _ANY
     by_draws: Call | None = None
     instead: str = _USE
+    seeks_pattern: bool = True
 
     @property
     def premises(self) -> tuple[Premise, ...]:
-        return EVERY_TEST_RESTS_ON + self.rests_on
+        return EVERY_TEST_RESTS_ON + (RIGHT_FORM,) * self.seeks_pattern + self.rests_on
 
 
 @dataclass(frozen=True)
@@ -162,7 +167,9 @@ class Test:
     ) -> Any:
         """The result, with the verdicts on these premises."""
         run = partial(self._another, data, made, own)
-        case = Case(data, made, result, self.method_of(result).by_draws, self.unequal, run)
+        method = self.method_of(result)
+        takes_counts = COUNTS in method.holds_for
+        case = Case(data, made, result, method.by_draws, self.unequal, run, takes_counts)
         with warnings_silenced():
             return judged(case, on)
 
@@ -341,7 +348,9 @@ CATALOGUE = {
             way_in=partial(Prepared.sample, for_names="o"),
             listed=False,
         ),
-        Test("coefficients", coefficients, Method(OF_COEFFICIENTS), listed=False),
+        Test(
+            "coefficients", coefficients, Method(OF_COEFFICIENTS, seeks_pattern=False), listed=False
+        ),
         Test(
             "regions",
             regions,

@@ -49,6 +49,8 @@ class Case:
         The test that does without its approximation; the one that can do without equal variances.
     run
         Gives the bare result of another test, on these data or on others; or None if there is none.
+    takes_counts
+        Whether this method is valid for a model of counts too.
     """
 
     data: Prepared
@@ -57,6 +59,7 @@ class Case:
     by_draws: Call | None
     unequal: str
     run: Callable[..., Any]
+    takes_counts: bool = True
 
     @property
     def sample(self) -> Sample:

@@ -1,0 +1,191 @@
+"""The regression has the right form: no missing square passes for spatial autocorrelation."""
+
+from __future__ import annotations
+
+import re
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import stdtr
+
+from geosac import columns
+from geosac.arrays import Floats, Ints, Mask
+from geosac.messages import few, show
+from geosac.premises.base import (
+    ASSUMED,
+    CLEARLY,
+    FAILS,
+    HOLDS,
+    UNCHECKED,
+    Case,
+    Cases,
+    Premise,
+    Verdict,
+)
+from geosac.results.base import LEVEL, format_p
+from geosac.sample import variables
+from geosac.sample.core import Sample
+from geosac.sample.design import Design
+from geosac.sample.prepared import Prepared
+from geosac.sample.terms import Terms
+from geosac.stats import moran, ols
+from geosac.stats.tails import normal_tails
+
+_CURVED = 0.01  # the significance level, which the squares share
+_MOST_ADDED = 3
+_NOT_SQUARED = re.compile(r"\[|:|\*\*")  # a part of a category or spline, an interaction, a power
+_FORMULA = re.compile(r"^(?:the [\w ]+? fit of )?(.*?)(?:, (?:out of|weighted by|by) .*)?$", re.S)
+
+
+class _Squares(NamedTuple):
+    """What the squares of the regressors at ``places`` add to a fit, each scaled to length 1."""
+
+    places: Ints
+    added: Floats
+
+
+def _curvable(data: Prepared, design: Design) -> list[int]:
+    """The regressors that have a square: those with three values or more."""
+    return [
+        j
+        for j, (name, x) in enumerate(zip(design.names, design.x.T, strict=True))
+        if name not in design.within
+        and (columns.has(data.frame, name) or not _NOT_SQUARED.search(name))
+        and any(np.any((v != v.min()) & (v != v.max())) for v in (x[:100], x))
+    ]
+
+
+def _squares(data: Prepared, s: Sample, fit: ols.Fit) -> _Squares:
+    design, model = s.regression.design, s.regression.model
+    places = np.array(_curvable(data, design), dtype=np.intp)
+    x = design.x[:, places]
+    if fit.effects.shape[1]:  # with an intercept this changes only the rounding error
+        x -= x.mean(axis=0)
+    x /= np.abs(x).max(axis=0)
+    x *= x
+    if model or design.weights is not None:
+        weights: Any = design.weights
+        x *= (model.working()[1] if model else np.sqrt(weights))[:, None]
+    before = ols.column_dots(x, x)
+    x = ols.project_out(fit.slopes, ols.project_out(fit.effects, x))
+    after = ols.column_dots(x, x)
+    new = after > 1e-12 * before
+    return _Squares(places[new], x[:, new] / np.sqrt(after[new]))
+
+
+def _kept_squares(data: Prepared, s: Sample, fit: ols.Fit) -> _Squares:
+    return data.reused("squares", fit.slopes, s.rows, partial(_squares, data, s, fit))
+
+
+def _pvalues(added: Floats, e: Floats, df: int) -> Floats:
+    """The t-test of each square, for each column of residuals. For counts it is a score test."""
+    explained = ((added.T @ e) ** 2 / ols.column_dots(e, e)).clip(max=1 - 1e-15)
+    return 2 * stdtr(df, -np.sqrt(df * explained / (1 - explained)))
+
+
+def _with_squares(s: Sample, fit: ols.Fit, squares: _Squares) -> tuple[dict[int, float], Floats]:
+    """The significant squares, added one at a time, with their p-values; and Moran's z before the
+    first and after each. Their effect on the variance of I is slight, and is left out."""
+    (places, added), e, level = squares, fit.residuals, _CURVED / len(squares.places)
+    null = s.moments if fit is s.fit else moran.moments(s.w, fit.effects, fit.slopes)
+    chosen: dict[int, float] = {}
+    residuals, means, trace = [e], [null.expected], null.t1
+    while len(places) and len(chosen) < _MOST_ADDED and (df := null.df - len(chosen) - 1) > 1:
+        pvalues = _pvalues(added, e, df)
+        if not pvalues[best := int(np.argmax(np.abs(added.T @ e)))] < level:
+            break
+        chosen[int(places[best])], q = float(pvalues[best]), added[:, [best]]
+        e, added = ols.project_out(q, e), ols.project_out(q, added)
+        trace -= float(np.sum(q * (s.w @ q)))
+        residuals.append(e)
+        means.append(null.factor * trace / df)
+        if np.linalg.norm(e) < 1e-8 * np.linalg.norm(fit.residuals):  # a perfect fit
+            residuals[-1], means[-1] = fit.residuals, moran.statistic(fit.residuals, s.w)
+            break
+        lengths = np.sqrt(ols.column_dots(added, added))
+        places, added = places[new := lengths > 1e-6], added[:, new] / lengths[new]
+    statistics = np.array([moran.statistic(each, s.w) for each in residuals])
+    return chosen, (statistics - means) / np.sqrt(null.variance)
+
+
+def _quoted(name: str) -> str:
+    return name if name.isidentifier() else f"`{name}`"
+
+
+def _formula(data: Prepared, design: Design) -> str | None:
+    """The regression as a formula, if it can be written as one."""
+    if variables.is_formula(data.frame, data.y):
+        return data.y
+    if design.given:
+        formula = getattr(getattr(data.y, "model", None), "formula", None)
+        return formula if isinstance(formula, str) else None
+    formula = _FORMULA.sub(r"\1", design.name)
+    if data.options.x is None:
+        return formula
+    outcome, _, right = formula.partition(" ~ ")
+    names = [outcome, *right.split(" + ")]
+    if not all(columns.has(data.frame, name) for name in names):
+        return None
+    return f"{_quoted(outcome)} ~ " + " + ".join(map(_quoted, names[1:]))
+
+
+def _advice(data: Prepared, design: Design, terms: list[str]) -> str:
+    if (formula := _formula(data, design)) is None:
+        return f"Add the square of {few(terms)} to the regressors, and test again."
+    mentioned = map(str, Terms.of(data.frame, formula).names)
+    awkward = sorted((name for name in mentioned if not name.isidentifier()), key=len, reverse=True)
+    for term in terms:
+        if awkward and "Q(" not in term:
+            term = re.sub("|".join(map(re.escape, awkward)), lambda name: _quoted(name[0]), term)
+        formula += f" + I({term}**2)"
+    instead = ", which names the regressors itself" * (data.options.x is not None)
+    return f"Use the formula {formula!r}{instead}."
+
+
+def _right_form(case: Case) -> Verdict | None:
+    s = case.sample
+    design, fit = s.regression.design, s.fit
+    is_spatial = bool(design.own and design.own.has_weights)
+    if (design.own and not is_spatial) or not _curvable(case.data, design):
+        return None
+    if is_spatial:  # it can absorb a curve and leave no pattern, so least squares is judged
+        fit = ols.fit(design.y, design.x, None)
+    elif not case.found:
+        return UNCHECKED
+    if not len((squares := _kept_squares(case.data, s, fit)).places):
+        return Verdict(ASSUMED, "The regressors have their squares already.")
+    chosen, z = _with_squares(s, fit, squares)
+    if not chosen:
+        return Verdict(HOLDS, "No regressor's square is significant.")
+    gone = normal_tails(z[1:]).pvalue(case.result.alternative) > LEVEL
+    if gone.any():  # no more squares are named than it takes
+        needed = int(np.argmax(gone)) + 1
+        chosen, z = dict(list(chosen.items())[:needed]), z[: needed + 1]
+    terms = [design.names[j] for j in chosen]
+    seen = " and ".join(
+        f"of {show(term)} (p {format_p(p)})" for term, p in zip(terms, chosen.values(), strict=True)
+    )
+    seen = f"The regression lacks the square {seen}"
+    way = _advice(case.data, design, terms)
+    if not gone.any() and abs(z[-1]) >= abs(z[0]) / 2:
+        return Verdict(FAILS, f"{seen}, but that does not explain the pattern. {way}")
+    of = " for least squares" * is_spatial
+    so = "the spatial model may not be needed" if is_spatial else "the pattern may be only a curve"
+    return Verdict(
+        FAILS,
+        f"{seen}. Adding that takes Moran's z{of} from about {z[0]:.1f} to {z[-1]:.1f}, so {so}. "
+        + way,
+        matters=True,
+    )
+
+
+def _straight(cases: Cases) -> Mask:
+    spared, s = ~cases.found, cases.batch.shared.sample
+    if spared.all() or not len((squares := _kept_squares(cases.data, s, s.fit)).places):
+        return np.ones_like(spared)
+    pvalues = _pvalues(squares.added, cases.batch.e, max(s.moments.df - 1, 1))
+    return spared | (CLEARLY * pvalues.min(axis=0) > _CURVED / len(squares.places))
+
+
+RIGHT_FORM = Premise("the regression has the right form", _right_form, _straight)
