@@ -1,5 +1,7 @@
 """Set-up for the tests and for the examples in docstrings."""
 
+import doctest
+import gc
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,7 +10,35 @@ from typing import Any
 import pytest
 
 os.environ["MPLBACKEND"] = "agg"
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the test workers already fill the cores
+# The test workers already fill the cores. A test of threads asks for them with n_jobs.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
+
+
+def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
+    """Slow tests go first, so that the workers finish together."""
+    items.sort(key=lambda item: item.get_closest_marker("slow") is None)
+
+
+def pytest_collection_finish() -> None:
+    """Spare the garbage collector its rounds of the libraries, which are now imported."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _tolerant_doctests() -> Iterator[None]:
+    """The last digits that an example prints may differ from one processor to another."""
+    from helpers import with_digits_of
+
+    exactly = doctest.OutputChecker.check_output
+
+    def check_output(self: doctest.OutputChecker, want: str, got: str, flags: int) -> bool:
+        return any(exactly(self, want, text, flags) for text in (got, with_digits_of(want, got)))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(doctest.OutputChecker, "check_output", check_output)
+        yield
 
 
 @pytest.fixture(autouse=True)

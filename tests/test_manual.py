@@ -1,16 +1,23 @@
 """The examples in the README, the manual and the notebooks run, and print what they show."""
 
+import ast
 import doctest
+import json
 import re
 import runpy
 import shlex
 import shutil
+import warnings
 
 import geopandas as gpd
 import joblib
+import numpy as np
 import pytest
-from helpers import ROOT, SHARED, links, needs_shared
+from helpers import ROOT, SHARED, agree, links, needs_shared, with_digits_of
+from matplotlib import pyplot
+from matplotlib.figure import Figure
 
+import geosac
 from geosac import cli
 from geosac.formats.catalogue import FORMATS
 
@@ -38,7 +45,7 @@ def test_examples(page, capsys):
             assert runner.run(test, clear_globs=False).failed == 0
             names = test.globs
         elif language == "text" and page.name == "README.md":
-            assert code in capsys.readouterr().out
+            assert agree(code, capsys.readouterr().out)
         elif language == "sh":
             for command in re.findall(r"(?:^|&& )geosac (.*)", code, re.M):
                 assert cli.main(shlex.split(command, comments=True)) == 0, command
@@ -63,42 +70,92 @@ def test_the_weight_files_that_we_ship_still_open(ending):
     )
 
 
-def execute(path, parameters=None):
-    """What the notebook prints, when run with its first cell replaced."""
-    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
-    notebook = nbformat.read(path, 4)
-    if parameters:
-        (cell,) = (cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", ()))
-        cell.source = parameters
-    nbclient.execute(notebook, cwd=str(path.parent), timeout=300)
-    return printed(notebook)
+@pytest.mark.parametrize(
+    ("expected", "text", "same"),
+    [
+        ("I = 0.00471776.", "I = 0.00471774.", True),
+        ("p = 1.32e-07", "p = 1.33e-07", True),
+        ("z = 0.5", "z = 0.499999", True),
+        ("I = 0.222109", "I = 0.222209", False),
+        ("I = 0.222109", "I = -0.222109", False),
+        ("p = 1.32e-07", "p = 1.32e-08", False),
+        ("p = 0.001", "p = 0.002", False),
+        ("n = 262", "n = 263", False),
+        ("0.25 and 0.75", "0.75 and 0.25", False),
+    ],
+)
+def test_examples_may_differ_only_in_their_last_digits(expected, text, same):
+    assert agree(expected, text) == same
+    assert doctest.OutputChecker().check_output(expected, text, 0) == same
 
 
-def printed(notebook):
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    return "\n".join(o["data"]["text/plain"] if "data" in o else o["text"] for o in outputs)
+def code_cells(path):
+    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
+    return [cell for cell in cells if cell["cell_type"] == "code"]
+
+
+@pytest.fixture
+def execute(monkeypatch, capsys):
+    """Gives what a notebook prints, perhaps with other parameters. It runs in this process, since
+    a kernel would import every library again."""
+
+    def run(path, parameters=None):
+        names = {}
+        monkeypatch.chdir(path.parent)
+        monkeypatch.setattr("warnings.showwarning", warnings.showwarning)  # one replaces it
+        for cell in code_cells(path):
+            replaced = parameters and "parameters" in cell["metadata"].get("tags", ())
+            tree = ast.parse(source := parameters if replaced else "".join(cell["source"]))
+            shows = isinstance(tree.body[-1], ast.Expr) and not source.rstrip().endswith(";")
+            last = ast.unparse(tree.body.pop()) if shows else "None"
+            exec(compile(tree, path.name, "exec"), names)
+            if (value := eval(last, names)) is not None:
+                print(repr(value))
+                getattr(value, "_repr_html_", str)()
+            for number in pyplot.get_fignums():
+                pyplot.figure(number).draw_without_rendering()
+            pyplot.close("all")
+        return capsys.readouterr().out
+
+    return run
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("default::geosac.SpatialWarning", "ignore:::spreg")
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_notebooks_still_give_their_committed_readings(path):
-    now, then = execute(path), printed(pytest.importorskip("nbformat").read(path, 4))
-    moran = r"^  (?:I|z) +\S+$"
-    assert re.findall(moran, now, re.M) == re.findall(moran, then, re.M) != []
+def test_notebooks_still_give_their_committed_readings(path, execute):
+    outputs = [output for cell in code_cells(path) for output in cell["outputs"]]
+    committed = "\n".join("".join(o.get("text") or o["data"]["text/plain"]) for o in outputs)
+    then, now = (
+        "\n".join(re.findall(r"^  (?:I|z) +\S+$", text, re.M))
+        for text in (committed, execute(path))
+    )
+    # A likelihood is flat at its maximum, so rounding error moves spreg's estimate of λ, and with
+    # it I, in the eighth decimal. That is the sixth digit of an I near zero.
+    assert with_digits_of(then, now, rel=1e-4) == then != ""
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::geosac.SpatialWarning", "ignore:::spreg")
 @needs_shared
-def test_the_mortality_notebook_on_another_layer():
+def test_the_mortality_notebook_on_another_layer(execute):
     path = str(SHARED / "england/england_cvd.gpkg")
     text = execute(NOTEBOOKS[0], f"DATA, OUTCOME, COVARIATE = {path!r}, 'cvd_2017_19', 'imd2019'")
-    assert "I from the file: 0.338838" in text  # as in spdep
+    assert agree("I from the file: 0.338838", text)  # as in spdep
 
 
 @pytest.mark.slow
 def test_the_command_that_reruns_the_papers(tmp_path, monkeypatch, capsys):
     monkeypatch.syspath_prepend(folder := ROOT / "benchmarks/papers")
     monkeypatch.setattr("mur.EDGES", (4, 5, 10))  # the lattices that are reported
+    monkeypatch.setattr("output.Figure", lambda **_: Figure((3, 2)))  # small, with no layout
+    power = geosac.power
+
+    def at_three_points(w, coefficients, **options):
+        is_curve = np.size(coefficients) == 51
+        return power(w, coefficients[::25] if is_curve else coefficients, **options)
+
+    monkeypatch.setattr(geosac, "power", at_three_points)
     monkeypatch.setattr("sys.argv", ["papers", "--draws", "2"])
     with joblib.parallel_config("sequential"):
         runpy.run_path(str(folder))

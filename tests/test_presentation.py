@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import AWKWARD, CRIME, dataset, dense, every_test, points, squares
+from helpers import AWKWARD, CRIME, agree, dataset, dense, every_test, points, squares
 from matplotlib import colors, pyplot
 
 import geosac
@@ -98,7 +98,7 @@ def test_the_scatterplots_slope_is_morans_i():
     frame = dataset("columbus")
     x, y = (ax := frame.sac.plot_scatter(CRIME)).lines[-1].get_data()
     assert np.diff(y) / np.diff(x) == pytest.approx(frame.sac.moran(CRIME).statistic)
-    assert "Moran's I = 0.2221" in texts(ax)
+    assert agree("Moran's I = 0.2221", "".join(texts(ax)))
 
 
 def test_the_map_of_weights_counts_links_and_islands():
