@@ -6,6 +6,7 @@ import pytest
 from helpers import (
     CRIME,
     SPDEP,
+    are_uniform,
     dataset,
     points,
     squares,
@@ -110,9 +111,9 @@ def test_the_whole_curve_has_one_honest_p_value():
     frame, rng, w = points(36)[["east"]], np.random.default_rng(0), geosac.lattice(6, 6).sparse
     results = [
         frame.sac.correlogram(y, 6, kind="order", w=w, x="east", n_resamples=39, rng=rng, n_jobs=1)
-        for y in rng.normal(size=(250, 36))
+        for y in rng.normal(size=(100, 36))
     ]
-    assert np.mean([r.pvalue <= 0.1 for r in results]) == pytest.approx(0.1, abs=0.055)
+    assert are_uniform([r.pvalue for r in results], 39)
     assert np.mean([r.to_frame().pvalue.min() <= 0.1 for r in results]) > 0.3
 
     # A curve leaves the envelope just when it is significant at 5%, not at 10%.

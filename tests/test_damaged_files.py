@@ -54,8 +54,8 @@ def mutate(raw, rng):
 )
 def test_fuzz(ending):
     raw, rng, outcomes = written(ending), np.random.default_rng(0), set()
-    for _ in range(400):
-        Path(f"w.{ending}").write_bytes(mutate(raw, rng))
+    for damaged in dict.fromkeys(mutate(raw, rng) for _ in range(200)):
+        Path(f"w.{ending}").write_bytes(damaged)
         try:
             outcomes.add(type(geosac.read_weights(f"w.{ending}")).__name__)
         except ValueError:

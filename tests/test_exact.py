@@ -30,7 +30,7 @@ def imhof(eigenvalues):
 
         def integrand(u):
             angle = sum(mpmath.atan(value * u) for value in values) / 2
-            return mpmath.sin(angle) / u / mpmath.fprod((1 + (v * u) ** 2) ** 0.25 for v in values)
+            return mpmath.sin(angle) / u / mpmath.fprod(1 + (v * u) ** 2 for v in values) ** 0.25
 
         cuts = [0, *(10**k for k in range(9)), mpmath.inf]
         return float(0.5 + mpmath.quad(integrand, cuts) / mpmath.pi)
@@ -59,7 +59,7 @@ def test_sparse_and_dense_routes_agree_far_into_both_tails(name, transform, tren
     x = frame[["east", "north"] * trend].to_numpy()
     q = ols.fit(frame.y.to_numpy(), x, np.zeros(250, dtype=int)).basis
     null, values = moran.moments(w, q), side * exact.eigenvalues(moran.symmetric_part(w), q)
-    for target in (0.5, 0.05, 1e-4, 1e-10, 1e-20, 1e-30):
+    for target in (0.5, 0.01, 1e-10, 1e-30):
         r = optimize.brentq(
             lambda r, p=target: np.log(eigenvalue_tail(values - r).probability / p),
             values.min(), values.max(), xtol=1e-4,

@@ -125,6 +125,7 @@ def test_regimes_are_least_squares(separate):
     )
 
 
+@pytest.mark.filterwarnings("ignore:Conversion of an array with ndim > 0")  # in spreg
 @pytest.mark.parametrize("sig2n_k", [True, False])
 @pytest.mark.parametrize("shared", [{"constant_regi": "one"}, {"cols2regi": [True, False]}])
 def test_regimes_that_share_a_coefficient_are_weighted_least_squares(shared, sig2n_k):

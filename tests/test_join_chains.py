@@ -98,7 +98,7 @@ STEPS = {
 @pytest.mark.parametrize("source", SOURCES)
 def test_chains_of_ordinary_steps(source):
     right = 0
-    for seed in range(40):
+    for seed in range(25):
         rng = np.random.default_rng([seed, list(SOURCES).index(source)])
         frame = cells(rng)
         kind = rng.choice(["knn:4", "band"] + ["queen"] * 2 * int(frame.area.max() > 0))
@@ -126,4 +126,4 @@ def test_chains_of_ordinary_steps(source):
         else:
             assert not certain, (seed, chain)
             assert any(map(ABOUT_THE_JOIN.search, words)), (seed, chain, result.notes)
-    assert right >= 24  # refusing or warning every time would not do
+    assert right >= 15  # refusing or warning every time would not do

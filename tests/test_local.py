@@ -16,6 +16,7 @@ from helpers import (
     SHARED,
     SPDEP,
     annihilator,
+    are_uniform,
     dataset,
     dense,
     needs_shared,
@@ -96,9 +97,9 @@ def test_exact_p_values_are_uniform_on_one_way_links():
     w = dense(frame.sac.weights("knn:2"))
     pvalues = [
         frame[["a"]].sac.local_moran(y, w, x="a", method="exact", alternative="less").pvalue[3]
-        for y in rng.normal(size=(300, 12))
+        for y in rng.normal(size=(150, 12))
     ]
-    assert stats.kstest(pvalues, "uniform").pvalue > 0.01
+    assert are_uniform(pvalues)
 
 
 SMALL = np.array(

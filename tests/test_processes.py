@@ -122,8 +122,8 @@ def test_a_dask_cluster_gives_the_same_numbers():
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
-        "n_workers": 2,
-        "threads_per_worker": 1,
+        "n_workers": 1,
+        "threads_per_worker": 2,
     }
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         with joblib.parallel_config(backend="dask"):

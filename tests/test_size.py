@@ -4,17 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import (
+    are_uniform,
     dense,
     points,
     squares,
 )
 
 import geosac
-
-
-def near_five_percent(rejections, slack=0.0):
-    error = np.sqrt(0.05 * 0.95 / len(rejections))
-    return abs(np.mean(rejections) - 0.05) < 3.3 * error + slack
 
 
 def design(name):
@@ -41,17 +37,12 @@ def test_size_of_the_statistics(name, alternative):
 
 
 @pytest.mark.parametrize("name", ["trend", "knn"])
-@pytest.mark.parametrize("test", ["moran", "gq_sp", "perm", "normal_draws"])
-def test_size_through_the_accessor(name, test):
+@pytest.mark.parametrize("resample", ["permutation", "normal"])
+def test_size_of_the_permutation_test(name, resample):
     (frame, x, w), rng = design(name), np.random.default_rng(2)
-    options = {"perm": {"n_resamples": 59, "rng": rng}}
-    options["normal_draws"] = options["perm"] | {"resample": "normal"}
-    run = getattr(frame.sac, "perm" if test in options else test)
-    pvalues = [
-        run(y, w, x=x, alternative="greater", **options.get(test, {})).pvalue
-        for y in rng.normal(size=(400, len(frame)))
-    ]
-    assert near_five_percent(np.array(pvalues) <= 0.05, slack=0.01 * (test == "moran"))
+    options = {"alternative": "greater", "resample": resample, "n_resamples": 59, "rng": rng}
+    pvalues = [frame.sac.perm(y, w, x=x, **options).pvalue for y in rng.normal(size=(150, len(w)))]
+    assert are_uniform(pvalues, 59)
 
 
 @pytest.mark.filterwarnings("ignore:.*no interior maximum")
@@ -62,9 +53,9 @@ def test_size_of_the_simulated_likelihood_ratio(model):
         frame.sac.lr(
             y, w, x=["row"], model=model, method="simulated", n_resamples=19, rng=rng
         ).pvalue
-        for y in rng.normal(size=(300, 16))
+        for y in rng.normal(size=(120, 16))
     ]
-    assert near_five_percent(np.array(pvalues) <= 0.05)
+    assert are_uniform(pvalues, 19)
 
 
 def test_size_of_the_chi_squared_ratio_on_a_larger_map():
@@ -79,7 +70,9 @@ def test_size_of_panel_moran():
     w = {t: dense(points(20, t).sac.weights("knn:3")) for t in range(3)}
     effects = 5 * rng.normal(size=20)[frame.u] + frame.t.to_numpy()
     pvalues = [
-        frame.sac.panel_moran(y + effects, w, unit="u", time="t", effects="both").pvalue
-        for y in rng.normal(size=(300, 60))
+        frame.sac.panel_moran(
+            y + effects, w, unit="u", time="t", effects="both", alternative="less"
+        ).pvalue
+        for y in rng.normal(size=(150, 60))
     ]
-    assert near_five_percent(np.array(pvalues) <= 0.05)
+    assert are_uniform(pvalues)

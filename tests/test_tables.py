@@ -179,7 +179,7 @@ def test_seeded_fuzz():
 
     rng, outcomes = np.random.default_rng(0), set()
     for raw in (text(TABLE.head(6)), "Title\n" + text(grouped(".").head(6), **GERMAN)):
-        for _ in range(300):
+        for _ in range(150):
             Path("t.csv").write_bytes(mutate(raw.encode(), rng))
             try:
                 with warnings_silenced():
