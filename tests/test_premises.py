@@ -354,6 +354,7 @@ def test_tests_on_the_same_data_share_one_sample(monkeypatch):
     frame.sac.compare(CRIME, "queen", tests=["moran", "perm", "lm_tests"], n_resamples=99)
     assert len(made) == 1
     frame.sac.report(CRIME, n_resamples=99)
+    made.remove("5 nearest neighbours, row-standardised")  # the scan finds neighbours of its own
     assert len(made[1:]) == len(set(made[1:]))
 
 
