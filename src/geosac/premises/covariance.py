@@ -15,6 +15,7 @@ from geosac.weights.geometry import Layer, has_geometry, unplaced
 
 _MOSTLY = 0.5  # of a regressor's variance, that the coordinates explain
 _WHOLLY = 0.999  # and then it is a coordinate, and the user's own trend
+_KEPT = 0.75  # of its estimate, with which any other has only lost precision
 _MOST_TOLD = 3
 
 
@@ -39,9 +40,14 @@ def _no_trend(case: Case) -> Verdict:
     if other is None:
         return Verdict(ASSUMED, "The model could not be fitted with the coordinates added.")
     after = other.to_frame()
-    lost = [term for term in suspects if after["pvalue"][term] > alpha]
+    kept = after["estimate"] / terms["estimate"]
+    lost = [
+        term
+        for term in suspects
+        if after["pvalue"][term] > alpha and (shares[term] > _MOSTLY or kept[term] < _KEPT)
+    ]
     if not lost:
-        return Verdict(HOLDS, "The significant regressors stay so with the coordinates added.")
+        return Verdict(HOLDS, "Adding the coordinates explains away no significant regressor.")
     both = [
         f"{term} goes from {terms['estimate'][term]:.3g} (p {format_p(terms['pvalue'][term])}) to "
         f"{after['estimate'][term]:.3g} (p {format_p(after['pvalue'][term])})"
