@@ -16,7 +16,6 @@ import statsmodels.formula.api as smf
 from helpers import (
     CRIME,
     SPDEP_FITS,
-    agree,
     annihilator,
     dataset,
     dense,
@@ -224,7 +223,7 @@ def test_counts_with_frequency_weights():
     z = [result.z for result in results]
     assert (np.mean(z), np.std(z)) == pytest.approx((0, 1), abs=0.3)
     ratio = fits[0].pearson_chi2 / fits[0].df_resid
-    assert agree(f"degrees of freedom, is {ratio:.3g}.", results[0].notes[1])
+    assert results[0].overdispersion == pytest.approx(ratio)
 
 
 def test_local_models():

@@ -19,7 +19,8 @@ from geosac.stats.laws import Law
 PLAIN, LEAST_SQUARES, WEIGHTED, COUNTS = "plain", "least-squares", "weighted", "Pearson"
 # Of models that geosac cannot fit again: those that estimate independent errors, and those that
 # are left when a fit has smoothed over the neighbours.
-INNOVATIONS, SMOOTHED = "a spatial or two-stage model's", "a mixed, GLS or local model's"
+INNOVATIONS = "a spatial or two-stage model's"
+SMOOTHED = "a mixed, GLS, local or frequency-weighted model's"
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Own:
     error: float | None = None
     groups: Ints | None = None
     rows: Any = None
+    overdispersion: float | None = None
 
 
 @dataclass(frozen=True)

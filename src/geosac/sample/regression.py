@@ -78,6 +78,8 @@ class Regression:
     @property
     def overdispersion(self) -> float | None:
         """Pearson's χ² over its degrees of freedom. Yes and no cannot have any."""
+        if self.design.own:
+            return self.design.own.overdispersion
         model, e = self.model, self.fit.residuals
         if model is None or model.family.name not in glm.FAMILIES:
             return None

@@ -147,7 +147,7 @@ def _with_frequencies(record: Record, counts: glm.Model, frequencies: Floats) ->
     )
     if varies:
         ratio = frequencies @ pearson**2 / (frequencies.sum() - once.rank)
-        note(f"The overdispersion, Pearson's χ² over its degrees of freedom, is {ratio:.3g}.")
+        own = replace(own, overdispersion=float(ratio))
     return replace(record, weights=weights, own=own)
 
 
