@@ -272,3 +272,12 @@ def test_pictures_the_report_and_the_command_line(frame, capsys):
 def test_counts_given_as_rates(frame):
     with pytest.warns(SpatialWarning, match="family='poisson'"):
         frame.sac.moran("SID74", exposure="BIR74")
+
+
+@pytest.mark.parametrize("seed", [259, 911, 914, 1921])
+def test_a_negative_binomial_that_is_nearly_a_poisson(seed):
+    births = dataset("nc_sids").BIR74.to_numpy()
+    y = np.random.default_rng(seed).poisson(births / 220)
+    mean = births * y.sum() / births.sum()
+    found = pd.DataFrame({"y": y}).sac.residuals("y", family="negative_binomial", exposure=births)
+    assert found.to_numpy() == pytest.approx((y - mean) / np.sqrt(mean), abs=0.02)

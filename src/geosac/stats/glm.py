@@ -145,11 +145,13 @@ def with_dispersion(model: Model, fit: Callable[[Model], Model]) -> Model | None
     """The fit, and for a free α its maximum likelihood, found turn about with the coefficients.
     None if that does not settle."""
     model = fit(model)
-    for _ in range(MOST_STEPS):
+    for step in range(MOST_STEPS):
         if not model.family.free:
             return model
-        before, alpha = model.family.alpha, _alpha(model.y, model.family.curve(model.eta)[0])
-        if abs(alpha - before) <= 1e-7 * alpha:
+        mu = model.family.curve(model.eta)[0]
+        before, alpha = model.family.alpha, _alpha(model.y, mu)
+        # Near a Poisson, rounding error keeps α moving by amounts that hardly change a variance.
+        if abs(alpha - before) <= 1e-7 * alpha + (step >= 3) * 2e-4 / mu.max() * (alpha < 1e-3):
             return model
         model = fit(replace(model, family=replace(model.family, alpha=alpha)))
     return None
