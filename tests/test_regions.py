@@ -7,7 +7,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import AWKWARD, annihilator, dataset, dense, points, squares, visits, with_constant
+from helpers import AWKWARD, agree, annihilator, dataset, dense, points, squares, visits, with_constant
 from scipy import ndimage, stats
 from scipy.special import xlogy
 
@@ -308,7 +308,7 @@ def test_the_figures_are_those_that_were_tested():
     given = {"family": "poisson", "exposure": nc.BIR74 / 1000, "n_resamples": 99, "rng": 0}
     outside, own = (nc.sac.regions(y, **given) for y in ("SID74 ~ 0", "SID74"))
     assert outside.to_frame().expected.tolist() == pytest.approx(own.to_frame().expected.tolist())
-    assert "multiplied by 2.02" in outside.notes[-1]
+    assert agree(f"multiplied by {nc.SID74.sum() / nc.BIR74.sum() * 1000:.3f},", outside.notes[-1])
     frame, inside = raised()
     frame.loc[frame.index[inside][0], "y"] = -500
     assert "ranked high, but averaged -" in frame.sac.regions("y", n_resamples=99, rng=0).reading

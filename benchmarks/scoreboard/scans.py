@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from board import Row, layer, shares
 
+from geosac.weights.align import align
+
+MAPS = "North Carolina", "Tokyo"
 FAMILIES = {"poisson": "Poisson", "binomial": "binomial", "negative_binomial": "negative binomial"}
 MEAN_COUNT = 15
 COUNTS = {  # the standard deviation of the log risk; the units of a true region, and their risk
@@ -21,8 +24,20 @@ COUNTS = {  # the standard deviation of the log risk; the units of a true region
 }
 
 
+@cache
+def sites(name: str) -> Any:
+    return layer(name)[["population"]].set_geometry(layer(name).centroid)
+
+
+@cache
+def neighbours(n: int) -> Any:
+    """Those that ``regions`` would find again for each map."""
+    return align(next(sites(name) for name in MAPS if len(sites(name)) == n), "knn:5")
+
+
 def outcome(frame: Any, y: Any, rng: np.random.Generator, **options: Any) -> list[bool]:
-    result = frame.sac.regions(y, n_resamples=99, rng=rng, n_jobs=1, progress=False, **options)
+    quick = {"n_resamples": 99, "rng": rng, "n_jobs": 1, "progress": False}
+    result = frame.sac.regions(y, neighbours(len(frame)), **quick, **options)
     return [result.pvalue <= 0.05, result.pvalue <= 0.05 and not result.caution]
 
 
@@ -58,9 +73,9 @@ def cells(figures: Any) -> list[str]:
     return [f"{100 * found:.1f} / {100 * bare:.1f}" for found, bare in figures.reshape(-1, 2)]
 
 
-def rows(draws: int = 300) -> Iterator[Row]:
-    for name in ("North Carolina", "Tokyo"):
-        frame = layer(name)[["population"]].set_geometry(layer(name).centroid)
+def rows(draws: int = 200) -> Iterator[Row]:
+    for name in MAPS:
+        frame = sites(name)
         for words, design in COUNTS.items():
             found = shares(partial(counts, frame, *design), draws // (2 if design[1] else 1))
             yield {"map": name, "the map has": words} | dict(

@@ -31,7 +31,7 @@ def binomial(expected: Floats, trials: Floats, rng: np.random.Generator, size: i
     """
     p = np.clip(expected / trials, 1e-12, 1 - 1e-12)
     whole = np.maximum(np.round(trials), 1).astype(np.int64)
-    cases, total = rng.binomial(whole, p, (size, len(p))), round(whole @ p)
+    cases, total = rng.binomial(whole, p, (size, len(p))), round(np.sum(whole * p))
     while (gap := total - cases.sum(axis=1)).any():
         short = gap[:, None] >= 0
         room = np.where(short, whole - cases, cases)
@@ -72,7 +72,7 @@ class PermutedQuantiles:
         """The normal scores between which each count's quantile lies."""
         below, above = self._scores(self.counts[:, None] - [1, 0]).T
         lowest = np.clip(above.min() - 1, -_FURTHEST, -6)  # a count of 0 has no lower bound
-        return np.clip([below, above], lowest, _FURTHEST)
+        return np.clip(np.array([below, above]), lowest, _FURTHEST)
 
     @cached_property
     def _shifts(self) -> Floats:
