@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from geosac.arrays import Floats, Ints, Matrix, empty_rows
-from geosac.plots import frame, look, outlines
+from geosac.plots import frame, images, look, outlines
 from geosac.plots.look import INK, PALE, Fill
 
 _BREAKS = (0.5, 1.5, 2.5)
@@ -84,7 +84,7 @@ def cluster_map(geometry: Any, classes: Any, title: str, ax: Axes | None) -> Axe
     ax = frame.axes(ax, figure_size(geometry))
     codes, names, fills = cluster_classes(classes)
     plain = names.index("Not significant")
-    if len(geometry) > _SPECKS and (geometry.geom_type == "Point").any():
+    if len(geometry) > _SPECKS and (shapely.get_type_id(geometry.to_numpy()) == 0).any():
         fills[plain] = fills[plain] if look.current().colors is not None else Fill("#a6a6a6")
     _draw(ax, geometry, codes, fills, codes != plain)
     counts = np.bincount(codes, minlength=len(names))
@@ -168,9 +168,21 @@ def _key(geometry: Any, fill: Fill, label: str) -> Any:
 def _draw(
     ax: Axes, geometry: Any, classes: Any, fills: list[Fill], on_top: Any, edge: str = "#666666"
 ) -> None:
-    """Where shapes overlap, those with more of ``on_top`` lie on top."""
-    order = np.arange(len(classes)) if on_top is None else np.argsort(on_top, kind="stable")
-    geometry, classes = geometry.iloc[order], classes[order]
+    """Where shapes overlap, those with more of ``on_top`` lie on top. With none, the shapes are
+    drawn for their outlines."""
+    if on_top is None:
+        _draw_shapes(ax, geometry, classes, fills, edge)
+    elif images.is_raster(geometry):
+        images.draw(ax, geometry, classes, fills)
+    else:
+        order = np.argsort(on_top, kind="stable")
+        _draw_shapes(ax, geometry.iloc[order], classes[order], fills, edge)
+    ax.set_axis_off()
+    ax.add_artist(Rectangle((0, 0), 1, 1, transform=ax.transAxes, color=_ground(), lw=0, zorder=-1))
+    ax.margins(0.025)
+
+
+def _draw_shapes(ax: Axes, geometry: Any, classes: Any, fills: list[Fill], edge: str) -> None:
     dimensions, n, width = (
         shapely.get_dimensions(geometry.to_numpy()),
         len(geometry),
@@ -195,6 +207,3 @@ def _draw(
             geometry[chosen].plot(
                 ax=ax, color=colours[chosen].tolist(), rasterized=n > 5000, **options
             )
-    ax.set_axis_off()
-    ax.add_artist(Rectangle((0, 0), 1, 1, transform=ax.transAxes, color=_ground(), lw=0, zorder=-1))
-    ax.margins(0.025)

@@ -15,9 +15,13 @@ import pandas as pd
 import shapely
 
 from geosac.arrays import Floats, Ints
-from geosac.plots import look, maps
+from geosac.plots import images, look, maps
+from geosac.plots.cells import Cells
 from geosac.plots.look import INK, Fill
 
+_MOST_CELLS = 50_000  # a larger raster is one image, with no tooltips
+_MOST_PIXELS = 2048  # along its side
+_MERCATOR = 85.05  # the latitude at which a web map ends
 _OWN = ("column", "cmap", "color", "scheme", "k", "categories", "vmin", "vmax", "legend_kwds")
 _STYLE = """<style>
 .geosac-box { background: #fffffff0; color: #222; padding: 6px 10px; border-radius: 4px;
@@ -124,6 +128,21 @@ def class_map(
     options = dict(options or {})
     _check(options)
     colours = np.array([fill.colour for fill in fills])
+    if len(geometry) > _MOST_CELLS and (cells := Cells.of(geometry.to_numpy())):
+        drawn = _as_image(geometry, cells, codes, fills, options)
+    else:
+        drawn = _as_shapes(geometry, tips, colours[codes], on_top, options)
+    if outlines is not None:
+        _outline(drawn, _on_earth(outlines))
+    legend = [f"<b>{_text(heading)}</b>"] * bool(heading)
+    legend += [f'<i style="background:{colours[c]}"></i>{_text(key)}' for c, key in keys.items()]
+    _add_boxes(drawn, title, "\n".join(legend))
+    return drawn
+
+
+def _as_shapes(
+    geometry: Any, tips: Mapping[str, Any], colours: Any, on_top: Any, options: dict[str, Any]
+) -> Any:
     layer = gpd.GeoDataFrame(
         {_text(name): [*map(_cell, np.asarray(column))] for name, column in tips.items()},
         geometry=_on_earth(geometry).array,
@@ -131,17 +150,41 @@ def class_map(
     layer = _drawable(layer.iloc[np.argsort(on_top, kind="stable")])
     if layer.empty:
         raise ValueError("A map needs shapes, and every row's geometry is missing or empty.")
-    for name, usual in _usual(layer).items():
-        given = options.get(name, usual)
-        options[name] = usual | given if isinstance(usual, dict) else given
-    fill = colours[codes[layer.index]]
-    drawn = layer.reset_index(drop=True).explore(color=fill, legend=False, **options)
-    if outlines is not None:
-        _outline(drawn, _on_earth(outlines))
-    legend = [f"<b>{_text(heading)}</b>"] * bool(heading)
-    legend += [f'<i style="background:{colours[c]}"></i>{_text(key)}' for c, key in keys.items()]
-    _add_boxes(drawn, title, "\n".join(legend))
+    options = _with_defaults(options, _usual(layer, images.is_raster(geometry)))
+    return layer.reset_index(drop=True).explore(color=colours[layer.index], legend=False, **options)
+
+
+def _as_image(
+    geometry: Any, cells: Cells, codes: Ints, fills: Sequence[Fill], options: dict[str, Any]
+) -> Any:
+    """Leaflet stretches an image evenly over its own projection, so the pixels are taken there."""
+    from folium.raster_layers import ImageOverlay
+    from pyproj import Transformer
+
+    whole = shapely.segmentize(shapely.box(0, 0, *cells.units.shape[::-1]), 10)
+    edge = _on_earth(gpd.GeoSeries([shapely.transform(whole, cells.on_map)], crs=geometry.crs))
+    west, south, east, north = edge.total_bounds.tolist()
+    side = min(2 * max(cells.units.shape), _MOST_PIXELS)
+    steps = (np.arange(side) + 0.5) / side
+    if edge.crs is None:
+        x, y = np.meshgrid(west + steps * (east - west), north + steps * (south - north))
+    else:
+        south, north = max(south, -_MERCATOR), min(north, _MERCATOR)
+        bottom, top = np.arcsinh(np.tan(np.radians([south, north])))
+        latitudes = np.degrees(np.arctan(np.sinh(top + steps * (bottom - top))))
+        back = Transformer.from_crs(edge.crs, geometry.crs, always_xy=True)
+        x, y = back.transform(*np.meshgrid(west + steps * (east - west), latitudes))
+    units = cells.at(np.column_stack([x.ravel(), y.ravel()])).reshape(side, side)
+    unseen = {"style_kwds": {"stroke": False, "fill": False}, "highlight": False}
+    drawn = edge.explore(**_with_defaults(options, _usual(edge, True)) | unseen)
+    picture = images.pixels(units, codes, fills)
+    ImageOverlay(picture, [[south, west], [north, east]], opacity=0.85).add_to(drawn)
     return drawn
+
+
+def _with_defaults(options: dict[str, Any], usual: dict[str, Any]) -> dict[str, Any]:
+    merged = {n: d | options.get(n, {}) for n, d in usual.items() if isinstance(d, dict)}
+    return usual | options | merged
 
 
 def _check(options: Mapping[str, Any]) -> None:
@@ -162,11 +205,13 @@ def _check(options: Mapping[str, Any]) -> None:
         )
 
 
-def _usual(layer: Any) -> dict[str, Any]:
+def _usual(layer: Any, is_raster: bool) -> dict[str, Any]:
     """Our defaults for ``GeoDataFrame.explore``."""
     style = {"color": "#666666", "weight": 0.6 if len(layer) < 5000 else 0.2, "fillOpacity": 0.85}
     if (shapely.get_dimensions(layer.geometry.to_numpy()) == 1).any():
         style = {"weight": 3, "fillOpacity": 0.85}  # with no colour, a line takes its class's
+    elif is_raster:
+        style = {"weight": 1, "fillOpacity": 1}  # an edge in the cell's own colour covers the seam
     usual: dict[str, Any] = {
         "style_kwds": style,
         "highlight_kwds": {"weight": 3, "fillOpacity": 1},
