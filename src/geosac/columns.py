@@ -27,6 +27,11 @@ OMIT_SUPPRESSED = (
 )
 _ESRI_NULLS = (float(np.finfo(np.float32).min), float(np.finfo(np.float64).min))
 _NO_DATA_CODES = (-999, -9999, -99999, -999999)
+_TYPE_LIMITS = (255, -32768, -32767, 32767, 65535, -(2**31), 1 - 2**31, 2**31 - 1, 2**32 - 1)
+_USUAL_FILLS = np.array(
+    [*_NO_DATA_CODES, *np.negative(_NO_DATA_CODES), *_TYPE_LIMITS, -3000], dtype=float
+)
+_FAR = 10  # times the range of the other values
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 
 
@@ -122,16 +127,71 @@ def numbers(column: pd.Series) -> Floats:
 def measurements(column: pd.Series, names: Names) -> Floats:
     """As ``numbers``, with an eye for the codes that GIS programs store for no data."""
     values = numbers(column)
-    if (lowest := np.fmin.reduce(values, initial=0)) > max(_NO_DATA_CODES):
-        return values
-    for null in _ESRI_NULLS:
-        values[np.abs(values / null - 1) < 1e-5] = np.nan
-    if lowest in _NO_DATA_CODES and not np.any((values > lowest) & (values < lowest / 10)):
+    if np.fmin.reduce(values, initial=0) < _ESRI_NULLS[0] / 2:
+        for null in _ESRI_NULLS:
+            values[np.abs(values / null - 1) < 1e-5] = np.nan
+    for code, side in _fill_values(values):
         warn(
-            f"Column {show(column.name)} holds {lowest:.0f}, far below its other values, in rows "
-            f"{few(names[values == lowest])}. If that means no data, replace it with NaN."
+            f"Column {show(column.name)} holds {code:.10g}, far {side} its other values, in rows "
+            f"{few(names[values == code])}. If that means no data, replace it with NaN."
         )
     return values
+
+
+def with_no_data_codes(table: Floats) -> Mask:
+    """The columns that ``measurements`` may change or warn of. A glance clears most."""
+    low, high = np.fmin.reduce(table, initial=np.inf), np.fmax.reduce(table, initial=-np.inf)
+    with np.errstate(all="ignore"):
+        some, margin = table[:: 1 + len(table) // 200], (high - low) / (_FAR + 1)
+        spread_out = ((some > low + margin) & (some < high - margin)).any(axis=0)
+    found = low < _ESRI_NULLS[0] / 2
+    for j in np.flatnonzero(~found & (~spread_out | _is_usual_fill(low) | _is_usual_fill(high))):
+        found[j] = bool(_fill_values(table[:, j]))
+    return found
+
+
+def _is_usual_fill(value: Floats | float) -> Mask:
+    return (np.asarray(value)[..., None] == _USUAL_FILLS).any(axis=-1) | (np.abs(value) >= 1e19)
+
+
+def _fill_values(values: Floats) -> list[tuple[float, str]]:
+    """The lowest value and the highest, if they look like codes for no data."""
+    low = float(np.fmin.reduce(values, initial=np.inf))
+    high = float(np.fmax.reduce(values, initial=-np.inf))
+    if low == -np.inf or high == np.inf:
+        return _fill_values(values[np.isfinite(values)])
+    ends = ((low, high, "below"), (high, low, "above"))
+    return [(end, side) for end, other, side in ends if end and _is_fill(values, end, other)]
+
+
+def _is_fill(values: Floats, end: float, other_end: float) -> bool:
+    """The gap between it and the other values is measured against their range. A usual code needs
+    a smaller gap than any other value, and a large one need not be repeated."""
+    if (
+        end in _NO_DATA_CODES
+        and end <= other_end
+        and not np.any((values > end) & (values < end / 10))
+    ):
+        return True
+    is_usual, times = _is_usual_fill(end), np.count_nonzero(values == end)
+    if not (times > 1 or (is_usual and abs(end) > 1000)):
+        return False
+    rest = values[(values > end) if end < other_end else (values < end)]
+    if _is_usual_fill(other_end):
+        rest = rest[rest != other_end]
+    if not len(rest):
+        return False
+    least, most = float(rest.min()), float(rest.max())
+    gap, spread = max(least - end, end - most), most - least
+    if not spread:  # two values are a dummy, however they are coded
+        return False
+    if is_usual and times > 1:
+        return gap > spread * (0.25 if end < 0 <= least else 1)
+    if gap <= _FAR * spread or gap > _FAR**2 * spread:
+        return gap > _FAR * spread
+    # A few small counts have too narrow a range to judge by, and in a panel every value repeats.
+    repeats = np.unique(rest, return_counts=True)[1]
+    return len(repeats) >= 10 and bool(times == 1 or np.median(repeats) != times)
 
 
 def not_numbers(column: pd.Series, way_out: str = "") -> ValueError:
