@@ -9,6 +9,7 @@ from geosac import datasets
 from geosac._version import __version__
 from geosac.formats.api import convert_weights, read_weights, write_weights
 from geosac.messages import SpatialWarning
+from geosac.rasters import from_raster
 from geosac.studies.fields import simulate
 from geosac.studies.lattices import lattice
 from geosac.studies.panels import panel_power
@@ -22,6 +23,7 @@ __all__ = [
     "__version__",
     "convert_weights",
     "datasets",
+    "from_raster",
     "lattice",
     "panel_power",
     "power",

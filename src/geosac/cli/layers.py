@@ -19,11 +19,13 @@ from geosac import columns
 from geosac.cli import fields
 from geosac.files import same_file
 from geosac.messages import few, show, warn
+from geosac.rasters import from_raster
 from geosac.tables.dialect import Dialect
 from geosac.weights.geometry import geometry_of
 from geosac.weights.join.keys import find_field
 
 ARROW = (".parquet", ".geoparquet", ".feather", ".arrow")
+_RASTERS = (".tif", ".tiff", ".geotiff", ".asc", ".img", ".bil")
 _PARTS = {".shp": "the shapes", ".shx": "their index", ".dbf": "the attribute table"}
 _SIDECARS = (*_PARTS, ".prj", ".cpg")
 READ_AS_URI = re.compile(r"[!;?#]")  # pyogrio would cut a path at these
@@ -44,6 +46,8 @@ def read(name: str, layer: str | None, dialect: Dialect, wanted: Collection[str]
         raise FileNotFoundError(f"There is no file {path}.")
     if path.suffix.lower()[1:] in reader.ENDINGS:
         return _table(path, replace(dialect, sheet=layer or dialect.sheet))
+    if path.suffix.lower() in _RASTERS:
+        return _raster(path, layer or "1")
     try:
         if path.suffix.lower() in ARROW:
             return _arrow(path)
@@ -74,6 +78,15 @@ def located(frame: Any, name: str, xy: list[str] | None, crs: str | None) -> Any
             "are longitude and latitude, add --crs EPSG:4326."
         )
     return frame
+
+
+def _raster(path: Path, band: str) -> pd.DataFrame:
+    if not band.isdecimal():
+        raise ValueError(f"For a raster, --layer is the number of a band, not {show(band)}.")
+    try:
+        return from_raster(path, band=int(band)).reset_index()
+    except ImportError as error:
+        raise ValueError(str(error)) from None
 
 
 def _table(path: Path, dialect: Dialect) -> Any:
