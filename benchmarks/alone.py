@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import resource
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
@@ -15,7 +16,7 @@ import maps
 import numpy as np
 import pandas as pd
 
-import geosac  # noqa: F401
+import geosac
 
 
 def prepare(job: str, n: int) -> Callable[[], object]:
@@ -28,6 +29,10 @@ def prepare(job: str, n: int) -> Callable[[], object]:
             frame.sac.perm("y", w, n_resamples=999, progress=False)
 
         return whole
+    if job == "raster":
+        folder = tempfile.TemporaryDirectory()  # it lasts as long as the job that names it
+        maps.geotiff(n, Path(folder.name, "cells.tif"))
+        return lambda: geosac.from_raster(Path(folder.name, "cells.tif")).sac.moran("value")
     if job == "correlogram":
         return partial(maps.points(n).sac.correlogram, maps.FORMULA, progress=False)
     if job == "report":

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cache
 from itertools import pairwise
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -47,3 +48,12 @@ def outlines(n: int, vertices: int = 1800) -> gpd.GeoDataFrame:
         return shapely.Polygon(np.concatenate(sides).view(float).reshape(-1, 2))
 
     return frame.set_geometry([wiggly(cell) for cell in frame.geometry], crs=frame.crs)
+
+
+def geotiff(side: int, path: Path) -> None:
+    """Noise in cells of 30 m."""
+    import rasterio
+
+    grid = {"crs": "EPSG:32633", "transform": rasterio.Affine(30, 0, 400_000, 0, -30, 5_000_000)}
+    with rasterio.open(path, "w", "GTiff", side, side, 1, dtype="float32", **grid) as file:
+        file.write(np.random.default_rng(0).normal(size=(side, side)), 1)

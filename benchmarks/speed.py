@@ -341,6 +341,7 @@ def scale() -> None:
     print("\n| job, in a new process | time | peak memory |\n|---|---|---|")
     for label, job, n in (
         ("1,000,000 points: 5-NN, Moran, 999 permutations", "points", 1_000_000),
+        ("a 1,000 × 1,000 GeoTIFF: read, queen, Moran", "raster", 1_000),
         ("exact Moran, 100,000", "exact", 100_000),
         ("`local_moran`, 1,000,000 points, 5-NN, default draws", "local", 1_000_000),
         ("the same, inverse distance to 5", "local_unequal", 1_000_000),
