@@ -242,3 +242,11 @@ def test_ordinary_columns_hold_no_fill_value():
     for name in ("tokyo_mortality", "columbus", "nc_sids", "us_income"):
         ordinary += [c for _, c in geosac.datasets.load(name).select_dtypes("number").items()]
     assert [message for values in ordinary for message in warnings_of(values)] == []
+
+
+def test_compare_warns_of_a_fill_value_among_many_columns():
+    cells = geosac.from_raster(VALUES)
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(len(cells), 40)), cells.index)
+    table.iloc[:5, 30] = 65535
+    with pytest.warns(geosac.SpatialWarning, match="65535, far above"):
+        cells.sac.compare(table.add_prefix("band"), tests="moran")

@@ -50,9 +50,9 @@ class Numbers(NamedTuple):
             block = self.table.take(places, axis=1)
             plain = all(isinstance(dtype, np.dtype) for dtype in block.dtypes)
             values = block.to_numpy(float) if plain else block.to_numpy(float, na_value=np.nan)
-            low = np.fmin.reduce(values, axis=0, initial=0) <= max(columns._NO_DATA_CODES)
-            values = np.array(values, order="F") if low.any() else np.asfortranarray(values)
-            for j in np.flatnonzero(low):
+            coded = columns.with_no_data_codes(values)
+            values = np.array(values, order="F") if coded.any() else np.asfortranarray(values)
+            for j in np.flatnonzero(coded):
                 values[:, j] = getattr(design(which[j]), "y", np.nan)  # it reads codes for no data
             yield which, ["y" if name is None else str(name) for name in block.columns], values
 
