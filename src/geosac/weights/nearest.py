@@ -8,12 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from geosac.advice import either
 from geosac.arrays import Floats, Ints, digest, repeated
-from geosac.messages import note
+from geosac.messages import note, warn
 from geosac.parallel import on_threads
 from geosac.weights.band import check_link_count
 from geosac.weights.geometry import LIBPYSAL_UNITS
 from geosac.weights.places import Places
+
+# Ties matter when they decide this share of all links, among the neighbours of most units.
+_MANY_LINKS = 0.05
+_FEWEST_UNITS = 10
 
 
 def pairs(places: Places, k: int, ties: str) -> tuple[Ints, Ints]:
@@ -36,7 +41,8 @@ def pairs(places: Places, k: int, ties: str) -> tuple[Ints, Ints]:
     rows, cols = np.repeat(np.flatnonzero(~tied), k), shortlist[~tied, :k].ravel()
     if not tied.any():
         return rows, cols
-    more_rows, more_cols = _settle_ties(places, np.flatnonzero(tied), reach, k, ties)
+    more_rows, more_cols, decided = _settle_ties(places, np.flatnonzero(tied), reach, k, ties)
+    _warn_of_ties(decided, n, k)
     return np.concatenate([rows, more_rows]), np.concatenate([cols, more_cols])
 
 
@@ -44,7 +50,24 @@ def closest(places: Places, rows: Ints) -> tuple[Ints, Ints]:
     """The given units and the one nearest to each."""
     reach = np.zeros(len(places.points))
     reach[rows] = KDTree(places.points).query(places.points[rows], [2])[0][:, 0]
-    return _settle_ties(places, rows, reach, 1, "break")
+    return _settle_ties(places, rows, reach, 1, "break")[:2]
+
+
+def _warn_of_ties(decided: Ints, n: int, k: int) -> None:
+    """``decided`` has the unit of each link that was chosen over an equally near location."""
+    share = len(decided) / (n * k)
+    if share >= _MANY_LINKS and len(np.unique(decided)) > max(n / 2, _FEWEST_UNITS):
+        warn(
+            f"Ties in distance decide {share:.0%} of the links to nearest neighbours, as happens "
+            "on a regular grid. Ties are broken by coordinates, so the neighbours lean in one "
+            "direction, and a mirror image of the map could give another answer. To keep all "
+            "neighbours that are equally near, "
+            + either(
+                f"pass weights built with ties='all', such as w=gdf.sac.weights('knn:{k}', "
+                "ties='all'), or use w='band'.",
+                "use a distance band: -w band.",
+            )
+        )
 
 
 def _shortlist(places: Places, size: int, plain: bool) -> tuple[Ints, Floats]:
@@ -83,9 +106,12 @@ def _by_tree(points: Floats, size: int) -> tuple[Ints, Floats]:
     return found, chords
 
 
-def _settle_ties(places: Places, rows: Ints, reach: Floats, k: int, ties: str) -> tuple[Ints, Ints]:
-    """The neighbours of units whose k-th neighbour is at the distance ``reach``."""
-    ranked = places.precedence()
+def _settle_ties(
+    places: Places, rows: Ints, reach: Floats, k: int, ties: str
+) -> tuple[Ints, Ints, Ints]:
+    """The links of units whose k-th neighbour is at the distance ``reach``; and the unit of each
+    link that was chosen over another location that is as near."""
+    ranked = precedence = places.precedence()
     if ties == "break":
         ranked = _first_at_each_location(places, ranked, k + 1)
     tree, centres, radii = (
@@ -99,12 +125,52 @@ def _settle_ties(places: Places, rows: Ints, reach: Floats, k: int, ties: str) -
     i, j = np.repeat(rows, sizes), ranked[ranks]
     i, j, ranks = i[i != j], j[i != j], ranks[i != j]
     if ties == "all":
-        return i, j
+        return i, j, i[:0]
     at_the_edge = places.chords(i, j) >= reach[i] - places.rounding
     order = np.lexsort((ranks, at_the_edge, i))
-    i, j = i[order], j[order]
+    i, j, at_the_edge = i[order], j[order], at_the_edge[order]
     keep = np.arange(len(i)) - np.searchsorted(i, i) < k
-    return i[keep], j[keep]
+    # A unit's candidates at the edge are sorted by location, so its first and last tell if the
+    # choice was between locations.
+    edge = np.flatnonzero(at_the_edge)
+    first = edge[np.flatnonzero(np.diff(i[edge], prepend=-1))]
+    last = edge[np.flatnonzero(np.diff(i[edge], append=-1))]
+    chose = np.zeros(len(places.points), dtype=bool)
+    chose[i[last]] = ~keep[last] & (places.chords(j[first], j[last]) > 0)
+    decided = i[keep & at_the_edge & chose[i]]
+    return i[keep], _spread_over_coincident(places, precedence, i[keep], j[keep]), decided
+
+
+def _spread_over_coincident(places: Places, precedence: Ints, i: Ints, j: Ints) -> Ints:
+    """The neighbours ``j``, chosen afresh wherever several rows share their location.
+
+    Labels often follow the values, so the lowest labels would be a biased choice. And if all the
+    rows at a location had the same neighbours, a few high values would make hot spots of them all.
+    So the rows at a location form a ring, in a scrambled order. Each is linked to those that follow
+    it, and a unit elsewhere enters the ring at a place of its own. The scrambling is integer
+    arithmetic on ranks, which is the same on every platform.
+
+    A unit's links to one location must stand together.
+    """
+    n, points = len(precedence), places.points[precedence]
+    is_first = np.append(True, (points[1:] != points[:-1]).any(axis=1))
+    if is_first.all():
+        return j
+    starts = np.flatnonzero(is_first)
+    sizes, rank = np.diff(starts, append=n), np.argsort(precedence)
+    location = (np.cumsum(is_first) - 1)[rank]
+    scrambled = digest(np.column_stack([rank + 1] * 3).astype(np.uint64))
+    rings = np.lexsort((scrambled, location))
+    target = location[j]
+    entry = np.where(
+        location[i] == target,
+        np.argsort(rings)[i] - starts[target] + 1,
+        (scrambled[i] >> np.uint64(33)).astype(np.intp),
+    )
+    link = np.arange(len(i))
+    opens = (np.diff(i, prepend=-1) != 0) | (np.diff(target, prepend=-1) != 0)
+    step = link - np.maximum.accumulate(link * opens)
+    return rings[starts[target] + (entry + step) % sizes[target]]
 
 
 def _first_at_each_location(places: Places, order: Ints, most: int) -> Ints:
