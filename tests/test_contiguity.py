@@ -22,6 +22,7 @@ from shapely import Polygon, box
 
 import geosac
 from geosac import SpatialWarning
+from geosac.weights.shared import edge_lengths
 
 METRES = "EPSG:27700"
 
@@ -165,3 +166,27 @@ def test_invalid_and_repeated_polygons(run):
 def test_points_have_no_contiguity():
     with pytest.raises(ValueError, match="need polygons.*knn"):
         points(10).sac.weights("queen")
+
+
+@pytest.mark.parametrize("kind", ["rook", "boundary"])
+def test_the_advice_for_lines_works(kind):
+    roads = layer([shapely.LineString([(i, 0), (i + 1, 0)]) for i in range(8)])
+    with pytest.raises(ValueError, match=r"has lines.*'queen'.*'knn:5'"):
+        roads.sac.weights(kind)
+    assert links(roads.sac.weights("queen", transform="b")) == links(geosac.lattice(1, 8))
+    assert roads.sac.weights("knn:5").n_edges == 40
+
+
+def test_an_edge_of_three_shapes_counts_for_every_pair():
+    cells = squares(4, 4).geometry.to_numpy()
+    frame = layer([*cells, shapely.union(cells[0], cells[1])])
+    outlines = frame.boundary.to_numpy()
+    expected = shapely.length(shapely.intersection(outlines[:, None], outlines))
+    np.testing.assert_allclose(
+        edge_lengths(frame.geometry.to_numpy()).toarray(), np.triu(expected, 1)
+    )
+    found = [
+        frame.sample(frac=1, random_state=seed).sac.weights("boundary").adjacency.to_dict()
+        for seed in range(5)
+    ]
+    assert all(each == pytest.approx(found[0]) for each in found)

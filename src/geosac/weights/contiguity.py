@@ -23,10 +23,15 @@ _LONGEST_CORNER = 100  # tolerances; a wedge narrower than this allows is a hair
 
 def build(layer: Layer, kind: str, tolerance: float | None) -> Matrix:
     """Queen, rook or share-of-boundary weights."""
-    if layer.dimensions.min() < (1 if kind == "queen" else 2):
+    if layer.dimensions.min() < 1:
         raise ValueError(
-            f"{kind} weights need polygons, but this layer has points or lines. "
+            f"{kind} weights need polygons, but this layer has points. "
             "Use 'knn:5', 'band' or 'inverse_distance'."
+        )
+    if layer.dimensions.min() < 2 and kind != "queen":
+        raise ValueError(
+            f"{kind} weights need polygons, but this layer has lines. Use 'queen', which links "
+            "lines that touch, or 'knn:5', which goes by the distance between their centroids."
         )
     tolerance = layer.default_tolerance if tolerance is None else tolerance
     if layer.half_turn and (metres := tolerance * np.pi / layer.half_turn * EARTH_RADIUS) > 5000:

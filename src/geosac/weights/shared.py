@@ -37,6 +37,17 @@ def _side_by_side(hashes: Any) -> tuple[Ints, Ints]:
     return (hashes[at] & low).view(np.int64), (hashes[at + 1] & low).view(np.int64)
 
 
+def _all_pairs(first: Ints, second: Ints) -> tuple[Ints, Ints]:
+    """From the chain a-b, b-c of entries that are alike, also a-c."""
+    goes_on = np.append(second[:-1] == first[1:], False)
+    firsts, seconds, at, gap = [first], [second], np.flatnonzero(goes_on), 1
+    while len(at):
+        firsts.append(first[at])
+        seconds.append(second[at + gap])
+        at, gap = at[goes_on[at + gap]], gap + 1
+    return (first, second) if gap == 1 else (np.concatenate(firsts), np.concatenate(seconds))
+
+
 def vertex_pairs(shapes: Any) -> Matrix:
     """True for some of the pairs that have a vertex in common, both ways, and for no others."""
     stride = 1 + int(shapely.get_num_coordinates(shapes).sum()) // _MOST_VERTICES
@@ -74,7 +85,7 @@ def edge_lengths(shapes: Any) -> Matrix:
     hashes[:-1] += hashes[1:]  # the same whichever way the edge runs
     owner = np.repeat(owners.astype(np.int32), sizes)
     owner[np.cumsum(sizes)[sizes > 0] - 1] = -1  # no edge starts at the end of a ring
-    first, second = _side_by_side(hashes)
+    first, second = _all_pairs(*_side_by_side(hashes))
 
     total, n = sparse.csr_array((len(shapes),) * 2), len(shapes)
     order = np.argsort((first >> max(len(xy).bit_length() - 15, 0)).astype(np.int16), kind="stable")
