@@ -171,3 +171,13 @@ def test_symmetric_does_not_hide_a_negative_weight():
     Path("w.txt").write_text("ID\n1 2 -1\n2 3 1\n")
     with pytest.raises(ValueError, match="negative"):
         geosac.read_weights("w.txt", symmetric=True)
+
+
+def test_a_column_named_as_distances_is_doubted_unless_it_falls(frame):
+    pairs = listed(dense(frame.sac.weights("knn:5"))).drop(columns="weight")
+    noise = np.random.default_rng(0).uniform(1, 2, len(pairs))
+    inverse = 1 / distances(frame)[pairs["from"] - 1, pairs["to"] - 1]
+    with pytest.warns(SpatialWarning, match="may hold distances"):
+        frame.sac.describe_weights(pairs.assign(NEAR_DIST=noise), id="POLYID")
+    for table in (pairs.assign(NEAR_DIST=inverse), pairs.assign(weight=noise)):
+        assert said(frame.sac.describe_weights, table, id="POLYID")[1] == []

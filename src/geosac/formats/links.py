@@ -55,6 +55,9 @@ class Links:
         The items of a .swm header.
     maybe_distances
         Whether the file's form or names suggest distances. It counts only where no map can tell.
+    named_distances
+        Whether the column of weights is named as one of distances. Only weights that fall with
+        distance on the map overrule that.
     """
 
     ids: pd.Index
@@ -66,6 +69,7 @@ class Links:
     row_sums: Floats | None = None
     esri_header: Mapping[str, str] = field(default_factory=dict)
     maybe_distances: bool = False
+    named_distances: bool = False
 
     def triplets(self) -> tuple[Ints, Ints, Floats]:
         """Row, column and weight of each link, row by row, with a zero self-pair for an island."""

@@ -85,7 +85,9 @@ def of_grid(
         else headers.id_field(header)
     )
     distances = bool(names) and len(columns) == 3 and headers.is_distance(names[columns[2]])
-    return header, Links(units, matrix, field, complete=False, maybe_distances=distances)
+    return header, Links(
+        units, matrix, field, complete=False, maybe_distances=distances, named_distances=distances
+    )
 
 
 def _layout(grid: Grid, counted: bool) -> tuple[list[str], Grid]:

@@ -1,6 +1,7 @@
 """Whether joined weights mean what a test takes them to mean: nearness, counted from both ends.
 
-The map decides, whatever the weights came from. Only where it cannot do their form and names count.
+The map decides, whatever the weights came from. Only where it cannot do their form and names count;
+but a column that is named as distances is doubted unless its values fall with distance.
 """
 
 from __future__ import annotations
@@ -40,7 +41,7 @@ def _check_trend(source: Source, reading: Reading, land: Map) -> None:
             + either("w='inverse_distance'.", "-w inverse_distance.")
             + (LINKS_ALONE if few_links else "")
         )
-    elif source.links.maybe_distances and not trend.settled:
+    elif source.links.maybe_distances and (source.links.named_distances or not trend.settled):
         # Rows of one link each can only be compared with each other.
         across = trend if trend.freedom else land.trend(reading, by_row=False)
         if not across.falls:
