@@ -1,7 +1,9 @@
 """Weights as Stata, GeoBUGS, R, the US Census Bureau and old Excel lay them out."""
 
+import re
 import shutil
 import tracemalloc
+import zipfile
 from pathlib import Path
 
 import geopandas as gpd
@@ -12,6 +14,7 @@ import pytest
 from helpers import links, points
 
 import geosac
+from geosac.formats.catalogue import FORMATS
 
 DATA = Path(__file__).parents[1] / "data"
 PATH = {(1, 2): 1, (2, 1): 1, (2, 3): 1, (3, 2): 1}  # and 4 is an island
@@ -34,6 +37,11 @@ SAME = {
     "titled.txt": "My neighbours\n" + LISTS,
     "padded.csv": "4,,\n1,2,\n2,1,3\n3,2,\n4,,\n",
     "inla.txt": "4\n1 1 2\n2 2 1 3\n3 1 2\n4 0\n",
+    "uncounted.txt": LISTS[2:],
+    "uncounted inla.txt": "1 1 2\n2 2 1 3\n3 1 2\n4 0\n",
+    "headed.csv": "id,neighbours\n1,2,\n2,1,3\n3,2,\n4,,\n",
+    "named.txt": "list(adj = c(2, 1, 3, 2), num = c(adj = 1L, `B (#2)` = 2L, c.1 = 1L, d = 0L))",
+    "structure.txt": 'list(adj = c(2, 1, 3, 2), num = structure(c(1, 2:0), .Names = c("a", "b")))',
     "bugs.txt": BUGS,
     "bugs.adj": BUGS,
     "dump.dat": '# adj = c(9)\n"adj" <-\nc(2L, 1L, 3:2)\n`num` <- c(1.0E+00, 2:0)\nO.num = c(5)',
@@ -187,3 +195,40 @@ def test_formatted_empty_cells_cost_no_memory():
         tracemalloc.stop()
     assert links(graph) == {(i, (i + 1) % 300): 1 for i in range(300)}
     assert peak < 300 * 16384  # a byte a cell, where a pointer takes eight
+
+
+def test_lists_without_a_count():
+    sample = DATA / "weights/eire_neighbours.txt"
+    expected = geosac.read_weights(DATA / "weights/eire_queen.gal")
+    assert links(geosac.read_weights(sample)) == links(expected)
+    Path("cut.txt").write_text("\n".join(sample.read_text().splitlines()[:-1]))
+    with pytest.raises(ValueError, match=r"line 1, column 6: the id '26' has no line.*lists of"):
+        geosac.read_weights("cut.txt")
+    nearest = points(20).sac.weights("knn:4", transform="b")
+    lines = [" ".join(map(str, (unit, *row))) for unit, row in nearest.neighbors.items()]
+    Path("knn.txt").write_text("\n".join(lines))
+    assert links(geosac.read_weights("knn.txt")) == links(nearest)
+
+
+@pytest.mark.parametrize("value", ["", "0", "0.5"])
+def test_formulas_need_their_values(value):
+    book = openpyxl.Workbook()
+    for row in [["from", "to", "weight"], [1, 2, 1], [2, 1, "=1/2"]]:
+        book.active.append(row)
+    book.save("plain.xlsx")
+    with zipfile.ZipFile("plain.xlsx") as old, zipfile.ZipFile("w.xlsx", "w") as new:
+        for name in old.namelist():
+            part = old.read(name).decode()
+            new.writestr(name, re.sub("</f>.*?</c>", f"</f><v>{value}</v></c>", part))
+    if value == "0.5":
+        assert geosac.read_weights("w.xlsx").adjacency[2, 1] == 0.5
+    else:
+        with pytest.raises(ValueError, match="row 3, column 3: this formula has never been"):
+            geosac.read_weights("w.xlsx")
+
+
+@pytest.mark.parametrize("ending", [*FORMATS, "xls"])
+def test_an_empty_file_is_called_empty(ending):
+    Path(f"w.{ending}").touch()
+    with pytest.raises(ValueError, match="the file is empty"):
+        geosac.read_weights(f"w.{ending}")

@@ -323,3 +323,19 @@ def test_text_that_becomes_dummies_is_said_to():
         )
     with pytest.raises(ValueError, match="'gap' holds text"):
         frame.sac.moran("y ~ gap")
+
+
+@pytest.mark.parametrize("mark", [",", " "])
+def test_keys_with_thousands_in_a_workbook(z, mark):
+    LAYER[["id", "geometry"]].assign(id=TABLE.id - 1).to_file("l.gpkg")
+    keys = [f"{key - 1:,}".replace(",", mark) for key in TABLE.id]
+    TABLE.assign(id=keys)[::-1].to_excel("t.xlsx", index=False)
+    assert z("l.gpkg", "--join t.xlsx --on id") == CLEAN
+
+
+def test_tables_that_hold_no_values(run):
+    TABLE.assign(y="=1/2").to_excel("formulas.xlsx", index=False)
+    assert "never been computed" in run(f"test formulas.xlsx y {XY}", 1).err
+    for name in ("empty.xlsx", "empty.dta"):
+        Path(name).touch()
+        assert "the file is empty" in run(f"test {name} y {XY}", 1).err

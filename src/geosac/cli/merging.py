@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,19 +13,22 @@ from geosac.formats import ids
 from geosac.messages import count, few, unknown_column, warn
 from geosac.weights.join.keys import Key, find_field, values_of
 
+_GROUPED = re.compile(r"\s*[1-9][0-9]{0,2}([,.'’\s])[0-9]{3}(\1[0-9]{3})*\s*")
+
 
 def merged(layer: Any, table: pd.DataFrame, on: str, name: str) -> Any:
     """The layer, in its order, with the columns of the table, which is called ``name``."""
     left, right = _keys(layer, table, on, name)
     table = table[~values_of(table, right).isna()]
     wanted, offered = values_of(layer, left), values_of(table, right)
-    repeated = offered[ids.loosely(offered).duplicated()].unique()
+    sought, found = _comparable(wanted, offered)
+    repeated = offered[found.duplicated()].unique()
     if len(repeated):
         raise ValueError(
             f"{name} repeats {count(len(repeated), 'key')} in {right}: {few(repeated)}. Keep one "
             "row for each unit, such as one year's."
         )
-    rows = np.where(wanted.isna(), -1, ids.loosely(offered).get_indexer(ids.loosely(wanted)))
+    rows = np.where(wanted.isna(), -1, found.get_indexer(sought))
     if (rows < 0).all():
         raise ValueError(
             f"No key of {name} matches the layer. Its {right} has {few(offered, 3)}; the layer's "
@@ -55,6 +59,22 @@ def merged(layer: Any, table: pd.DataFrame, on: str, name: str) -> Any:
     unread = {k: v for k, v in layer.attrs.get(columns.UNREAD, {}).items() if k not in both}
     result.attrs = {columns.UNREAD: unread | table.attrs.get(columns.UNREAD, {})}
     return result
+
+
+def _comparable(wanted: pd.Index, offered: pd.Index) -> tuple[pd.Index, pd.Index]:
+    """The keys as text. 37,001 could have decimals, but is 37001 if more keys match that way."""
+    plain = ids.loosely(wanted), ids.loosely(offered)
+    if plain[0].isin(plain[1]).all():
+        return plain
+    whole = _without_thousands(wanted), _without_thousands(offered)
+    return max(plain, whole, key=lambda keys: keys[0].isin(keys[1]).sum())
+
+
+def _without_thousands(keys: pd.Index) -> pd.Index:
+    bare = [
+        re.sub(r"\D", "", k) if isinstance(k, str) and _GROUPED.fullmatch(k) else k for k in keys
+    ]
+    return ids.loosely(pd.Index(bare, dtype=object, tupleize_cols=False))
 
 
 def _cells(column: pd.Series) -> list[Any]:

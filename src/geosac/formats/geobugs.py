@@ -13,7 +13,12 @@ from geosac.formats.links import Links, assemble
 from geosac.messages import show
 
 _NAMED = r"""(?<![\w.$])["'`]?{}["'`]?\s*(?:=|<-)\s*"""
-_VALUE = re.compile(r"c\s*\(([^()]*)\)|([-+.\d][-+.\w:]*)")
+_STRUCTURE = r"(?:structure\s*\(\s*(?:\.Data\s*=\s*)?)?"
+_VALUE = re.compile(_STRUCTURE + r"(?:c\s*\(([^()]*)\)|([-+.\d][-+.\w:]*))")
+_QUOTED = r""""(?:[^"\\\n]|\\.)*+"|`[^`\n]*+`"""
+_COMMENT = re.compile(rf"({_QUOTED})|#.*")
+_ELEMENTS = re.compile(rf"(?<![\w.])c\s*\((?:{_QUOTED}|[^()])*+\)")
+_ELEMENT_NAME = re.compile(rf"(?:{_QUOTED}|(?<![\w.])[\w.]++)\s*=")
 _ITEM = re.compile(r"[^\s,]+")
 _RANGE = re.compile(r"([0-9]{1,7})L?:([0-9]{1,7})L?")
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,2})?L?")
@@ -29,11 +34,13 @@ class _Vector:
 
 
 def is_it(content: str) -> bool:
-    return "(" in content and bool(re.search(_NAMED.format("(adj|num)") + r"c\s*\(", content))
+    return "(" in content and bool(
+        re.search(_NAMED.format("(adj|num)") + _STRUCTURE + r"c\s*\(", content)
+    )
 
 
 def read(content: str) -> Links:
-    content = re.sub("#.*", "", content)
+    content = _ELEMENTS.sub(_without_names, _COMMENT.sub(r"\1", content))
     num, adj, weights, total = (
         _vector(content, name) for name in ("num", "adj", "weights", "sumNumNeigh")
     )
@@ -71,6 +78,13 @@ def read(content: str) -> Links:
         lambda link: _place(content, offsets[link]),
     )
     return Links(units, matrix, positional=True)
+
+
+def _without_names(vector: re.Match[str]) -> str:
+    """``c(a = 1)`` with spaces for its names, so that every value keeps its line and column."""
+    if "=" not in vector[0]:
+        return vector[0]
+    return _ELEMENT_NAME.sub(lambda name: re.sub(".", " ", name[0]), vector[0])
 
 
 def _vector(content: str, name: str) -> _Vector | None:

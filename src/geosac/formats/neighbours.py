@@ -1,4 +1,4 @@
-"""Stata's neighbour lists: the number of units, then ``id neighbours…`` for each."""
+"""Neighbour lists: ``id neighbours…`` for each unit, under Stata's count of units or alone."""
 
 from __future__ import annotations
 
@@ -12,12 +12,15 @@ from geosac.tables.grid import Grid
 from geosac.tables.numerals import is_number
 
 _TITLE_ROWS = 10
+_SAMPLE = 50  # rows
 
 
 def read(grid: Grid) -> Links | None:
     """None if the table is something else: a matrix or triplets may stand under a count too."""
     top = next((i for i in range(min(len(grid), _TITLE_ROWS)) if is_number(grid.row(i)[0])), None)
-    if top is None or grid.lengths[top] > 1 or len(grid) < top + 3:
+    if top is None or grid.lengths[top] > 1 or grid.row(top)[0] in ("0", "1"):
+        return _without_count(grid[top or 0 :] if _has_title(grid, top) else grid)
+    if len(grid) < top + 3:
         return None
     n, body = ids.as_integer(grid.row(top)[0]), grid[top + 1 :]
     if not n or len(body.column(0).distinct()[0]) < 0.75 * len(body):
@@ -40,6 +43,36 @@ def read(grid: Grid) -> Links | None:
         if repeats or titled or (usual in (2, 3) and lengths[-1] <= 3 and not ragged):
             return None
         raise
+
+
+def _has_title(grid: Grid, top: int | None) -> bool:
+    """Whether words stand above ids that are numbers."""
+    return bool(top) and all(map(is_number, grid[top:][:_SAMPLE].column(0).tolist()))
+
+
+def _without_count(body: Grid) -> Links | None:
+    """Lists are known by their cells: each is the id of another line, and none stands twice."""
+    n, shortest, longest = len(body), body.lengths.min(), body.lengths.max()
+    if n < 3 or longest < 3 or shortest == longest == 3 or shortest >= n:
+        return None
+    rows = [body.row(row) for row in range(min(n, _SAMPLE))]
+    if len({row[0] for row in rows}) < 0.9 * len(rows):
+        return None
+    if np.mean([len({*row[1:]}) >= len(row) - 2 and "" not in row for row in rows]) < 0.9:
+        return None
+    units = set(body.column(0).distinct()[0])
+    counted = all(row[1:2] == [str(len(row) - 2)] for row in rows)
+    known = [cell in units for row in rows for cell in row[1 + counted :]]
+    if sum(known) <= 0.75 * len(known):
+        return None
+    try:
+        links = _links(body, n, body.place(0), skip=counted and _has_counts(body))
+    except ValueError as error:
+        if longest == 3 or shortest == longest:
+            return None
+        raise ValueError(f"{error} The file was read as lists of neighbours.") from None
+    # Lines of two and three cells could be damaged links, unless every link is returned.
+    return links if longest > 3 or not (links.matrix != links.matrix.T).nnz else None
 
 
 def _links(body: Grid, n: int, counted_at: str, skip: bool) -> Links:

@@ -16,6 +16,7 @@ from geosac.formats.headers import roles
 from geosac.formats.links import Links, check_weights, with_reverses, without_gaps
 from geosac.messages import check_choice, context, few, show, warn
 from geosac.tables.dialect import UNSAID, Dialect
+from geosac.tables.text import check_not_empty
 
 DEFAULT_FIELD = "ID"
 
@@ -36,6 +37,7 @@ def read(
     if not values_matter and dialect.weight_column is None:
         dialect = replace(dialect, links_alone=True)
     with context(source.name):
+        check_not_empty(source)
         links = kind.read(source, dialect)
     links = without_gaps(links) if nan_policy == "omit" else links
     return with_reverses(links) if symmetric else links

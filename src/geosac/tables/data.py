@@ -20,6 +20,7 @@ from geosac.tables import reader, stored
 from geosac.tables.dialect import Dialect
 from geosac.tables.grid import Grid, mask
 from geosac.tables.numerals import Numerals, is_missing, is_number
+from geosac.tables.text import check_not_empty
 
 TOTAL = re.compile(
     r"(grand |column |row )?(totals?|sum|summe|gesamt|insgesamt|totale|totaal|合计|合計):?", re.I
@@ -33,6 +34,7 @@ def read(path: Path, dialect: Dialect) -> pd.DataFrame:
     """A column whose numbers cannot be settled stays text, with the reason in ``attrs[UNREAD]``."""
     kind = path.suffix.lower()[1:]
     with context(path.name):
+        check_not_empty(path)
         if kind == "dta":
             frame = stored.read_stata(path)
             return frame.mask(frame.eq(""))

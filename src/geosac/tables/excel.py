@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -19,6 +20,8 @@ from geosac.tables.grid import Grid
 Rows = Iterable[Sequence[Any]]
 _ZIP = b"PK"
 _BIFF = (b"\xd0\xcf\x11\xe0", b"\x09\x00\x04\x00", b"\x09\x02\x06", b"\x09\x04\x06", b"\x09\x08")
+_FORMULA = re.compile(rb"<(\w+:)?f[ >]")
+_TO_BE_COMPUTED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 
 
 def is_workbook(path: Path) -> bool:
@@ -30,10 +33,12 @@ def read(path: Path, sheet: str | None) -> Grid:
     """The only sheet that holds anything, or the one that is named."""
     try:
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # about styles
-            sheets = (_new_sheets if file.read(2) == _ZIP else _old_sheets)(file)
+            is_new = file.read(2) == _ZIP
+            sheets = (_new_sheets if is_new else _old_sheets)(file)
             used = [name for name, rows in sheets.items() if any(map(_filled, rows()))]
             chosen = [name for name in used if sheet is None or name.lower() == str(sheet).lower()]
             rows = _trimmed(sheets[chosen[0]]()) if len(chosen) == 1 else []
+            formulas = _uncomputed(file, chosen if used else [*sheets]) if is_new else []
     except Exception as error:  # neither library has one type for a damaged file
         raise ValueError(
             f"this is not a whole Excel workbook; it ends at byte {path.stat().st_size} ({error})."
@@ -44,7 +49,38 @@ def read(path: Path, sheet: str | None) -> Grid:
         )
     if rows is None:
         raise ValueError(f"the sheet has over {stored.MOST_CELLS:,} cells. Save it as CSV.")
+    if formulas:
+        raise ValueError(
+            f"{formulas[0]}: this formula has never been computed, so the file holds no value for "
+            f"it (such formulas: {len(formulas):,}). Open the workbook in Excel or LibreOffice, "
+            "recalculate it and save it, or write numbers in place of the formulas."
+        )
     return Grid.of_values(rows)
+
+
+def _uncomputed(file: BinaryIO, names: list[str]) -> list[str]:
+    """Where these sheets have formulas that a program wrote and no spreadsheet has computed.
+
+    openpyxl stores no value for them. XlsxWriter stores 0 for all, and asks for a recalculation.
+    """
+    import openpyxl
+
+    with zipfile.ZipFile(file) as archive:
+        parts = archive.namelist()
+        if not any(_FORMULA.search(archive.read(p)) for p in parts if "worksheets/" in p):
+            return []
+        stale = any(_TO_BE_COMPUTED.search(archive.read(p)) for p in parts if "workbook.xml" in p)
+    books = [openpyxl.load_workbook(file, read_only=True, data_only=flag) for flag in (False, True)]
+    results = []
+    for name in names:
+        for book in books:
+            book[name].reset_dimensions()
+        for written, computed in zip(*(book[name].iter_rows() for book in books), strict=True):
+            results += [b for a, b in zip(written, computed, strict=True) if a.data_type == "f"]
+    if not (stale and all(cell.value == 0 for cell in results)):
+        # A formula whose result is empty text has no value either, but is marked as text.
+        results = [cell for cell in results if cell.value is None and cell.data_type != "str"]
+    return [f"row {cell.row}, column {cell.column}" for cell in results]
 
 
 def _filled(row: Sequence[Any]) -> int:

@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_BINARY = (".dbf", ".dta", ".mat", ".parquet", ".swm", ".xls", ".xlsm", ".xlsx")
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}")  # four accented letters in a row
 
 
@@ -38,10 +39,16 @@ def decode(raw: bytes | mmap.mmap, legacy: str | None = None) -> str:
     )
 
 
+def check_not_empty(path: Path) -> None:
+    """For a file of any format, before a library can call it damaged."""
+    if not path.stat().st_size:
+        place = "byte 0" if path.suffix.lower() in _BINARY else "line 1"
+        raise ValueError(f"{place}: the file is empty.")
+
+
 def read(path: Path, legacy: str | None = None) -> str:
     """The file's text, with every line ended by a newline alone."""
-    if not path.stat().st_size:
-        raise ValueError("line 1: the file is empty.")
+    check_not_empty(path)
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as raw:
         text = decode(raw, legacy)
         odd = len(text) == len(raw) and not text.isascii() and bool(_NOT_WESTERN.search(raw))
