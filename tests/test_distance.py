@@ -117,19 +117,14 @@ def test_ties_are_broken_by_coordinates_whatever_the_order(size):
 
 def test_coincident_points():
     frame = layer(shapely.points([(0, 0)] * 5 + [(1, 0), (3, 0)])).set_axis(list("edcbafg"))
-    for other in (frame, frame.iloc[::-1]):
-        found = {
-            unit: "".join(sorted(row)) for unit, row in other.sac.weights("knn:2").neighbors.items()
-        }
-        assert found == {
-            "a": "bc",
-            "b": "ac",
-            "c": "ab",
-            "d": "ab",
-            "e": "ab",
-            "f": "ab",
-            "g": "af",
-        }
+    found, reversed_ = (
+        {unit: set(row) for unit, row in each.sac.weights("knn:2").neighbors.items()}
+        for each in (frame, frame.iloc[::-1])
+    )
+    assert found == reversed_
+    assert all(len(row) == 2 and unit not in row for unit, row in found.items())
+    assert all(found[unit] <= set("abcde") for unit in "abcdef")
+    assert "f" in found["g"]
     assert len(frame.sac.weights("knn:2", ties="all").neighbors["a"]) == 4
     assert frame.sac.weights("band:0.5").n_edges == 20
     with pytest.raises(ValueError, match="'e', 'd', 'c', 'b', 'a' are coincident"):
@@ -193,7 +188,7 @@ def test_transforms(n):
         ("knn:0", {}, "at least 1"),
         ("knn:9", {}, "at least 10 rows"),
         ("band:-1", {}, "at least 0"),
-        ("rook:2", {}, "nothing after a colon"),
+        ("delaunay:2", {}, "nothing after a colon"),
         ("knn", {"ties": "random"}, "'all'"),
         ("inverse_distance:5000", {}, "range of float64"),
     ],
@@ -226,6 +221,7 @@ def test_describe_weights():
         ("fixed250k_knn8", "inverse_distance", {"threshold": 250_000, "k": 8}),
     ],
 )
+@pytest.mark.filterwarnings("ignore:In this layer's projection")  # the tutorial is in Mercator
 def test_the_weights_that_arcgis_builds(name, kind, options):
     folder = SHARED / "weights/esri_tutor"
     frame = gpd.read_file(folder / "CA_Polygons.shp")

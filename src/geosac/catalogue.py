@@ -34,6 +34,7 @@ from geosac.premises.base import Call, Case, Premise, judged
 from geosac.premises.covariance import OF_COEFFICIENTS
 from geosac.premises.draws import ENOUGH_DRAWS
 from geosac.premises.form import RIGHT_FORM
+from geosac.premises.one_map import ONE_MAP
 from geosac.premises.outcomes import POPULATIONS, RATE, STORED
 from geosac.premises.periods import INDEPENDENT_PERIODS
 from geosac.premises.places import OWN_PLACE
@@ -54,7 +55,7 @@ from geosac.sample.scanning import ground
 from geosac.stats import gq, rules
 from geosac.stats.tails import ALTERNATIVES
 
-EVERY_TEST_RESTS_ON = OWN_PLACE, POPULATIONS, NOT_JUST_POPULATION, RATE, STORED
+EVERY_TEST_RESTS_ON = ONE_MAP, OWN_PLACE, POPULATIONS, NOT_JUST_POPULATION, RATE, STORED
 _UNWEIGHTED = PLAIN, LEAST_SQUARES
 _NORMAL = *_UNWEIGHTED, WEIGHTED  # for tests that rest on normal errors
 _ANY = *_NORMAL, COUNTS

@@ -20,9 +20,9 @@ _PARAMETERS = {
     A column; a formula such as ``"np.log(y) ~ x"``; a Series, aligned by label; an array, by
     position; or a fitted model of statsmodels, spreg or mgwr.""",
     "w": """w : str, path, Graph, W or matrix, optional
-    ``"queen"``, ``"rook"``, ``"boundary"``, ``"knn:5"``, ``"band:25000"`` or
-    ``"inverse_distance:2"``; a weights file; a libpysal Graph or W, or a DataFrame, joined by
-    id; or a matrix, by position.
+    ``"queen"``, ``"rook"``, ``"queen:2"``, ``"boundary"``, ``"delaunay"``, ``"knn:5"``,
+    ``"band:25000"`` or ``"inverse_distance:2"``; a weights file; a libpysal Graph or W, or a
+    DataFrame, joined by id; or a matrix, by position.
     Default: queen for polygons, five nearest neighbours for points.""",
     "x": """x : list of str, DataFrame or array, optional
     Regressors, if `y` is not a formula or a model. Words and categories become dummies.

@@ -220,7 +220,8 @@ class PlaceMethods(Methods):
         kind : {"distance", "order"}, default "distance"
             Rings by the distance between centroids, or by the fewest steps through `w`.
         w : weights, optional
-            For "order", as in `moran`.
+            For "order", as in `moran`. Rings by distance take only weights that were built with
+            ``within`` or ``z``, and measure distance as those do.
         $x
         $counts
         $unit

@@ -30,6 +30,8 @@ class WeightsMethods(Methods):
         symmetric: bool = False,
         attach_islands: bool = False,
         on: str | Sequence[str] | None = None,
+        within: str | None = None,
+        z: bool = False,
         transform: str = "r",
     ) -> Graph:
         """Build spatial weights.
@@ -39,9 +41,9 @@ class WeightsMethods(Methods):
         Parameters
         ----------
         kind : str, default "queen"
-            "queen", "rook", "boundary" (the share of a unit's outline), "knn", "band" or
-            "inverse_distance"; or with its main option, as "knn:5", "band:25000" or
-            "inverse_distance:2".
+            "queen", "rook", "boundary" (the share of a unit's outline), "delaunay", "knn", "band"
+            or "inverse_distance"; or with its main option, as "knn:5", "band:25000",
+            "inverse_distance:2" or "queen:2" (all neighbours up to the second order).
         k : int, optional
             The number of nearest neighbours: 5 by default for "knn", and a cut-off for
             "inverse_distance".
@@ -63,6 +65,11 @@ class WeightsMethods(Methods):
         on : str or list of str, optional
             Columns in which to measure Euclidean distance, in place of the map. They are not
             rescaled.
+        within : str, optional
+            A column that tells separate maps apart, such as tissue sections. Only rows with the
+            same value are linked, and tests that are given these weights keep the maps apart too.
+        z : bool, default False
+            Whether distance is in three dimensions, with the geometry's Z.
         transform : {"o", "b", "r", "br", "d", "v", "eigen"}, default "r"
             As in `moran`.
 
@@ -82,6 +89,7 @@ class WeightsMethods(Methods):
         specification = spec.parse(
             kind, k=k, threshold=threshold, power=power, tolerance=tolerance, ties=ties,
             symmetric=bool(symmetric), attach_islands=bool(attach_islands), on=on,
+            within=within, z=bool(z),
         )  # fmt: skip
         return export.built_graph(self._frame, specification, transform)
 
@@ -124,6 +132,8 @@ class WeightsMethods(Methods):
         decimal: str | None = None,
         sheet: str | None = None,
         symmetric: bool = False,
+        within: str | None = None,
+        z: bool = False,
     ) -> Graph:
         """Read a weights file and join it to this frame.
 
@@ -136,6 +146,8 @@ class WeightsMethods(Methods):
             The format, if the file's ending is not it.
         layout, weight_column, nan_policy, encoding, separator, decimal, sheet, symmetric
             As in `geosac.read_weights`.
+        within, z
+            Those that the weights were built with, as in `weights`. A file does not record them.
 
         Returns
         -------
@@ -151,7 +163,7 @@ class WeightsMethods(Methods):
         """
         dialect = Dialect(encoding, separator, decimal, sheet, layout, weight_column)
         source = Source.read(path, format, dialect, nan_policy=nan_policy, symmetric=symmetric)
-        return export.file_graph(self._frame, source, id)
+        return export.file_graph(self._frame, source.built_with(within, bool(z)), id)
 
     @documented
     def write_weights(

@@ -12,8 +12,8 @@ from geosac.weights.join.keys import BY_INDEX, BY_POSITION
 from geosac.weights.transform import WORDS
 
 _WEIGHTS = (
-    "queen, rook, boundary, knn:5, band:25000, inverse_distance:2, or a weights file "
-    "(default: queen for polygons, knn:5 for points)"
+    "queen, rook, queen:2, boundary, delaunay, knn:5, band:25000, inverse_distance:2, or a weights "
+    "file (default: queen for polygons, knn:5 for points)"
 )
 _LAYOUTS = ("matrix", "links")
 ENDINGS = ", ".join(f".{name}" for name in FORMATS)
@@ -31,6 +31,7 @@ def _layer(sub: argparse.ArgumentParser) -> None:
         "--xy", nargs=2, metavar=("X", "Y"), help="the coordinate columns of a table of points"
     )
     group.add_argument("--crs", help="the CRS, such as EPSG:4326, if DATA has none or a wrong one")
+    group.add_argument("--to-crs", metavar="CRS", help="reproject DATA to this CRS first")
     group.add_argument(
         "--join",
         action="append",
@@ -95,6 +96,10 @@ def layer_and_weights(sub: argparse.ArgumentParser, layout_flag: str = "--layout
         "--threshold", type=float, metavar="DISTANCE", help="the cut-off of inverse_distance"
     )
     group.add_argument("-k", type=int, help="limit inverse_distance to the K nearest")
+    group.add_argument(
+        "--within", metavar="COLUMN", help="link only rows with the same value, as of one section"
+    )
+    group.add_argument("--z", action="store_true", help="measure distance in three dimensions")
     group.add_argument("--symmetric", action="store_true", help="add the reverse of every link")
     group.add_argument(
         "--attach-islands", action="store_true", help="link each island to the nearest unit"

@@ -17,10 +17,11 @@ from geosac.sample.prepared import Prepared
 from geosac.tables.dialect import Dialect
 from geosac.weights import spec
 from geosac.weights.build import default_name
+from geosac.weights.geometry import geometry_of
 from geosac.weights.source import Source, is_built, load
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls")
-_BUILDING = ("symmetric", "attach_islands", "tolerance", "threshold", "k")
+_BUILDING = ("symmetric", "attach_islands", "tolerance", "threshold", "k", "within", "z")
 
 
 def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
@@ -31,6 +32,7 @@ def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
     building = given(**{name: getattr(args, name, None) for name in _BUILDING})
     if not is_built(w):
         symmetric = building.pop("symmetric", False)
+        within, z = building.pop("within", None), building.pop("z", False)
         if building:
             raise ValueError(
                 f"{for_shell(option(next(iter(building))))} is for named weights, not a file."
@@ -41,7 +43,7 @@ def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
             args.transform,
             replace(dialect, separator=None, sheet=dialect.sheet if only_workbook else None),
             symmetric,
-        )
+        ).built_with(within, z)
     named = [getattr(args, name, None) for name in ("id", "joined_on", "unit")] + "=".join(
         keys
     ).split("=")
@@ -57,7 +59,24 @@ def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
     for table, key in zip(tables, cycle(keys)):
         frame = merged(frame, layers.read(table, None, dialect), key, Path(table).name)
     frame = layers.located(frame, args.data, args.xy, args.crs)
+    if crs := getattr(args, "to_crs", None):
+        frame = _reprojected(frame, crs)
+    if isinstance(w, Source):
+        w.space.sections(frame)  # a misspelt column is an error
     return frame, spec.parse(w or default_name(frame), **building) if building else w
+
+
+def _reprojected(frame: Any, crs: str) -> Any:
+    from pyproj.exceptions import ProjError
+
+    if geometry_of(frame, "--to-crs needs").crs is None:
+        raise ValueError("The layer has no CRS to reproject from. Say which it is with --crs.")
+    try:
+        return frame.to_crs(crs)
+    except ProjError:
+        raise ValueError(
+            f"The layer cannot be reprojected to {crs!r}. Give a CRS such as EPSG:4326."
+        ) from None
 
 
 def prepared(args: Namespace) -> Prepared:

@@ -40,6 +40,9 @@ def _handing_on(method: Callable[..., Any], forget: set[str]) -> Callable[..., A
         others = [origin(w) for w in (*args, *kwargs.values())]
         if any(each.get("on_map") is False for each in (origin(self), *others)):
             facts["on_map"] = False
+        adds_links = method.__name__ in ("union", "symmetric_difference")
+        if adds_links and any(other.get("within") != facts.get("within") for other in others):
+            facts["within"] = None
         if any(_disagree(facts.get("memory"), other.get("memory")) for other in others):
             warn(
                 "These Graphs number the same units differently, as when the frame was sorted "

@@ -73,8 +73,10 @@ def regions(
         )
     else:
         circles = scan.circles(places.points[order], score, max_share)
+        if places.sections is not None:
+            circles = _within(circles, places.sections[order])
         whole = "expected cases" if counted else "units"
-        how = f"circles of up to {100 * max_share:g}% of the {whole}"
+        how = f"circles of up to {100 * max_share:g}% of the {whole}{ground.where}"
         if not len(circles.units):
             raise ValueError(f"There are no {how}. Raise " + option("max_share") + ".")
         if circles.whole:
@@ -104,6 +106,14 @@ def regions(
         alpha=float(alpha),
         n_resamples=int(n_resamples),
     )
+
+
+def _within(circles: scan.Circles, sections: Ints) -> scan.Circles:
+    """Each circle stops growing when it has filled its centre's section."""
+    met = sections[circles.units]
+    kept = met == np.repeat(met[circles.starts[:-1]], np.diff(circles.starts))
+    starts = np.append(0, np.cumsum(kept))[circles.starts]
+    return circles._replace(starts=starts, units=circles.units[kept], scale=circles.scale[kept])
 
 
 def _task(largest: Callable[[Floats], Floats], draw: Draw, size: int, seed: Any) -> Floats:

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
+from scipy.sparse.csgraph import connected_components
 
 from geosac import columns
 from geosac.advice import option
-from geosac.arrays import Floats, Ints, Mask, Matrix, row_of_each_link
+from geosac.arrays import Floats, Ints, Mask, Matrix, digest, row_of_each_link
 from geosac.names import is_like_id
 from geosac.premises.base import (
     ASSUMED,
@@ -29,8 +31,10 @@ from geosac.premises.base import (
 from geosac.sample.prepared import Prepared
 from geosac.sample.units import codes_of
 from geosac.weights import sites
-from geosac.weights.geometry import has_geometry, unplaced
+from geosac.weights.geometry import has_geometry, mean_z, unplaced
 from geosac.weights.join.keys import BY_INDEX
+from geosac.weights.places import Space, members
+from geosac.weights.stacked import kept_apart
 
 _ALL_SEEN = 3000  # rows; a larger map gets a quick look first
 _ROWS_SEEN, _LINKS_SEEN = 250, 5000
@@ -44,13 +48,17 @@ class _Seen:
     """The evidence that is the same for every outcome: ``some`` rows, their links from ``i`` to
     ``j``, and each row's site."""
 
-    def __init__(self, frame: pd.DataFrame, rows: Ints, w: Matrix) -> None:
+    def __init__(self, frame: pd.DataFrame, rows: Ints, w: Matrix, space: Space) -> None:
         self.frame, self.rows, n = frame, rows, len(rows)
         self.some = np.arange(0, n, 1 + n // _ROWS_SEEN if n > _ALL_SEEN else 1)
         links = w[self.some] if len(self.some) < n else w
         self.i, self.j = self.some[row_of_each_link(links)], links.indices.astype(np.intp)
         self.fewer = slice(None, None, 1 + len(self.j) // (10 * _LINKS_SEEN))
-        self.sites = _by_location(frame, rows, self.some, links)
+        self.sites = _by_location(frame, rows, self.some, w, space)
+        repeats = self.sites is not None and self.sites.max() + 1 < n
+        # Weights from a file do not say that they keep to sections.
+        if repeats and not space and (kept := Space(kept_apart(frame, rows[self.i], rows[self.j]))):
+            self.sites = _by_location(frame, rows, self.some, w, kept)
         self.share_sites = self.sites is not None and self.sites.max() + 1 < n
         self._kept: dict[Any, Any] = {}
 
@@ -79,7 +87,7 @@ class _Seen:
 
 
 def _seen(data: Prepared, rows: Ints, w: Matrix) -> _Seen:
-    return data.reused("places", w, rows, partial(_Seen, data.units.frame, rows, w))
+    return data.reused("places", w, rows, partial(_Seen, data.units.frame, rows, w, data.declared))
 
 
 def _unrepeated(cases: Cases) -> Mask:
@@ -91,15 +99,20 @@ def _unrepeated(cases: Cases) -> Mask:
     return spared
 
 
+def cross_section(case: Case) -> tuple[Ints, Matrix, Floats]:
+    """The rows, their weights and the outcome. A panel is judged by its fullest period."""
+    s = case.sample
+    if not (blocks := getattr(case.made, "blocks", None)):
+        return s.rows, s.w, s.regression.design.y
+    fullest = int(np.argmax(sizes := [block.shape[0] for block in blocks]))
+    part = slice(sum(sizes[:fullest]), sum(sizes[: fullest + 1]))
+    return s.rows[part], blocks[fullest], s.regression.design.y[part]
+
+
 def _own_place(case: Case) -> Verdict:
     if not case.found:
         return UNCHECKED
-    s, frame = case.sample, case.data.units.frame
-    rows, w, y = s.rows, s.w, s.regression.design.y
-    if blocks := getattr(case.made, "blocks", None):  # a panel is judged by its fullest period
-        fullest = int(np.argmax(sizes := [block.shape[0] for block in blocks]))
-        part = slice(sum(sizes[:fullest]), sum(sizes[: fullest + 1]))
-        rows, w, y = rows[part], blocks[fullest], y[part]
+    s, frame, (rows, w, y) = case.sample, case.data.units.frame, cross_section(case)
     seen = _seen(case.data, rows, w)
     if seen.share_sites:
         codes: Any = seen.sites
@@ -119,7 +132,7 @@ def _own_place(case: Case) -> Verdict:
         "whether or not there is a pattern. "
     )
     grave = places <= (1 - _GRAVE) * len(rows)
-    if blocks:
+    if getattr(case.made, "blocks", None):
         return Verdict(FAILS, found + "Merge the rows that a place has in one period.", grave)
     if (pooled := case.data.units.codes) is not None:  # the user's places were too fine
         frame, own = case.data.frame, pd.Index(rows).get_indexer(pooled)
@@ -137,11 +150,33 @@ def _own_place(case: Case) -> Verdict:
     return Verdict(FAILS, found + way, matters=bool(grave or not (other and other._found())))
 
 
-def _by_location(frame: Any, rows: Ints, some: Ints, links: Matrix) -> Ints | None:
+def _by_location(frame: Any, rows: Ints, some: Ints, w: Matrix, space: Space) -> Ints | None:
     if not has_geometry(frame):
         return None
-    geometry = frame.geometry
+    geometry, sections = frame.geometry, None
+    if space.has_sections(frame) and (codes := space.sections(frame)) is not None:
+        sections = codes[rows]
+    elif space.within is not None:  # the column is gone
+        sections = connected_components(w, directed=False)[1]
+    if space.z:
+        shapes = geometry.to_numpy()[rows]
+        keys = [shapely.bounds(shapes), mean_z(shapes), *([] if sections is None else [sections])]
+        return pd.factorize(digest(np.column_stack(keys)))[0]
+    if sections is None:
+        return _on_one_map(geometry, rows, some, w)
+    found, total = np.empty(len(rows), dtype=np.intp), 0
+    for part in members(sections, len(rows)):
+        seen = np.flatnonzero(np.isin(part, some))
+        seen = seen if len(seen) > 10 else np.arange(0, len(part), 1 + len(part) // 20)
+        own = geometry.iloc[rows[part]], np.arange(len(part)), seen, w[part][:, part]
+        found[part] = total + _on_one_map(*own)
+        total = found[part].max() + 1
+    return found
+
+
+def _on_one_map(geometry: Any, rows: Ints, some: Ints, w: Matrix) -> Ints:
     if len(some) < len(rows):
+        links = w[some]
         seen = some[links.indptr[:-1] <= _LINKS_SEEN]
         linked = np.union1d(seen, links.indices[: links.indptr[len(seen)]])
         if not sites.may_repeat(geometry, rows[some], rows[linked]):
@@ -254,7 +289,11 @@ def _on_places(case: Case, unit: Any, rows: Ints, codes: Ints) -> tuple[Any, boo
     test = Call("join_counts" if case.sample.regression.design.levels else "moran", {})
     if other := case.run(test, pooled):
         return other, True
-    return case.run(test, pooled.under(None)) if has_geometry(frame) else None, False
+    if not has_geometry(frame) or (data.declared.within and not data.declared.has_sections(frame)):
+        return None, False
+    return case.run(
+        test, pooled.under(data.under(data.w if data.declared else None).named(None).w)
+    ), False
 
 
 OWN_PLACE = Premise("each row is its own place", _own_place, _unrepeated)

@@ -137,7 +137,7 @@ def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findin
         return if_it_holds("coefficients", "The intervals do")
 
     def other_row(name: str) -> Row | None:
-        on = unjoined.under(name)
+        on = unjoined.under(data.named(name).w)
         other = _attempt(on.weights)
         if other and not ((other.raw > 0) != (aligned.raw > 0)).nnz:
             return None
@@ -152,6 +152,8 @@ def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findin
     rows = [Row(aligned.label, moran, perm, gq(data))]
     with warnings_silenced():  # what is said of other weights stays in their own rows
         for name in compare.default_weights(frame) if has_geometry(frame) else ():
+            if data.space.z and spec.parse(name).is_contiguity:
+                continue
             same = aligned.built and aligned.label.startswith(spec.parse(name).describe())
             if len(rows) < 3 and not same and (row := other_row(name)):
                 rows.append(row)
@@ -159,7 +161,7 @@ def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findin
     checks = [rows[0].moran, rows[0].perm]
     if EQUAL_VARIANCES.name in rows[0].moran.premises.index:
         checks.append(_attempt(partial(run, "moran_robust")))
-    located = unjoined.under(None) if has_geometry(frame) else data
+    located = unjoined.under(data.named(None).w) if has_geometry(frame) else data
     bins = min(max(sample.n // 6, 3), 10)  # thin rings on a small map would find nothing
     rings = "distance" if has_geometry(frame) else "order"
     draws = 999 if sample.n <= _MOST_FOR_SPARE_DRAWS else 99

@@ -13,7 +13,7 @@ import pandas as pd
 
 from geosac.advice import option
 from geosac.arrays import Ints
-from geosac.messages import note, recording
+from geosac.messages import note, recording, warnings_silenced
 from geosac.names import Names
 from geosac.sample import core, fits, variables
 from geosac.sample.design import Design
@@ -22,10 +22,13 @@ from geosac.sample.regression import Regression, check_rows, regress
 from geosac.sample.rows import check_labels
 from geosac.sample.units import Units
 from geosac.stats.laws import Law
-from geosac.weights import transform
-from geosac.weights.align import Aligned
+from geosac.weights import spec, transform
+from geosac.weights.align import Aligned, space_of
+from geosac.weights.build import usual_name
 from geosac.weights.join.keys import Key
+from geosac.weights.places import Space
 from geosac.weights.source import is_built
+from geosac.weights.stacked import kept_apart
 
 T = TypeVar("T")
 Resolver = Callable[[pd.DataFrame, Any, Options], Design]
@@ -50,13 +53,39 @@ class Prepared:
     def under(self, w: Any) -> Prepared:
         return replace(self, w=w, _of_w={})
 
+    def named(self, name: str | None) -> Prepared:
+        """Under other weights, or the layer's usual ones, in the same space as these."""
+        if not (space := self.space):
+            return self.under(name)
+        other = spec.parse(name or ("knn" if space.z else usual_name(self.units.frame)))
+        return self.under(replace(other, within=space.within, z=space.z))
+
+    @property
+    def declared(self) -> Space:
+        """The space that the weights say that they were built in."""
+        return space_of(self.w)
+
+    @property
+    def space(self) -> Space:
+        """The same; or for weights that cannot say, as a file's, the sections that they keep to."""
+        if self.declared or is_built(self.w) or getattr(self.w, "built", False):
+            return self.declared
+
+        def infer() -> Space:
+            with warnings_silenced():
+                w = self.units.align(self.w, self.options).raw
+            return Space(kept_apart(self.units.frame, *w.nonzero()))
+
+        return _once(self._of_w, Space, infer)
+
     def pooled(self, design: Design) -> Prepared:
         """With a design that has a row for each place already."""
         return replace(self, _of_y={variables.resolve: (design, [])})
 
     @property
     def units(self) -> Units:
-        return _once(self._of_frame, None, lambda: Units.of(self.frame, self.options))
+        space = Space() if self.options.unit is None else Space(self.declared.within)
+        return _once(self._of_frame, space, lambda: Units.of(self.frame, self.options, space))
 
     def design(self, resolve: Resolver = variables.resolve) -> Design:
         """With a row for each place."""

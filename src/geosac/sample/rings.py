@@ -20,8 +20,8 @@ from geosac.sample.regression import Regression, check_rows, regress
 from geosac.stats import moran
 from geosac.weights import rings as ring_weights
 from geosac.weights.align import warn_if_id_is_unused
-from geosac.weights.geometry import Layer, geometry_of, unplaced
-from geosac.weights.places import Places
+from geosac.weights.geometry import geometry_of
+from geosac.weights.places import Space
 
 _UNITS = {"metre": "m", "kilometre": "km", "foot": "ft", "US survey foot": "US ft"}
 
@@ -69,6 +69,14 @@ def _row_standardised(links: Matrix) -> Matrix:
     return sparse.csr_array((shares, links.indices, links.indptr), links.shape)
 
 
+def _space(data: Prepared) -> Space:
+    """Rings by distance take nothing else from the weights, which need not even join."""
+    try:
+        return data.space
+    except ValueError:
+        return Space()
+
+
 def rings(
     data: Prepared,
     *,
@@ -86,7 +94,7 @@ def rings(
         core.report_islands(matrix, names[rows], options, cut=len(rows) < len(frame))
         edges, weights = ring_weights.by_order(matrix, bins)
         units, label = "steps", f"rings by steps through {aligned.label}"
-    elif w is not None and not (design.own and design.own.has_weights):
+    elif w is not None and not (design.own and design.own.has_weights) and not _space(data):
         raise ValueError(
             "Rings by distance need no weights. To count steps through w, pass "
             + option("kind", "order")
@@ -95,16 +103,20 @@ def rings(
     else:
         warn_if_id_is_unused(options.id, [w, options.fitted_w])
         geometry = geometry_of(frame, "Rings by distance need")
-        if (lost := keep & unplaced(geometry)).any():
+        space = _space(data)
+        for lacking, lost in space.gaps(frame):
+            if not (lost := keep & lost).any():
+                continue
             if not options.omit:
                 raise ValueError(
-                    f"Missing or empty geometry in rows {few(names[lost])}. Drop those rows, or "
+                    f"{lacking} in rows {few(names[lost])}. Drop those rows, or "
                     "pass " + option("nan_policy", "omit") + "."
                 )
             note(f"Left out {count(int(lost.sum()), 'row')} with no location: {few(names[lost])}.")
-        rows = np.flatnonzero(keep & ~lost)
+            keep = keep & ~lost
+        rows = np.flatnonzero(keep)
         check_rows(len(rows), int(design.intercept))
-        places = Places.of(Layer.of(geometry.iloc[rows], names[rows]))
+        places = space.places(frame, rows, lengths=True)
         edges, weights = ring_weights.by_distance(places, bins)
         axes = getattr(geometry.crs, "axis_info", None)
         units = (
@@ -114,7 +126,7 @@ def rings(
             if axes
             else "map units"
         )
-        label = f"rings by {'great-circle ' * places.spherical}distance, in {units}"
+        label = f"rings by {'great-circle ' * places.spherical}distance, in {units}{space.words}"
     weights = on_threads(_row_standardised, weights)
     fitted = regress(design, rows, names)
     return Rings(

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from geosac.messages import check_choice, few, note
+from geosac.messages import check_choice, few, note, warnings_silenced
 from geosac.sample.core import Sample
 from geosac.sample.prepared import Prepared
 from geosac.sample.regression import Regression
-from geosac.weights.geometry import Layer, has_geometry, unplaced
+from geosac.weights.align import warn_if_id_is_unused
+from geosac.weights.geometry import has_geometry, unplaced
 from geosac.weights.places import Places
 
 
@@ -19,6 +20,7 @@ class Ground:
 
     sample: Sample
     places: Places | None
+    where: str = ""
 
     @property
     def regression(self) -> Regression:
@@ -31,13 +33,18 @@ def ground(data: Prepared, *, shape: str = "circle") -> Ground:
     if shape == "connected" or not has_geometry(frame):
         return Ground(data.sample(), None)
     if data.w is not None:
-        note("Circles go by distance, and not through the weights.")
-    # The premises look among each unit's neighbours.
-    nearest = f"knn:{max(min((len(frame) - 1) // 3, 5), 1)}"
-    s = (data.under(nearest) if data.w is None else data).sample()
+        s = data.sample()
+        if not data.space:
+            note("Circles go by distance, and not through the weights.")
+    else:
+        # The premises look among each unit's neighbours, which the user did not ask for.
+        warn_if_id_is_unused(data.options.id, [None])
+        with warnings_silenced():
+            nearest = data.under(f"knn:{max(min((len(frame) - 1) // 3, 5), 1)}").weights()
+        s = replace(data.under(nearest).sample(), source=data.source)
     geometry = frame.geometry.iloc[s.rows]
     if (lost := unplaced(geometry)).any():
         raise ValueError(
             f"Missing or empty geometry in rows {few(s.names[lost])}. Drop those rows."
         )
-    return Ground(s, Places.of(Layer.of(geometry, s.names)))
+    return Ground(s, data.space.places(frame, s.rows, lengths=False), data.space.words)

@@ -24,9 +24,10 @@ from geosac.stats import glm
 from geosac.stats.conditional import has_equal_weights
 from geosac.weights import transform
 from geosac.weights.align import Aligned, align, joined
-from geosac.weights.geometry import has_geometry, repair, unplaced
+from geosac.weights.geometry import has_geometry, mean_z, repair, unplaced
 from geosac.weights.join.keys import BY_INDEX, Key, find_field
 from geosac.weights.join.readings import Pairing
+from geosac.weights.places import Space
 from geosac.weights.source import Source, is_built, load
 
 
@@ -40,10 +41,12 @@ class Units:
     codes: Ints | None = None
 
     @classmethod
-    def of(cls, frame: pd.DataFrame, options: Options) -> Units:
+    def of(cls, frame: pd.DataFrame, options: Options, space: Space) -> Units:
         if options.unit is None:
             return cls(frame, frame)
         codes, labels = codes_of(frame, options.unit)
+        if (sections := space.sections(frame)) is not None:
+            codes, labels = _by_section(frame, codes, labels, sections, space.within)
         if (lacking := codes < 0).any():
             where = f"{show(options.unit)} is missing in rows {few(Names(frame)[lacking])}"
             if not options.omit:
@@ -173,7 +176,7 @@ class Units:
         raw = with_data(total, total.data / pairs.data)
         raw = transform.apply(raw, "b" if has_equal_weights(w).all() else "o")
         return Aligned.handed_in(
-            transform.apply(raw, "r") if rows.standardised else raw, rows.label
+            transform.apply(raw, "r") if rows.standardised else raw, rows.label, rows.space
         )
 
 
@@ -194,10 +197,29 @@ def codes_of(frame: pd.DataFrame, unit: Any) -> tuple[Ints, pd.Index]:
     return codes, pd.Index(np.asarray(labels), name=values.name)
 
 
+def _by_section(
+    frame: pd.DataFrame, codes: Ints, labels: pd.Index, sections: Ints, within: Any
+) -> tuple[Ints, pd.Index]:
+    """A label that recurs in several sections, as a spot's barcode does, is a place in each."""
+    known = np.flatnonzero(codes >= 0)
+    pairs = codes[known] * (sections.max() + 2) + sections[known] + 1
+    _, first, split = np.unique(pairs, return_index=True, return_inverse=True)
+    if len(first) == len(labels):
+        return codes, labels
+    note(f"Rows with different values of {show(within)} were kept as different places.")
+    values = np.asarray(columns.get_or_level(frame, within))[known[first]]
+    words = [f"{a}, {b}" for a, b in zip(labels[codes[known[first]]], values, strict=True)]
+    codes = codes.copy()
+    codes[known] = split
+    return codes, pd.Index(words, name=f"{labels.name or 'place'} and {within}")
+
+
 def _warn_if_scattered(geometry: Any, own: Any, places: Any, unit: Any) -> None:
     """As when sites are numbered afresh in each plot."""
     shapes, xy = geometry.to_numpy(), shapely.get_coordinates(places)
     if len(places) < 3 or (shapely.get_type_id(places) > 0).any():
+        return
+    if len(xy := np.unique(xy, axis=0)) < 3:  # sections may coincide
         return
     spacing = np.median(KDTree(xy).query(xy, [2])[0])
     if np.nanmedian(shapely.distance(shapes, own)) > 2 * spacing:
@@ -244,7 +266,8 @@ def _merged(geometry: Any, codes: Ints, n: int) -> Any:
     shapes, codes, merged = geometry.to_numpy()[placed], codes[placed], np.full(n, None)
     present, first, own = np.unique(codes, return_index=True, return_inverse=True)
     if (shapely.get_type_id(shapes) == shapely.GeometryType.POINT).all():
-        xy = shapely.get_coordinates(shapes)
+        solid = bool(len(shapes) and np.isfinite(mean_z(shapes)).all())
+        xy = shapely.get_coordinates(shapes, include_z=solid)
         offsets = xy - xy[first[own]]
         if geometry.crs is not None and geometry.crs.is_geographic:
             offsets[:, 0] -= 360 * np.round(offsets[:, 0] / 360)  # across the antimeridian

@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from geosac.arrays import Ints, Mask, Matrix, is_row_standardised
-from geosac.messages import warn
+from geosac.arrays import Ints, Mask, Matrix, is_row_standardised, row_of_each_link
+from geosac.formats.origin import origin
+from geosac.messages import count, show, warn
 from geosac.weights import spec as specs
 from geosac.weights import transform as transforms
 from geosac.weights.build import build, default_name
 from geosac.weights.join.choose import join
 from geosac.weights.join.keys import Key
 from geosac.weights.join.readings import Pairing
-from geosac.weights.source import is_built, load
+from geosac.weights.places import Space
+from geosac.weights.source import Source, is_built, load
 
 
 @dataclass(frozen=True)
@@ -34,15 +36,16 @@ class Aligned:
     placed: Mask
     spec: specs.Spec | None = None
     standardised: bool = False
+    space: Space = Space()  # noqa: RUF009 (it is frozen)
 
     @property
     def built(self) -> bool:
         return self.spec is not None
 
     @classmethod
-    def handed_in(cls, raw: Matrix, label: str) -> Aligned:
+    def handed_in(cls, raw: Matrix, label: str, space: Space | None = None) -> Aligned:
         placed = np.ones(raw.shape[0], dtype=bool)
-        return cls(raw, label, placed, standardised=is_row_standardised(raw))
+        return cls(raw, label, placed, None, is_row_standardised(raw), space or Space())
 
     def cut(self, keep: Mask) -> Aligned:
         return self.take(np.flatnonzero(keep))
@@ -96,11 +99,27 @@ def align(
     warn_if_id_is_unused(id, [w])
     name = default_name(frame) if w is None else w
     spec = name if isinstance(name, specs.Spec) else specs.parse(name)
-    return Aligned(*build(frame, spec, omit), spec)
+    return Aligned(*build(frame, spec, omit), spec, space=space_of(spec))
 
 
 def joined(pairing: Pairing, id: Any) -> Aligned:
-    return Aligned.handed_in(join(pairing, id).matrix, pairing.source.label)
+    w, space = join(pairing, id).matrix, pairing.source.space
+    if space.has_sections(pairing.frame) and (codes := space.sections(pairing.frame)) is not None:
+        first, second = codes[row_of_each_link(w)], codes[w.indices]
+        if crossing := int(np.sum((first != second) & (first >= 0) & (second >= 0))):
+            warn(
+                f"The weights should lie within each {show(space.within)}, but its groups are "
+                f"joined by {count(crossing, 'link')}. Build the weights again on these rows."
+            )
+    return Aligned.handed_in(w, pairing.source.label, space)
+
+
+def space_of(w: Any) -> Space:
+    """That which weights in any form say that they were built in."""
+    if isinstance(w, Aligned | Source):
+        return w.space
+    facts = vars(w) if isinstance(w, specs.Spec) else origin(w)
+    return Space(facts.get("within"), facts.get("z", False))
 
 
 def warn_if_id_is_unused(id: Any, weights: Iterable[Any]) -> None:

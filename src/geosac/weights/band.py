@@ -31,7 +31,9 @@ def smallest_threshold(places: Places) -> float:
     if (copies > 1).all():
         return 0.0
     nearest = KDTree(points).query(points[copies == 1], [2])[1][:, 0]
-    return float(places.distances(first[copies == 1], first[nearest]).max())
+    return float(
+        places.distances(*places.together(first[copies == 1], first[nearest])).max(initial=0)
+    )
 
 
 def pairs(places: Places, threshold: float | None) -> tuple[Ints, Ints]:
@@ -43,8 +45,8 @@ def pairs(places: Places, threshold: float | None) -> tuple[Ints, Ints]:
 
 def pairs_once(places: Places, threshold: float, way_out: str) -> tuple[Ints, Ints]:
     points, n = places.points, len(places.points)
-    radius = places.chord_of(threshold) + places.rounding
-    if radius >= np.linalg.norm(np.ptp(points, axis=0)):
+    radius = min(places.chord_of(threshold), places.span) + places.rounding
+    if places.sections is None and radius >= np.linalg.norm(np.ptp(points, axis=0)):
         check_link_count(n * (n - 1), way_out)
         return np.triu_indices(n, 1)
     tree = KDTree(points)

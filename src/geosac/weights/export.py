@@ -41,14 +41,18 @@ def built_graph(frame: pd.DataFrame, spec: Spec, transform: str) -> Graph:
         code,
         label=label,
         on_map=not spec.on,
-        memory=remember(frame, on=spec.on),
+        within=spec.within,
+        z=spec.z,
+        memory=remember(frame, on=spec.on, space=aligned.space),
     )
 
 
 def file_graph(frame: pd.DataFrame, source: Source, id: Any) -> Graph:
     index = _graph_ids(frame)
     reading = join(Pairing(frame, source), id)
-    facts = {"label": source.label, "memory": remember(frame, reading.key), **source.origin}
+    source.space.sections(frame)  # a misspelt column is an error now, and not in a later test
+    memory = remember(frame, reading.key, space=source.space)
+    facts = {"label": source.label, "memory": memory, **source.origin}
     return graph.to_graph(_on_index(index, reading.matrix), None, **facts)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from geosac.advice import either
-from geosac.arrays import Floats, Mask, digest, repeated
+from geosac.advice import either, option
+from geosac.arrays import Floats, Ints, Mask, digest, repeated
 from geosac.messages import count, few, show, warn
 from geosac.names import Names
 from geosac.parallel import in_parts
@@ -63,7 +63,7 @@ class Layer:
     crs: Any
 
     @classmethod
-    def of(cls, series: Any, labels: Names) -> Layer:
+    def of(cls, series: Any, labels: Names, sections: Ints | None = None) -> Layer:
         layer = cls(_repaired(series.to_numpy(), labels), labels, series.crs)
         if layer.half_turn:
             _, south, _, north = shapely.total_bounds(layer.shapes)
@@ -74,7 +74,7 @@ class Layer:
                     + either("set_crs(..., allow_override=True)", "--crs")
                     + ", or swap the axes."
                 )
-        layer._warn_of_repeats()
+        layer._warn_of_repeats(sections)
         return layer
 
     @cached_property
@@ -115,16 +115,33 @@ class Layer:
             shapes = shapely.centroid(shapes)
         return shapely.get_coordinates(shapes)
 
-    def _warn_of_repeats(self) -> None:
+    def heights(self, rows: Ints | slice = slice(None)) -> Floats:
+        """In the unit of distance. Z is in it already, unless the CRS has a third axis."""
+        axes, factor = [] if self.crs is None else self.crs.axis_info, 1.0
+        if len(axes) > 2:
+            across = 1 if self.half_turn else axes[0].unit_conversion_factor
+            factor = axes[2].unit_conversion_factor / across
+        return factor * mean_z(self.shapes[rows])
+
+    def _warn_of_repeats(self, sections: Ints | None) -> None:
         areas = np.flatnonzero(self.dimensions == 2)
         suspects = areas[repeated(digest(shapely.bounds(self.shapes[areas])))]
         outlines = pd.Series(shapely.to_wkb(shapely.normalize(self.shapes[suspects])), dtype=object)
-        if (repeats := suspects[outlines.duplicated(keep=False).to_numpy()]).size:
+        copies = outlines.to_frame().assign(section=0 if sections is None else sections[suspects])
+        if (repeats := suspects[copies.duplicated(keep=False).to_numpy()]).size:
             warn(
                 f"The same polygon is repeated in {count(len(repeats), 'row')} "
                 f"({few(self.labels[repeats])}), so these places are their own neighbours. "
-                "Drop the copies or, if they are periods, use panel_moran."
+                "Drop the copies or, if they are periods, use panel_moran. If they are separate "
+                "maps, name the column that tells them apart with " + option("within") + "."
             )
+
+
+def mean_z(shapes: Any) -> Floats:
+    """That of each shape's vertices, or NaN."""
+    xyz, owner = shapely.get_coordinates(shapes, include_z=True, return_index=True)
+    with np.errstate(invalid="ignore"):
+        return np.bincount(owner, xyz[:, 2], len(shapes)) / np.bincount(owner, None, len(shapes))
 
 
 def _widths(shapes: Any) -> Floats:

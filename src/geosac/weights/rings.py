@@ -83,10 +83,11 @@ def _both_ways(i: Ints, j: Ints, n: int) -> Matrix:
 def _usual_reach(places: Places, bins: int) -> float:
     """The distance that holds the nearer half of all pairs, or on a large map fewer."""
     n, tree = len(places.points), KDTree(places.points)
-    wanted = min((n - 1) / 2, max(_USUAL_LINKS / n, 2 * bins), band.MOST_LINKS / n / 2)
+    others = sum(len(rows) * (len(rows) - 1) for rows in places.by_section()) / n
+    wanted = min(others / 2, max(_USUAL_LINKS / n, 2 * bins), band.MOST_LINKS / n / 2)
     some = KDTree(places.points[places.precedence()[:: 1 + n // 2000]])
     within = partial(some.count_neighbors, tree)
-    span = np.linalg.norm(np.ptp(places.points, axis=0))
+    span = min(float(np.linalg.norm(np.ptp(places.points, axis=0))), places.span)
 
     enough = within(places.rounding) + wanted * some.n
 
@@ -108,16 +109,25 @@ def by_order(w: Matrix, bins: Any) -> tuple[Floats, list[Matrix]]:
     """Ring j has the pairs that are more than edges[j] steps apart, and at most edges[j + 1]."""
     n, edges = w.shape[0], edges_of(bins)
     steps = int(bins if edges is None else min(edges[-1], n))
-    some = np.random.default_rng(0).permutation(n)[:100]
-    estimate = sum(map(len, _steps(w, some, steps))) * n / len(some)
-    band.check_link_count(
-        int(float(f"{estimate:.2g}")), "Ask for fewer " + option("bins") + ".", "about "
-    )
-    orders = _steps(w, np.arange(n), steps)
+    orders = _all_steps(w, steps, "Ask for fewer " + option("bins") + ".")
     edges = np.arange(len(orders) + 1.0) if edges is None else edges
     spans = (orders[int(low) : int(min(high, n))] for low, high in pairwise(edges))
     pairs = (np.concatenate([np.empty(0, np.int64), *span]) for span in spans)
     return edges, [from_pairs(*np.divmod(each, n), 1, n) for each in pairs]
+
+
+def up_to_order(w: Matrix, order: int) -> Matrix:
+    """Binary links between the units that are at most so many steps apart."""
+    pairs = np.concatenate([np.empty(0, np.int64), *_all_steps(w, order, "Ask for a lower order.")])
+    return from_pairs(*np.divmod(pairs, w.shape[0]), 1, w.shape[0])
+
+
+def _all_steps(w: Matrix, most: int, way_out: str) -> list[Ints]:
+    n = w.shape[0]
+    some = np.random.default_rng(0).permutation(n)[:100]
+    estimate = sum(map(len, _steps(w, some, most))) * n / len(some)
+    band.check_link_count(int(float(f"{estimate:.2g}")), way_out, "about ")
+    return _steps(w, np.arange(n), most)
 
 
 def _steps(w: Matrix, starts: Any, most: int) -> list[Any]:

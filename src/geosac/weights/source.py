@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from geosac.formats.links import Links, check_weights
 from geosac.messages import count, show, warn
 from geosac.tables.dialect import UNSAID, Dialect
 from geosac.weights import spec as specs
+from geosac.weights.places import Space
 
 # What we call an index that has no name, and what R and GDAL write for record numbers.
 _PLACEHOLDERS = {"id", "row_id", "na", "ogc_fid", "fid", "null"}
@@ -43,6 +44,14 @@ class Source:
             format_of(path, format, reading=True),
         )
         return cls(links, Path(path).name, {"format": kind.name}, is_path=True)
+
+    @property
+    def space(self) -> Space:
+        return Space(self.origin.get("within"), self.origin.get("z", False))
+
+    def built_with(self, within: Hashable | None, z: bool) -> Source:
+        """A file does not record these, so the user says them."""
+        return replace(self, origin={**self.origin, "within": within, "z": z})
 
     @property
     def from_file(self) -> bool:

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from geosac.messages import check_choice, check_number, check_whole, show, suggest
 
-_SHARED = {"power", "symmetric", "attach_islands"}
+_SHARED = {"power", "symmetric", "attach_islands", "within"}
 # For each kind: the option that follows the colon in its name, and the options it takes.
 _KINDS: dict[str, tuple[str | None, set[str]]] = {
-    "queen": (None, {"tolerance"}),
-    "rook": (None, {"tolerance"}),
+    "queen": ("order", {"order", "tolerance"}),
+    "rook": ("order", {"order", "tolerance"}),
     "boundary": ("power", {"tolerance"}),
-    "knn": ("k", {"k", "ties", "on"}),
-    "band": ("threshold", {"threshold", "on"}),
-    "inverse_distance": ("power", {"k", "ties", "threshold", "on"}),
+    "knn": ("k", {"k", "ties", "on", "z"}),
+    "band": ("threshold", {"threshold", "on", "z"}),
+    "inverse_distance": ("power", {"k", "ties", "threshold", "on", "z"}),
+    "delaunay": (None, {"z"}),
 }
-NAMES = "'queen', 'rook', 'boundary', 'knn:5', 'band:25000' or 'inverse_distance:2'"
+NAMES = "'queen', 'rook', 'boundary', 'delaunay', 'knn:5', 'band:25000' or 'inverse_distance:2'"
 DEFAULT_K = 5
 
 
@@ -32,6 +34,16 @@ class Spec:
     symmetric: bool = False
     attach_islands: bool = False
     on: tuple[Any, ...] | None = None
+    order: int = 1
+    within: Hashable | None = None
+    z: bool = False
+
+    @property
+    def name(self) -> str:
+        """With its main option, as in "knn:5"."""
+        main = _KINDS[self.kind][0]
+        usual = main is None or getattr(self, main) == getattr(Spec, main)
+        return self.kind if usual else f"{self.kind}:{getattr(self, str(main)):.15g}"
 
     @property
     def is_contiguity(self) -> bool:
@@ -49,14 +61,18 @@ class Spec:
                 "knn": nearest,
                 "band": f"distance band of {within}",
                 "inverse_distance": "inverse distance",
+                "delaunay": "Delaunay triangulation",
             }[self.kind]
         ]
+        words += [f"up to order {self.order}"] * (self.order != 1)
         words += [f"to the power {self.power:g}"] * (self.power != 1)
         if self.kind == "inverse_distance":
             limits = [within] * (self.threshold is not None) + [f"the {nearest}"] * bool(self.k)
             words += ["within " + " or ".join(limits)] * bool(limits)
         words += ["in " + ", ".join(map(str, self.on or ()))] * bool(self.on)
-        extras = ["with ties"] * (self.ties == "all") + ["made symmetric"] * self.symmetric
+        words += ["in three dimensions"] * self.z
+        extras = [f"within each {self.within}"] * (self.within is not None)
+        extras += ["with ties"] * (self.ties == "all") + ["made symmetric"] * self.symmetric
         return ", ".join([" ".join(words), *extras, *["islands attached"] * self.attach_islands])
 
 
@@ -94,10 +110,11 @@ def _with_argument(spec: Spec, name: str, argument: str) -> Spec:
     option = _KINDS[spec.kind][0]
     if option is None:
         raise ValueError(f"{show(spec.kind)} takes nothing after a colon, but got {show(name)}.")
+    whole = option in ("k", "order")
     try:
-        value: Any = int(argument) if option == "k" else float(argument)
+        value: Any = int(argument) if whole else float(argument)
     except ValueError:
-        number = "a whole number" if option == "k" else "a number"
+        number = "a whole number" if whole else "a number"
         raise ValueError(f"In {show(name)}, {option} must be {number}. Use {NAMES}.") from None
     if getattr(spec, option) not in (value, getattr(Spec, option)):
         raise ValueError(f"{show(name)} and {option}={getattr(spec, option)} disagree. Give one.")
@@ -108,6 +125,11 @@ def _check_values(spec: Spec) -> None:
     check_choice("ties", spec.ties, ("break", "all"))
     if spec.k is not None:
         check_whole("k", spec.k)
+    check_whole("order", spec.order)
+    if not isinstance(spec.within, Hashable):
+        raise TypeError("within must name one column. To use several, join them in a new one.")
+    if spec.z and spec.on:
+        raise ValueError("on measures distance among columns, so z does not apply. Give one.")
     if spec.on == ():
         raise ValueError("on must name at least one column.")
     for option in ("threshold", "power", "tolerance"):

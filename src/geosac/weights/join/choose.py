@@ -70,7 +70,7 @@ def _remembered(memory: Memory | None, usual: Reading | None) -> Reading | None:
     """The reading that puts every row on the unit that was in its place, if there is one."""
     if memory is None or (places := memory.places()) is None:
         return None
-    coincident = memory.facts["coincident"]
+    coincident = memory.coincident
     if usual and not coincident and _in_place(usual, *places):
         return usual
     # Only ids can tell apart rows that lie at one place.

@@ -15,13 +15,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from geosac.arrays import Floats, Ints, Mask, Matrix, empty_rows, from_pairs, row_of_each_link
-from geosac.weights.geometry import has_geometry
+from geosac.names import Names
+from geosac.weights.geometry import Layer, has_geometry
 from geosac.weights.join.readings import Reading
-from geosac.weights.places import on_sphere
+from geosac.weights.places import Space, on_sphere, set_apart
 from geosac.weights.source import Source
+from geosac.weights.stacked import kept_apart
 
 MOST_FAR = 0.06  # ferries and the hull of a triangulation stay under this share
 _FIRST_LOOK, _SECOND_LOOK = 100, 5000  # units
@@ -76,7 +79,7 @@ class Trend:
 
 class Map:
     def __init__(self, frame: pd.DataFrame, source: Source) -> None:
-        self.source = source
+        self.frame, self.source = frame, source
         self.usable = has_geometry(frame) and source.origin.get("on_map") is not False
         if self.usable:
             self.shapes, self.crs = np.asarray(frame.geometry.array), frame.geometry.crs
@@ -131,10 +134,12 @@ class Map:
         if not known.any():
             return Verdict(1.0, 0, telling=False)
         far = known & ((a[:, :2] > b[:, 2:]) | (b[:, :2] > a[:, 2:])).any(axis=1)
-        for points in self._spaces() if far.any() else ():
+        for points in self._spaces(reading, i, j) if far.any() else ():
             for start, end, reach in ((i, j, reach_i), (j, i, reach_j)):
                 if far.any():
                     far[far] = _beyond(points, start[far], end[far], reach[far])
+            if not far.any():
+                break
         by_chance = np.maximum(1 - np.maximum(reach_i, reach_j) / len(self.shapes), 0)[known]
         _, unit, links = np.unique(i, return_inverse=True, return_counts=True)
         misplaced = int(np.sum(np.bincount(unit, far) >= np.maximum(0.8 * links, 3)))
@@ -158,11 +163,23 @@ class Map:
         reach_i, reach_j = (np.minimum(2 * d + 2, (n + d) // 2 + 2) for d in (d_i, d_j))
         return reading.rows[i], reading.rows[j], reach_i, reach_j
 
-    def _spaces(self) -> Iterator[Floats]:
-        """Weights on longitude and latitude may have been built on the globe or on a plane."""
-        yield self._centres
-        if (points := self._in_space(self._centres)) is not self._centres:
-            yield points
+    def _spaces(self, reading: Reading, i: Ints, j: Ints) -> Iterator[Floats]:
+        """Weights on longitude and latitude may have been built on the globe or on a plane. Those
+        that do not say may also have been built in three dimensions, or within sections."""
+        space, points = self.source.space, self._in_space(self._centres)
+        if not space:
+            yield self._centres
+            if points is not self._centres:
+                yield points
+            space = Space(kept_apart(self.frame, i, j))
+        sections = space.sections(self.frame) if space.has_sections(self.frame) else None
+        if space.within is not None and sections is None:  # the column is gone
+            sections = connected_components(reading.matrix, directed=False)[1]
+        if sections is not None:
+            yield (points := set_apart(points, sections)[0])
+        if space.z or shapely.has_z(self.shapes[i]).any():
+            heights = Layer(self.shapes, Names(self.frame), self.crs).heights()
+            yield np.column_stack([points, np.nan_to_num(heights)])
 
     def _in_space(self, xy: Floats) -> Floats:
         if self.crs is None or not self.crs.is_geographic:
@@ -233,7 +250,7 @@ def _beyond(points: Floats, i: Ints, j: Ints, reach: Ints) -> Mask:
 
 def _around(points: Floats, centres: Floats, radius: float) -> Floats:
     """All points within the radius of a centre, and a few more: a tree of them all is slow."""
-    steps = np.array([1, 1021, 1_048_573][: points.shape[1]])
+    steps = np.array([1, 1021, 1_048_573, 7919, 104_729][: points.shape[1]])
 
     def cells(xy: Floats) -> Any:
         with np.errstate(invalid="ignore"):

@@ -19,14 +19,17 @@ from geosac import columns, names
 from geosac.arrays import Ints, digest, repeated
 from geosac.formats import ids
 from geosac.messages import show
-from geosac.weights.geometry import has_geometry
+from geosac.weights.geometry import has_geometry, mean_z
 from geosac.weights.join.keys import BY_LOCATION, Key, values_of
 from geosac.weights.join.readings import Pairing, Reading
+from geosac.weights.places import Space
 
 _FIRST_ROWS = 2000  # in which most columns already repeat a value
 
 
-def remember(frame: pd.DataFrame, key: Key | None = None, on: Any = ()) -> dict[str, Any]:
+def remember(
+    frame: pd.DataFrame, key: Key | None = None, on: Any = (), space: Space | None = None
+) -> dict[str, Any]:
     """``key`` is what the weights were joined on, if they were. Without geometry, the columns that
     they were built ``on`` are the units' places."""
     memory: dict[str, Any] = {"ids": frame.index.to_flat_index()}
@@ -36,6 +39,9 @@ def remember(frame: pd.DataFrame, key: Key | None = None, on: Any = ()) -> dict[
         memory["shared_boxes"] = boxes[:0] if "on" in memory else np.unique(boxes[repeated(boxes)])
         memory["places"] = _refined(frame, boxes, memory["shared_boxes"])
         memory["coincident"] = bool(repeated(memory["places"]).any())
+        if space and (marks := _marks(frame, space)) is not None:
+            full = memory["places"] + marks
+            memory["in_space"] = space.within, space.z, full, bool(repeated(full).any())
     memory["joined_on"] = key.name if key and key.kind == "column" else None
     found = dict(_possible_keys(frame))
     if key and key.kind == "column":
@@ -96,7 +102,20 @@ class Memory:
         frame = self.pairing.frame
         if "places" not in self.facts or (boxes := _boxes(frame, self.facts.get("on"))) is None:
             return None
-        return self.facts["places"][self.order], _refined(frame, boxes, self.facts["shared_boxes"])
+        now = _refined(frame, boxes, self.facts["shared_boxes"])
+        if self._marks is None:
+            return self.facts["places"][self.order], now
+        return self.facts["in_space"][2][self.order], now + self._marks
+
+    @property
+    def coincident(self) -> bool:
+        """Whether some units had one place."""
+        return self.facts["coincident"] if self._marks is None else self.facts["in_space"][3]
+
+    @cached_property
+    def _marks(self) -> Any:
+        known = self.facts.get("in_space")
+        return _marks(self.pairing.frame, Space(*known[:2])) if known else None
 
     def by_column(self, only: Key | None = None) -> Reading | None:
         """The reading on the first remembered column that the frame still has."""
@@ -123,7 +142,7 @@ class Memory:
 
     def by_location(self, then: Any, now: Any) -> Reading | None:
         """The reading that puts each row where it was. Rows at one place are taken in order."""
-        if self.facts["coincident"]:
+        if self.coincident:
             then, now = (digest(np.column_stack([p, _repeats(p)])) for p in (then, now))
         units = pd.Index(then).get_indexer(pd.Index(now))
         distinct = (units >= 0).all() and pd.Index(units).is_unique
@@ -160,6 +179,21 @@ def _boxes(frame: pd.DataFrame, on: tuple[Any, ...] | None) -> Any:
     if not all(name in frame.columns and columns.is_numeric(frame[name]) for name in on):
         return None
     return digest(np.column_stack([columns.numbers(frame[name]) for name in on]))
+
+
+def _marks(frame: pd.DataFrame, space: Space) -> Any:
+    """A number for each row's section and Z, or None if the frame no longer has them."""
+    marks = np.zeros(len(frame), dtype=np.uint64)
+    if space.within is not None:
+        if not space.has_sections(frame):
+            return None
+        codes, values = pd.factorize(columns.get_or_level(frame, space.within))
+        marks += pd.util.hash_array(np.array([*map(str, values), ""], dtype=object))[codes]
+    if space.z:
+        if not has_geometry(frame) or np.isnan(z := mean_z(_shapes(frame))).all():
+            return None
+        marks += pd.util.hash_array(z + 0.0)
+    return marks
 
 
 def _shapes(frame: pd.DataFrame) -> Any:

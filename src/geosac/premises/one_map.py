@@ -1,0 +1,65 @@
+"""The rows lie on one map. Stacked maps hide a pattern, so this is checked whatever was found."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from geosac.advice import either, option
+from geosac.arrays import Ints, Mask, Matrix
+from geosac.messages import show
+from geosac.premises.base import FAILS, Case, Cases, Premise, Verdict
+from geosac.premises.places import cross_section
+from geosac.sample.prepared import Prepared
+from geosac.sample.rings import Rings
+from geosac.sample.scanning import Ground
+from geosac.weights.build import usual_name
+from geosac.weights.stacked import Stack, stacks
+
+
+def _stacks(data: Prepared, rows: Ints, w: Matrix | None) -> list[Stack]:
+    if data.declared.z:  # maps at different heights are then one body
+        return []
+    return data.reused("one map", w, rows, partial(stacks, data.units.frame, rows, w))
+
+
+def _unstacked(cases: Cases) -> Mask:
+    s = cases.batch.shared.sample
+    return np.full(cases.batch.size, not _stacks(cases.data, s.rows, s.w))
+
+
+def _one_map(case: Case) -> Verdict | None:
+    data, taken = case.data, case.made
+    w: Matrix | None
+    if isinstance(taken, Rings) and taken.kind == "order":
+        rows, w = taken.rows, taken.weights[0]
+    elif isinstance(taken, Rings) or (isinstance(taken, Ground) and taken.places is not None):
+        if data.space:
+            return None
+        rows, w = (taken if isinstance(taken, Rings) else taken.sample).rows, None
+    else:
+        rows, w, _ = cross_section(case)
+    outcome = taken.regression.design.name
+    stack = next((each for each in _stacks(data, rows, w) if each.column != outcome), None)
+    if stack is None:
+        return None
+    column, spec = show(stack.column), getattr(data.w, "spec", None)
+    named = isinstance(data.w, str) and "." not in data.w
+    name = data.w if named else spec.name if spec else usual_name(data.units.frame)
+    return Verdict(
+        FAILS,
+        f"Only {stack.share:.0%} of nearest neighbours have the same {column}, where chance would "
+        f"give {stack.chance:.0%}. Its groups seem to be separate maps laid over each other, and "
+        "links between them can hide a pattern or make one. If so, "
+        + either(
+            f"pass w=gdf.sac.weights({name!r}, within={column})",
+            "use named weights with " + option("within", stack.column),
+        )
+        + f". If the groups differ in their means, also add {column} to the regressors, as a "
+        "category.",
+        matters=True,
+    )
+
+
+ONE_MAP = Premise("the rows lie on one map", _one_map, _unstacked)
