@@ -190,3 +190,10 @@ def test_an_edge_of_three_shapes_counts_for_every_pair():
         for seed in range(5)
     ]
     assert all(each == pytest.approx(found[0]) for each in found)
+
+
+def test_shapes_hardly_wider_than_the_tolerance():
+    cells = squares(6, 6, 0.005, 32633)
+    with pytest.warns(geosac.SpatialWarning, match="tolerance=0"):
+        cells.sac.weights("queen")
+    assert links(cells.sac.weights("queen", tolerance=0)) == links(squares(6, 6).sac.weights())

@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 from scipy import sparse
 
+from geosac.advice import option
 from geosac.arrays import Floats, Ints, Matrix, from_pairs, with_data
 from geosac.formats import graph
 from geosac.messages import warn
@@ -33,7 +34,15 @@ def build(layer: Layer, kind: str, tolerance: float | None) -> Matrix:
             f"{kind} weights need polygons, but this layer has lines. Use 'queen', which links "
             "lines that touch, or 'knn:5', which goes by the distance between their centroids."
         )
-    tolerance = layer.default_tolerance if tolerance is None else tolerance
+    if tolerance is None:
+        tolerance = layer.default_tolerance
+        some = shapely.bounds(layer.shapes[:: 1 + len(layer.shapes) // 200])
+        if np.median((some[:, 2:] - some[:, :2]).max(axis=1)) <= (_EDGE + 1) * tolerance:
+            warn(
+                "These shapes are only a few centimetres wide, and gaps of 1 cm count as touching, "
+                "so the neighbours may be wrong. Build the weights with "
+                + option("tolerance", 0) + "."
+            )  # fmt: skip
     if layer.half_turn and (metres := tolerance * np.pi / layer.half_turn * EARTH_RADIUS) > 5000:
         warn(f"tolerance is in the CRS's units, degrees: {tolerance:g} is {metres / 1000:,.0f} km.")
     n = len(layer.shapes)
