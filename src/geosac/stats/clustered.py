@@ -18,7 +18,6 @@ from geosac.stats.covariances import Search
 
 _NEGLIGIBLE = 1e-7  # of a unit vector, in one of the two parts
 _FEWEST_DF = 5  # with which the variance within places is estimated from them alone
-_PATTERNED = 1.645  # the z-score above which the places' scores are not taken as independent
 
 
 @dataclass(frozen=True)
@@ -66,10 +65,9 @@ class Clustered:
             left, df = cells.T @ self.e, cells.shape[1] - k
         classical = ols.column_dots(a, a) * (left @ left) / df
 
-        scores = np.column_stack([np.bincount(self.codes, column * e) for column in a.T])
+        scores: Floats = np.array([np.bincount(self.codes, column * e) for column in a.T], float).T
         clustered = ols.column_dots(scores, scores) * n / (n - 1)
-        spread = 2 * ols.column_dots(scores**2, ((w + w.T) / 2).power(2) @ scores**2)
-        alike = ols.column_dots(scores, w @ scores) > _PATTERNED * np.sqrt(spread)
+        alike = ols.column_dots(scores, w @ scores) > 0
         matters = classical > _NEGLIGIBLE**2 * ols.column_dots(self.a, self.a) * (e @ e) / rows
         one = np.ones((n, 1))
         for j in np.flatnonzero(alike & matters):

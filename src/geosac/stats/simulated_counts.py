@@ -72,7 +72,7 @@ class PermutedQuantiles:
         """The normal scores between which each count's quantile lies."""
         below, above = self._scores(self.counts[:, None] - [1, 0]).T
         lowest = np.clip(above.min() - 1, -_FURTHEST, -6)  # a count of 0 has no lower bound
-        return np.clip(np.array([below, above]), lowest, _FURTHEST)
+        return np.array([below, above], float).clip(lowest, _FURTHEST)
 
     @cached_property
     def _shifts(self) -> Floats:
