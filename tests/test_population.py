@@ -109,9 +109,8 @@ def test_large_overdispersion_names_the_negative_binomial():
     frame["even"] = np.random.default_rng(0).poisson(frame.eb2564)
     assert "family='negative_binomial'" in frame.sac.moran(DEATHS, **POISSON).notes[0]
     assert frame.sac.moran("even", **POISSON).notes == ()
-    assert "Use resample='population'" in (
-        frame.sac.perm(DEATHS, resample="model", n_resamples=199, rng=0, **POISSON).caution
-    )
+    drawn = frame.sac.perm(DEATHS, resample="model", n_resamples=199, rng=0, **POISSON)
+    assert "resample='population'" in drawn.premises.detail["counts vary as their model says"]
     assert (
         frame.sac.moran(smf.logit("I(1 * (smr > 1)) ~ OWNH", frame).fit(disp=0)).overdispersion
         is None

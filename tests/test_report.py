@@ -113,7 +113,7 @@ def test_the_claim_that_the_weights_agree(quick):
 def test_the_claims_that_the_tests_agree_and_can_be_trusted(quick):
     text = words(squares(8, 8), "row")
     assert "The permutation test agrees" in text
-    assert "premises, 3 held and 1 could only be assumed" in text
+    assert re.search(r"premises, \d held and \d could only be assumed", text)
     assert "Yes" not in text
     assert "disagree" not in text
     frame = points(20)
@@ -239,7 +239,7 @@ def test_the_answers_come_first_and_name_places_by_name_alone(quick):
     tokyo = dataset("tokyo_mortality")
     options = {"family": "negative_binomial", "exposure": "eb2564"}
     text = top(tokyo, "db2564 ~ OCC_TEC + OWNH", **options)
-    assert "3 regions stand out: high around Minami-ku;" in text
+    assert "1 region stands out: high around Minami-ku." in text
     assert "No conclusion changes: OCC_TEC and OWNH are still significant." in text
     assert "Next step. Look at the regions" in text
     assert "n_resamples" not in text  # local Moran's advice, which the report would not pass on

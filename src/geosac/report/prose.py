@@ -12,6 +12,7 @@ from geosac.premises.base import ASSUMED, FAILS, HOLDS
 from geosac.premises.draws import ENOUGH_DRAWS
 from geosac.report.findings import Findings, can_follow, has_regressors, verdict
 from geosac.results.base import LEVEL, format_p
+from geosac.results.coefficients import CHANGED
 
 # For each method: what it is called in a sentence, and what it takes for granted.
 _METHODS = {
@@ -96,7 +97,7 @@ def next_step(found: Findings) -> str:
         }
         if seen := [name for name, shows in elsewhere.items() if shows]:
             return f"Look at {' and '.join(seen)}, which may show what the main test does not."
-        if terms and terms._changes_for_a_reason():
+        if terms and terms.answer.startswith(CHANGED):
             return "Report the test, and the confidence intervals in place of the ordinary ones."
         return "None. Report the test with its weights, as the last paragraph does."
     look = f"Look at {'the regions' if placed else 'the residuals'} for a regressor that is missing"

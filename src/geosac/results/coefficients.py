@@ -25,6 +25,7 @@ FAINT_PATTERN = "a spatial pattern in the residuals that Moran's test does not s
 PRICE = "the allowance for a spatial pattern, although none was found"
 UNEQUAL = "unequal variances (heteroskedasticity)"
 ALIKE = "the likeness of the rows of one place"
+CHANGED = "Conclusions change"
 OVERDISPERSION, UNDERDISPERSION = "overdispersion", "underdispersion"
 # By whether a term was significant, and whether it is.
 _CHANGES = {
@@ -53,7 +54,7 @@ class CoefficientsResult(Described):
                 "No spatial pattern was found in the residuals, but allowing for one has a price "
                 f"in precision: {self._changes()}."
             )
-        return f"Conclusions change: {self._changes()}.{self._why('is')}"
+        return f"{CHANGED}: {self._changes()}.{self._why('is')}"
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each term. ``stderr`` is the one that gives the 95% interval by the t law."""
@@ -131,10 +132,6 @@ class CoefficientsResult(Described):
 
     def _is_only_the_price(self) -> bool:
         return [*self._terms_by_cause()] == [(PRICE,)] and 1 not in set(self._slopes()["change"])
-
-    def _changes_for_a_reason(self) -> bool:
-        """Whether a conclusion changes because of something that was seen in the data."""
-        return any(causes != (PRICE,) for causes in self._terms_by_cause())
 
     def _why(self, verb: str) -> str:
         groups = list(self._terms_by_cause().items())
