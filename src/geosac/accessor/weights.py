@@ -56,8 +56,8 @@ class WeightsMethods(Methods):
             The widest gap between shapes that count as touching, in the CRS's units. Default: 1 cm,
             or without a CRS a billionth of the extent. 0 is exact.
         ties : {"break", "all"}, default "break"
-            Among equally near candidates, keep exactly k, chosen by coordinates and then by label,
-            or keep all.
+            Among equally near candidates, keep exactly k, or keep all. The k are chosen by their
+            coordinates, and among rows at one location in a fixed, scrambled order.
         symmetric : bool, default False
             Whether to add the reverse of every link. Of two weights for a pair, the larger stays.
         attach_islands : bool, default False

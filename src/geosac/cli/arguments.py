@@ -23,10 +23,14 @@ def _layer(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
         "data",
         metavar="DATA",
-        help="a shapefile or other layer, or a .csv, .txt, .xlsx, .xls or .dta table",
+        help="a shapefile or other layer, a GeoTIFF, or a .csv, .txt, .xlsx, .xls or .dta table",
     )
     group = sub.add_argument_group("the data")
-    group.add_argument("--layer", metavar="NAME", help="which layer, if DATA has several")
+    group.add_argument(
+        "--layer",
+        metavar="NAME",
+        help="which layer, if DATA has several; for a raster, the band's number",
+    )
     group.add_argument(
         "--xy", nargs=2, metavar=("X", "Y"), help="the coordinate columns of a table of points"
     )
