@@ -30,6 +30,7 @@ import maps
 import numpy as np
 import pandas as pd
 import pygeoda
+import shapely
 import spreg
 from libpysal.graph import Graph
 from scipy.sparse import csr_matrix
@@ -143,6 +144,28 @@ def joins() -> None:
             partial(data.sac.moran, maps.FORMULA, w), partial(unchecked, data, w), rounds=9
         )
         row(f"residual Moran, 100,000, {label}", ours, "with no check of the join", bare)
+
+
+def checks() -> None:
+    """The whole call, against the same call with no check of projection, Z or stacked maps."""
+    frame, rng = maps.points(100_000), np.random.default_rng(0)
+    x, y, z = frame.geometry.x, frame.geometry.y, rng.uniform(0, 1e-4, len(frame))
+    spots = shapely.points(x, y, z * np.ptp(x))
+    frame = frame.set_geometry(spots, crs=32633).assign(use=rng.integers(8, size=len(frame)))
+
+    def unchecked(w: Any) -> None:
+        with (
+            mock.patch("geosac.weights.distortion.check_scale"),
+            mock.patch("geosac.weights.distortion.check_heights"),
+            mock.patch("geosac.premises.one_map.stacks", return_value=[]),
+        ):
+            frame.sac.moran(maps.FORMULA, w)
+
+    for label, w in (("5-NN by name", "knn:5"), ("our 5-NN `Graph`", frame.sac.weights("knn:5"))):
+        ours, bare = race(
+            partial(frame.sac.moran, maps.FORMULA, w), partial(unchecked, w), rounds=9
+        )
+        row(f"residual Moran, 100,000, {label}", ours, "with no check of the ground", bare)
 
 
 def robust() -> None:
@@ -367,6 +390,7 @@ if __name__ == "__main__":
             first,
             moran,
             joins,
+            checks,
             robust,
             panel,
             local,
