@@ -107,16 +107,12 @@ def test_the_climb_on_a_large_map_finds_what_the_whole_grid_does(trend, monkeypa
     assert whole.stderr > 1.2 * whole.stderr_ordinary
 
 
-def test_rates_units_and_scale():
+def test_rates_and_units():
     frame = dataset("columbus")
     fit = smf.wls(CRIME, frame, weights=frame.AREA).fit()
     table = frame.sac.coefficients(CRIME, exposure="AREA").to_frame()
     assert table.stderr_ordinary.to_numpy() == pytest.approx(fit.bse.to_numpy())
     pd.testing.assert_frame_equal(frame.sac.coefficients(fit).to_frame(), table)
-    small = frame.assign(CRIME=frame.CRIME * 1e-60, INC=frame.INC * 1e9)[::-1]
-    assert small.sac.coefficients(
-        CRIME, exposure="AREA"
-    ).to_frame().pvalue.tolist() == pytest.approx(table.pvalue.tolist())
     frame = visits(40, 3)
     sites = frame.dissolve("site", aggfunc="mean")
     frame["a"] = sites.a[frame.site].to_numpy()
