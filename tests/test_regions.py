@@ -7,7 +7,17 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import AWKWARD, agree, annihilator, dataset, dense, points, squares, visits, with_constant
+from helpers import (
+    AWKWARD,
+    agree,
+    annihilator,
+    dataset,
+    dense,
+    points,
+    squares,
+    visits,
+    with_constant,
+)
 from scipy import ndimage, stats
 from scipy.special import xlogy
 

@@ -72,12 +72,12 @@ class PermutedQuantiles:
         """The normal scores between which each count's quantile lies."""
         below, above = self._scores(self.counts[:, None] - [1, 0]).T
         lowest = np.clip(above.min() - 1, -_FURTHEST, -6)  # a count of 0 has no lower bound
-        return np.array([below, above], float).clip(lowest, _FURTHEST)
+        return np.array([below, above]).clip(lowest, _FURTHEST)
 
     @cached_property
     def _shifts(self) -> Floats:
         """These set the units' tables end to end, so that one search serves them all."""
-        return 4 * _FURTHEST * np.arange(len(self.mean))[:, None]
+        return np.arange(len(self.mean), dtype=float)[:, None] * (4 * _FURTHEST)
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
