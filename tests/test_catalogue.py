@@ -75,6 +75,7 @@ def planted(layout):
     columns = {"site": site, "visit": visit, "a": a, "b": b, "size": size, "trials": size}
     columns |= {"y": 5 + trend + 0.1 * rng.normal(size=len(site)), "cases": cases}
     columns |= {"rate": cases / size, "plain": 0.5 + 1.5 * bump + 0.1 * rng.normal(size=len(site))}
+    columns["twin"] = bump + 0.1 * b
     return gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(*(1e3 * xy[site]).T), crs=32618)
 
 
@@ -112,6 +113,8 @@ def answers(frame, kind, layout, unit, cases):
             data = shared.under(None)
         if name == "join_counts" and kind == "plain":
             data = shared.of(frame.plain > frame.plain.median())
+        if name == "bivariate":
+            own["b"] = "twin"
         if name == "panel_moran":
             data = panel
             own |= {"unit": "site", "time": "visit", "effects": None}

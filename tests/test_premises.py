@@ -221,7 +221,7 @@ def broken(premise):
     }[premise]  # fmt: skip
 
 
-@pytest.mark.parametrize("name", CATALOGUE)
+@pytest.mark.parametrize("name", [name for name in CATALOGUE if name != "bivariate"])
 @pytest.mark.parametrize(
     "premise", [OWN_PLACE, POPULATIONS, JUST_POPULATION, FORM, RATE, STORED, EQUAL, APPROXIMATION]
 )
@@ -265,7 +265,8 @@ def test_every_test_on_every_failing_premise(name, premise):
 def test_every_test_by_draws_knows_when_they_are_too_few(name):
     test, frame = CATALOGUE[name], dataset("columbus")
     methods = [method for method in ("permutation", "simulated") if method in test.methods]
-    own = {"method": methods[0]} if "method" in test.options else {}
+    own = {"method": methods[0]} if methods and "method" in test.options else {}
+    own |= {"b": "INC"} if name == "bivariate" else {}
     options = Options(family="poisson", exposure=1) if name == "perm_model" else Options()
     data = Prepared(frame, (frame.CRIME // 20).astype(int), None, options)
     assert "With 9 draws" in said(test, data, n_resamples=9, rng=0, **own)[0].caution
@@ -278,6 +279,7 @@ def test_every_door_has_the_shared_options():
         "join_counts": of_model,
         "correlogram": {"transform"},
         "to_spreg": of_model - {"x"},
+        "lag": of_model | {"islands"},
         "residuals": of_weights,
         "plot_residuals": of_weights,
         "explore_residuals": of_weights,

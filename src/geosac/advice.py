@@ -16,6 +16,7 @@ _FLAGS = {
     "n_resamples": "--resamples",
     "rng": "--seed",
     "k": "-k",
+    "b": "--with",
     "tests": "-t",
     "weight_column": "--value-column",
 }

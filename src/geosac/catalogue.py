@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from geosac.advice import call, either, option
+from geosac.inference.bivariate import bivariate
 from geosac.inference.classics import geary, general_g, join_counts
 from geosac.inference.coefficients import coefficients
 from geosac.inference.correlogram import correlogram
@@ -31,15 +32,16 @@ from geosac.premises.approximation import (
     NORMAL_TAILS,
 )
 from geosac.premises.base import Call, Case, Premise, judged
-from geosac.premises.covariance import OF_COEFFICIENTS
+from geosac.premises.covariance import KNOWN_COVARIANCE, NO_TREND
 from geosac.premises.draws import ENOUGH_DRAWS
 from geosac.premises.form import RIGHT_FORM
 from geosac.premises.one_map import ONE_MAP
 from geosac.premises.outcomes import POPULATIONS, RATE, STORED
+from geosac.premises.pairs import NO_SHARED_POPULATION, NO_SHARED_TREND
 from geosac.premises.periods import INDEPENDENT_PERIODS
 from geosac.premises.places import OWN_PLACE
 from geosac.premises.population import NOT_JUST_POPULATION
-from geosac.premises.regions import OF_COUNTS, OF_RANKS
+from geosac.premises.regions import EQUAL_AROUND_REGIONS, NO_OVERDISPERSION
 from geosac.premises.variances import (
     BY_POPULATION,
     EQUAL_FOR_G,
@@ -48,6 +50,7 @@ from geosac.premises.variances import (
 )
 from geosac.sample import categories, variables
 from geosac.sample.design import COUNTS, INNOVATIONS, LEAST_SQUARES, PLAIN, SMOOTHED, WEIGHTED
+from geosac.sample.pairs import pair
 from geosac.sample.panel import panel
 from geosac.sample.prepared import Prepared, Resolver
 from geosac.sample.rings import rings
@@ -55,7 +58,8 @@ from geosac.sample.scanning import ground
 from geosac.stats import gq, rules
 from geosac.stats.tails import ALTERNATIVES
 
-EVERY_TEST_RESTS_ON = ONE_MAP, OWN_PLACE, POPULATIONS, NOT_JUST_POPULATION, RATE, STORED
+_OF_PLACES = ONE_MAP, OWN_PLACE
+_OF_OUTCOMES = *_OF_PLACES, POPULATIONS, NOT_JUST_POPULATION, RATE, STORED
 _UNWEIGHTED = PLAIN, LEAST_SQUARES
 _NORMAL = *_UNWEIGHTED, WEIGHTED  # for tests that rest on normal errors
 _ANY = *_NORMAL, COUNTS
@@ -71,25 +75,23 @@ class Method:
 
     Attributes
     ----------
-    rests_on
-        Its premises, besides those of every test.
+    rests_on, shares
+        Its own premises, and those that it shares with other tests.
     holds_for, instead
         The kinds of residual on which it is right, and what to say of the others.
     by_draws
         The test that does without its approximation.
-    seeks_pattern
-        Whether its finding is a pattern in the residuals, which a missing square can imitate.
     """
 
     rests_on: tuple[Premise, ...]
     holds_for: tuple[str, ...] = _ANY
     by_draws: Call | None = None
     instead: str = _USE
-    seeks_pattern: bool = True
+    shares: tuple[Premise, ...] = (*_OF_OUTCOMES, RIGHT_FORM)
 
     @property
     def premises(self) -> tuple[Premise, ...]:
-        return EVERY_TEST_RESTS_ON + (RIGHT_FORM,) * self.seeks_pattern + self.rests_on
+        return self.shares + self.rests_on
 
 
 @dataclass(frozen=True)
@@ -265,6 +267,7 @@ _LR = {
     "simulated": Method((*_Z, ENOUGH_DRAWS), _NORMAL, _PERMUTED),
 }
 _REGRESSION = Method(_Z, _NORMAL, _PERMUTED)
+_PAIRED = Method((NO_SHARED_POPULATION, NO_SHARED_TREND, ENOUGH_DRAWS), (PLAIN,), shares=_OF_PLACES)
 _SCORES = Method(_Z, _UNWEIGHTED)
 _LOCAL = {
     "permutation": Method(_DRAWN, (*_ANY, INNOVATIONS)),
@@ -350,14 +353,18 @@ CATALOGUE = {
             listed=False,
         ),
         Test(
-            "coefficients", coefficients, Method(OF_COEFFICIENTS, seeks_pattern=False), listed=False
+            "coefficients",
+            coefficients,
+            Method((KNOWN_COVARIANCE, NO_TREND), shares=_OF_OUTCOMES),
+            listed=False,
         ),
+        Test("bivariate", bivariate, {"moran": _PAIRED, "lee": _PAIRED}, way_in=pair, listed=False),
         Test(
             "regions",
             regions,
             {
-                "ranks": Method((*OF_RANKS, ENOUGH_DRAWS), (*_ANY, INNOVATIONS)),
-                "model": Method((*OF_COUNTS, ENOUGH_DRAWS), (COUNTS,)),
+                "ranks": Method((EQUAL_AROUND_REGIONS, ENOUGH_DRAWS), (*_ANY, INNOVATIONS)),
+                "model": Method((NO_OVERDISPERSION, ENOUGH_DRAWS), (COUNTS,)),
             },
             way_in=ground,
             listed=False,
@@ -384,13 +391,15 @@ CATALOGUE = {
 TESTS = {name: test for name, test in CATALOGUE.items() if test.listed}
 
 
-def bind(names: Iterable[str], extras: Mapping[str, Any]) -> dict[str, Callable[..., Any]]:
+def bind(
+    names: Iterable[str], extras: Mapping[str, Any], among: Mapping[str, Test] = TESTS
+) -> dict[str, Callable[..., Any]]:
     """Each test with those of the extra arguments that it takes. All must be taken by some test."""
     runners: dict[str, Callable[..., Any]] = {}
     unused = set(extras)
     for name in names:
-        check_choice("A test", name, TESTS)
-        test = TESTS[name]
+        check_choice("A test", name, among)
+        test = among[name]
         runners[name] = partial(test, **{key: extras[key] for key in test.options & set(extras)})
         unused -= test.options
     if unused and runners:

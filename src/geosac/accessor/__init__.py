@@ -4,6 +4,7 @@ import pandas as pd
 
 from geosac.accessor.classics import ClassicMethods
 from geosac.accessor.moran import MoranMethods
+from geosac.accessor.pairs import PairMethods
 from geosac.accessor.pictures import PictureMethods
 from geosac.accessor.places import PlaceMethods
 from geosac.accessor.regression import RegressionMethods
@@ -16,6 +17,7 @@ class SacAccessor(
     MoranMethods,
     PlaceMethods,
     ClassicMethods,
+    PairMethods,
     RegressionMethods,
     TableMethods,
     WeightsMethods,

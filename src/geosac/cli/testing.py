@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 from typing import Any
 
 from geosac.advice import for_shell
-from geosac.catalogue import TESTS, bind
+from geosac.catalogue import CATALOGUE, TESTS, bind
 from geosac.cli import arguments, inputs
 from geosac.cli.printing import in_shell_words
 from geosac.messages import recording
@@ -18,6 +18,7 @@ from geosac.results.perm import PermResult
 from geosac.results.scores import ScoresResult
 from geosac.stats.permutation import RESAMPLES
 
+_TESTS = TESTS | {"bivariate": CATALOGUE["bivariate"]}
 PURPOSE = "test a column, or a regression's residuals"
 EXAMPLES = (
     "districts.shp resid",
@@ -31,14 +32,21 @@ def declare(sub: ArgumentParser) -> None:
         "-t",
         "--test",
         action="append",
-        choices=TESTS,
+        choices=_TESTS,
         metavar="TEST",
-        help=f"one of {', '.join(TESTS)}; may be repeated (default: moran)",
+        help=f"one of {', '.join(_TESTS)}; may be repeated (default: moran)",
     )
     sub.add_argument(
         "--method",
         help="for moran: auto, randomization, normal, exact, robust or population; for lr: chi2 "
-        "or simulated; for geary, general_g and join_counts: also permutation",
+        "or simulated; for geary, general_g and join_counts: also permutation; for bivariate: "
+        "moran or lee",
+    )
+    sub.add_argument(
+        "--with",
+        dest="second",
+        metavar="COLUMN",
+        help="a second variable, to test whether the two maps go together (-t bivariate)",
     )
     sub.add_argument(
         "--resample",
@@ -51,17 +59,18 @@ def declare(sub: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    names = args.test or ["moran"]
+    names = args.test or ["bivariate" if args.second else "moran"]
     extras = inputs.given(
         alternative=args.alternative,
         method=args.method,
         resample=args.resample,
         n_resamples=args.resamples,
         rng=args.seed,
+        b=args.second,
     )
-    if args.test is None and {"n_resamples", "rng", "resample"} & set(extras):
+    if not (args.test or args.second) and {"n_resamples", "rng", "resample"} & set(extras):
         raise ValueError("--seed and --resamples are for the permutation test: add -t perm.")
-    runners = bind(names, extras)
+    runners = bind(names, extras, _TESTS)
     with recording() as said:
         data = inputs.prepared(args)
         on_reading = list(map(for_shell, said))

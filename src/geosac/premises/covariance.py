@@ -30,7 +30,7 @@ def _no_trend(case: Case) -> Verdict:
     if terms.empty:
         return Verdict(ASSUMED, "Not checked, since no regressor is significant.")
     xy = np.zeros((len(places), 2))
-    xy[s.rows] = _coordinates(Layer.of(geometry, s.names))
+    xy[s.rows] = coordinates(Layer.of(geometry, s.names))
     shares, in_errors = _explained(s, xy), _trend_pvalue(s, xy[s.rows]) <= LEVEL
     suspects = [t for t in terms.index if (-1 if in_errors else _MOSTLY) < shares[t] < _WHOLLY]
     if not suspects:
@@ -64,7 +64,7 @@ def _no_trend(case: Case) -> Verdict:
     )
 
 
-def _coordinates(layer: Layer) -> Floats:
+def coordinates(layer: Layer) -> Floats:
     """Centred, and with longitudes that do not jump at the antimeridian."""
     xy = layer.centroids()
     if half_turn := layer.half_turn:
@@ -104,4 +104,3 @@ KNOWN_COVARIANCE = Premise(
     lambda _: Verdict(ASSUMED, "The errors are taken to be a smooth field on them, plus noise."),
 )
 NO_TREND = Premise("no trend is left out", _no_trend)
-OF_COEFFICIENTS = KNOWN_COVARIANCE, NO_TREND

@@ -28,6 +28,7 @@ from geosac.premises.base import (
     Verdict,
     gives,
 )
+from geosac.sample.pairs import Pair
 from geosac.sample.prepared import Prepared
 from geosac.sample.units import codes_of
 from geosac.weights import sites
@@ -112,7 +113,7 @@ def cross_section(case: Case) -> tuple[Ints, Matrix, Floats]:
 def _own_place(case: Case) -> Verdict:
     if not case.found:
         return UNCHECKED
-    s, frame, (rows, w, y) = case.sample, case.data.units.frame, cross_section(case)
+    frame, (rows, w, y) = case.data.units.frame, cross_section(case)
     seen = _seen(case.data, rows, w)
     if seen.share_sites:
         codes: Any = seen.sites
@@ -145,7 +146,7 @@ def _own_place(case: Case) -> Verdict:
         else "Pass " + option("unit", unit)
     )
     way += "" if named else ", and weights that are named or keyed by place"
-    test = "the test" if s.regression.design.levels else "Moran's test"
+    test = "Moran's test" if _test_of_places(case) == "moran" else "the test"
     way += f": {test} then {gives(other)}." if other else "."
     return Verdict(FAILS, found + way, matters=bool(grave or not (other and other._found())))
 
@@ -278,6 +279,12 @@ def _is_a_name(frame: pd.DataFrame, unit: Any) -> bool:
     return is_like_id(unit) or not columns.has(frame, unit) or not columns.is_numeric(frame[unit])
 
 
+def _test_of_places(case: Case) -> str:
+    if isinstance(case.made, Pair):
+        return "bivariate"
+    return "join_counts" if case.sample.regression.design.levels else "moran"
+
+
 def _on_places(case: Case, unit: Any, rows: Ints, codes: Ints) -> tuple[Any, bool]:
     """The test with a row for each place, and whether the user's weights served for it."""
     data, frame = case.data, case.data.frame
@@ -286,7 +293,7 @@ def _on_places(case: Case, unit: Any, rows: Ints, codes: Ints) -> tuple[Any, boo
         found[rows] = codes
         frame = frame.assign(**{unit: found})
     pooled = Prepared(frame, data.y, data.w, replace(data.options, unit=unit))
-    test = Call("join_counts" if case.sample.regression.design.levels else "moran", {})
+    test = Call(_test_of_places(case), {})
     if other := case.run(test, pooled):
         return other, True
     if not has_geometry(frame) or (data.declared.within and not data.declared.has_sections(frame)):

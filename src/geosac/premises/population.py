@@ -17,6 +17,7 @@ from geosac.names import is_like_id
 from geosac.premises.base import ASSUMED, FAILS, UNCHECKED, Case, Cases, Premise, Verdict
 from geosac.sample import counts
 from geosac.sample.core import Sample
+from geosac.sample.design import Design
 from geosac.sample.prepared import Prepared
 from geosac.stats import ols
 
@@ -141,17 +142,26 @@ def _outcome(name: str) -> str:
     return name.partition(" ~")[0].partition(", by ")[0].rpartition(" fit of ")[2]
 
 
+def _totals(design: Design) -> Floats:
+    return design.y if design.repeats is None else design.y * design.repeats
+
+
+def followed_by(data: Prepared, s: Sample) -> Any:
+    """The name of the population that the outcome is a count of, or None."""
+    design, y = s.regression.design, _totals(s.regression.design)
+    return _population(data, s, np.round(y), _outcome(design.name)) if _are_whole(y) else None
+
+
 def _not_just_population(case: Case) -> Verdict | None:
     s = case.sample
     design = s.regression.design
     if design.model or design.levels or design.own or design.weights is not None:
         return None
-    y = design.y if design.repeats is None else design.y * design.repeats
-    if not _are_whole(y):
+    if not _are_whole(_totals(design)):
         return None
     if not case.found:
         return UNCHECKED
-    if (name := _population(case.data, s, np.round(y), _outcome(design.name))) is None:
+    if (name := followed_by(case.data, s)) is None:
         return Verdict(ASSUMED, "No column looks like a population that the test leaves out.")
     if design.given:
         way = f"fit a Poisson model with {show(name)} as its exposure"

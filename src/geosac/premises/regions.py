@@ -202,5 +202,5 @@ def _named(numbers: list[int]) -> str:
     return f"regions {', '.join(map(str, first))} and {last}" if first else f"region {last}"
 
 
-OF_RANKS = (Premise(EQUAL_VARIANCES.name, _equal_variances),)
-OF_COUNTS = (Premise(THE_MODEL.name, _overdispersion),)
+EQUAL_AROUND_REGIONS = Premise(EQUAL_VARIANCES.name, _equal_variances)
+NO_OVERDISPERSION = Premise(THE_MODEL.name, _overdispersion)

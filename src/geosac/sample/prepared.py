@@ -180,6 +180,11 @@ class Prepared:
         self, method: str, y: str | None = None, skip: Collection[str] = (), **more: Any
     ) -> str:
         """The call of a method on these data, as a user would type it."""
+        y = y or _typed(self.y, "model" if fits.is_model(self.y) else "y")
+        return f"gdf.sac.{method}({y}{self.arguments(skip, **more)})"
+
+    def arguments(self, skip: Collection[str] = (), **more: Any) -> str:
+        """The weights and the options that were given, each after a comma."""
         given = {
             f.name: value
             for f in fields(self.options)
@@ -187,12 +192,9 @@ class Prepared:
             or value != f.default
         }
         given = {key: value for key, value in given.items() if key not in skip} | more
-        parts = [
-            y or _typed(self.y, "model" if fits.is_model(self.y) else "y"),
-            *[_typed(self.w, "w")] * (self.w is not None),
-        ]
+        parts = [_typed(self.w, "w")] * (self.w is not None)
         parts += [f"{key}={_typed(value, key)}" for key, value in given.items()]
-        return f"gdf.sac.{method}({', '.join(parts)})"
+        return "".join(f", {part}" for part in parts)
 
     def residuals(self) -> tuple[pd.Series, str, float]:
         """Each place's residual in the units of y, NaN if omitted; their name; their standard

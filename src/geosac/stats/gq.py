@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg, special
 
 from geosac.advice import call, option
-from geosac.arrays import Floats, Matrix
+from geosac.arrays import Floats, Ints, Matrix
 from geosac.stats.moran import symmetric_part
 from geosac.stats.ols import column_dots, project_out
 from geosac.stats.tails import Tails
@@ -46,10 +46,23 @@ def check_size(n: int) -> None:
         )
 
 
-def decompose(w: Matrix) -> tuple[Floats, Floats]:
-    """The eigenvalues of U, ascending, and its eigenvectors."""
-    check_size(w.shape[0])
-    return linalg.eigh(symmetric_part(w).toarray().T, overwrite_a=True, driver="evd")
+def decompose(w: Matrix, centred: bool = False) -> tuple[Floats, Floats]:
+    """The eigenvalues of U, ascending, and its eigenvectors. If ``centred``, they are those of the
+    doubly centred U, without the constant."""
+    check_size(n := w.shape[0])
+    u = symmetric_part(w).toarray()
+    if centred:  # the constant gets an eigenvalue above all others
+        means = u.mean(axis=0)
+        u -= means[:, None]
+        u -= means - means.mean() - 2 * means.max()
+    values, vectors = linalg.eigh(u.T, overwrite_a=True, driver="evd")
+    return values[: n - centred], vectors[:, : n - centred]
+
+
+def edges_of_ties(values: Floats) -> Ints:
+    """Where each run of equal eigenvalues starts, and where the last one ends."""
+    gaps = np.flatnonzero(np.diff(values) > 1e-9 * np.abs(values).max()) + 1
+    return np.concatenate([[0], gaps, [len(values)]])
 
 
 def split(values: Floats, filtered_q: Floats, drop: float) -> tuple[Group, Group]:
@@ -60,8 +73,7 @@ def split(values: Floats, filtered_q: Floats, drop: float) -> tuple[Group, Group
     """
     n, k = filtered_q.shape
     size = (n - round(drop * n)) // 2
-    gaps = np.flatnonzero(np.diff(values) > 1e-9 * np.abs(values).max()) + 1
-    edges = np.concatenate([[0], gaps, [n]])
+    edges = edges_of_ties(values)
     for low_size, high_size in product(_sizes(edges, size), _sizes(n - edges, size)):
         low, high = _group(filtered_q, 0, low_size), _group(filtered_q, n - high_size, n)
         if low.df > 0 and high.df > 0 and low_size + high_size <= n:

@@ -1,0 +1,111 @@
+"""The accessor's spatial lag, and its test of whether two maps go together."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pandas as pd
+
+from geosac.accessor.base import Methods, documented
+from geosac.arrays import Seed
+from geosac.messages import recording
+from geosac.results.bivariate import BivariateResult
+from geosac.sample.pairs import spatial_lag
+
+
+class PairMethods(Methods):
+    @documented
+    def lag(
+        self,
+        y: Any,
+        w: Any = None,
+        *,
+        unit: Any = None,
+        id: Any = None,
+        transform: str | None = None,
+        nan_policy: str = "raise",
+    ) -> pd.Series:
+        """The spatial lag: with row-standardised weights, the mean of each row's neighbours.
+
+        Parameters
+        ----------
+        y : str, Series or array
+            A column; an expression such as ``"np.log(y) ~ 1"``; a Series, aligned by label; or an
+            array, by position.
+        $w
+        $unit
+        $id
+        $transform
+        nan_policy : {"raise", "omit"}, default "raise"
+            "omit" takes each lag over the neighbours that have a value. A row that has no value
+            gets no lag.
+
+        Returns
+        -------
+        pandas.Series
+            Named ``lag``, on the frame's index. It is missing for islands.
+
+        Examples
+        --------
+        >>> gdf = geosac.datasets.load("columbus")
+        >>> gdf["CRIME_lag"] = gdf.sac.lag("CRIME")
+        >>> gdf["CRIME_lag"].head(2).round(2).tolist()
+        [24.71, 26.25]
+        """
+        data = self._prepared(locals())
+        with recording():
+            return spatial_lag(data)
+
+    @documented
+    def bivariate(
+        self,
+        a: Any,
+        b: Any,
+        w: Any = None,
+        *,
+        unit: Any = None,
+        id: Any = None,
+        transform: str | None = None,
+        alternative: str = "two-sided",
+        islands: str = "keep",
+        nan_policy: str = "raise",
+        method: str = "moran",
+        n_resamples: int = 9999,
+        rng: Seed = None,
+    ) -> BivariateResult:
+        """Do two maps go together? Bivariate Moran's I, or Lee's L.
+
+        The null hypothesis is that the maps are unrelated, although each may be autocorrelated.
+        The test is limited to 10,000 units.
+
+        Parameters
+        ----------
+        a, b : str, Series or array
+            Plain variables, as in `lag`. A row that lacks either is missing in both.
+        $w
+        $unit
+        $id
+        $transform
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            "greater" is a positive association and "less" is a negative one.
+        $policies
+        method : {"moran", "lee"}, default "moran"
+            Bivariate Moran's I compares `a` with the spatial lag of `b`. Lee's L compares the
+            spatial lags of both.
+        n_resamples : int, default 9999
+            The number of simulated maps.
+        $rng
+
+        Returns
+        -------
+        BivariateResult
+            With ``statistic`` and ``pvalue``; ``pvalue_ordinary``, from the permutation test that
+            other programs use; ``correlation``; and ``plot()``, the scatterplot.
+
+        Examples
+        --------
+        >>> result = geosac.datasets.load("columbus").sac.bivariate("CRIME", "INC", rng=1)
+        >>> round(result.statistic, 3), result.pvalue < 0.05
+        (-0.429, True)
+        """
+        return self._run("bivariate", locals() | {"y": a})

@@ -1,0 +1,68 @@
+"""Two maps do not go together merely because both follow a trend, or the population."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from geosac.advice import either
+from geosac.inference.bivariate import bivariate
+from geosac.messages import show
+from geosac.premises.base import ASSUMED, FAILS, HOLDS, UNCHECKED, Case, Premise, Verdict, gives
+from geosac.premises.covariance import NO_TREND, coordinates
+from geosac.premises.population import NOT_JUST_POPULATION, followed_by
+from geosac.sample.pairs import Pair
+from geosac.sample.regression import of_arrays
+from geosac.weights.geometry import Layer, has_geometry, unplaced
+
+_TRENDED = 0.15  # of each map's variance, that the coordinates explain
+_KEPT = 0.5  # of the statistic, with which a finding has only lost precision
+
+
+def _no_trend(case: Case) -> Verdict:
+    pair, places, result = case.made, case.data.units.frame, case.result
+    s = pair.sample
+    if not has_geometry(places) or unplaced(geometry := places.geometry.iloc[s.rows]).any():
+        return Verdict(ASSUMED, "A trend across the map cannot be checked without coordinates.")
+    if not case.found:
+        return UNCHECKED
+    xy, both = coordinates(Layer.of(geometry, s.names)), (s, pair.other)
+    fits = [of_arrays(each.e, xy, True) for each in both]
+    left = [np.var(f.fit.residuals) * f.fit.scale**2 / np.var(f.design.y) for f in fits]
+    if max(left) > 1 - _TRENDED or min(left) < 1e-6:  # a coordinate is the user's own trend
+        return Verdict(HOLDS, "The two maps do not both have a strong trend.")
+    first, second = (replace(each, regression=f) for each, f in zip(both, fits, strict=True))
+    detrended = Pair(first, second, pair.spectrum)
+    other = bivariate(
+        detrended, alternative=result.alternative, method=result.method, n_resamples=999, rng=0
+    )
+    if other._found() or other.statistic / result.statistic > _KEPT:
+        return Verdict(HOLDS, "Much of the association remains when the trends are taken out.")
+    return Verdict(
+        FAILS,
+        "Both maps have a trend across the area, which can make unrelated maps look related. With "
+        f"the trends taken out, the statistic is {other.statistic:.3g}, and the test {gives(other)}"
+        ". These data cannot tell a trend from an association, so report both results"
+        + either("; for the second, pass each variable's residuals on the coordinates.", "."),
+        matters=True,
+    )
+
+
+def _not_just_population(case: Case) -> Verdict | None:
+    if not case.found:
+        return None
+    names = [followed_by(case.data, each) for each in (case.made.sample, case.made.other)]
+    if None in names:
+        return None
+    return Verdict(
+        FAILS,
+        f"Both variables look like counts that grow with a population, such as {show(names[0])}, "
+        "so they may go together for that reason alone. Divide each by its population, and test "
+        "the rates.",
+        matters=True,
+    )
+
+
+NO_SHARED_TREND = Premise(NO_TREND.name, _no_trend)
+NO_SHARED_POPULATION = Premise(NOT_JUST_POPULATION.name, _not_just_population)

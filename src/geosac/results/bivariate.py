@@ -1,0 +1,116 @@
+"""The result of a test of whether two maps go together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from geosac.arrays import Floats
+from geosac.results.base import LEVEL, Result, format_p
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_STATISTICS = {"moran": "bivariate Moran's I", "lee": "Lee's L"}
+_SIGNS = {"two-sided": "positive or negative", "greater": "positive", "less": "negative"}
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class BivariateResult(Result):
+    """Bivariate Moran's I or Lee's L, as ``method`` says.
+
+    Attributes
+    ----------
+    pvalue : float
+        From ``n_resamples`` simulated maps that keep the second variable's own autocorrelation.
+    pvalue_ordinary : float
+        From as many permutations, as in other programs. It is not valid if both maps are
+        autocorrelated.
+    correlation : float
+        Pearson's correlation of the two variables at each place.
+    """
+
+    pvalue_ordinary: float
+    correlation: float
+    n_resamples: int
+    _names: tuple[str, str]
+    _points: tuple[Floats, Floats]
+    _line: tuple[float, float]
+
+    @property
+    def answer(self) -> str:
+        a, b = self._names
+        if not self._found():
+            sign = f"{_SIGNS[self.alternative]} " * (self.alternative != "two-sided")
+            return (
+                f"No evidence of a {sign}spatial association between {a} and {b} (p {self._p()})."
+            )
+        sign, level = ("Positive", "high") if self._positive() else ("Negative", "low")
+        where = "neighbourhoods" if self.method == "lee" else "places"
+        have = "also have" if self.method == "lee" else "have neighbours with"
+        return (
+            f"{sign} spatial association: {where} with high {a} {have} {level} {b} (p {self._p()})."
+        )
+
+    def _finding(self) -> str:
+        said, ordinary = [self.answer], f"p {format_p(self.pvalue_ordinary)}"
+        if self.pvalue_ordinary <= LEVEL < self.pvalue:
+            said.append(
+                f"The ordinary permutation test is significant ({ordinary}), but it ignores each "
+                "map's own autocorrelation, and two smooth maps often look related by chance."
+            )
+        elif self.pvalue <= LEVEL < self.pvalue_ordinary:
+            said.append(
+                f"The ordinary permutation test is not significant ({ordinary}), but it ignores "
+                "each map's own pattern, and these two leave less to chance than it assumes."
+            )
+        if self._found():
+            said.append(
+                "This is association, not influence: much of it can come from the plain "
+                f"correlation at each place, which is {self.correlation:.2f}."
+            )
+        return " ".join(said)
+
+    def _sentence(self) -> str:
+        return (
+            f"For {self.variable}, with weights of {self.weights}, {_STATISTICS[self.method]} was "
+            f"{self.statistic:.4g} ({self.n:,} units; p {self._p()} by Moran spectral "
+            f"randomisation, with {self.n_resamples:,} simulations)."
+        )
+
+    def _draw(self, ax: Axes | None) -> Axes:
+        """The bivariate Moran scatterplot; for Lee's L, one spatial lag against the other."""
+        from geosac.plots import curves, style
+
+        a, b = self._names
+        first = f"Spatial lag of {a}" if self.method == "lee" else a
+        names = f"{first} (z-scores)", f"Spatial lag of {b} (z-scores)"
+        note = f"{_STATISTICS[self.method]} = {style.signed(self.statistic)}, p {self._p()}"
+        return curves.scatter(*self._points, self._line, note, names, self._caption(), ax)
+
+    def _name(self) -> str:
+        return "bivariate"
+
+    def _title(self) -> str:
+        return "Lee's L" if self.method == "lee" else "Bivariate Moran's I"
+
+    def _side(self) -> str:
+        return f"{self.alternative} ({_SIGNS[self.alternative]} association)"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        ordinary = format_p(self.pvalue_ordinary).removeprefix("= ")
+        return [*super()._rows(), ("ordinary p-value", f"{ordinary} (by permutation)")]
+
+    def _figures(self) -> list[tuple[str, str]]:
+        return [
+            ("L" if self.method == "lee" else "I", f"{self.statistic:.6g}"),
+            ("correlation", f"{self.correlation:.6g}"),
+            ("simulations", f"{self.n_resamples:,}, which keep the maps' own autocorrelation"),
+        ]
+
+    def _extras(self) -> dict[str, Any]:
+        names = "pvalue_ordinary", "correlation", "n_resamples"
+        return {name: getattr(self, name) for name in names}
+
+    def _positive(self) -> bool:
+        return self.statistic > 0

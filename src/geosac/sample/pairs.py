@@ -1,0 +1,94 @@
+"""Plain variables on their weights: one for its spatial lag, or two to compare."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from geosac.advice import either, option
+from geosac.arrays import Floats, empty_rows
+from geosac.messages import count, few, show, warn
+from geosac.names import Names
+from geosac.sample import core, variables
+from geosac.sample.design import LEAST_SQUARES, Design
+from geosac.sample.prepared import Prepared
+from geosac.sample.regression import Regression
+from geosac.stats import gq
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two variables on the same rows and weights. ``sample`` is the first. ``spectrum`` has the
+    eigenvalues and eigenvectors of the doubly centred weights."""
+
+    sample: core.Sample
+    other: core.Sample
+    spectrum: tuple[Floats, Floats]
+
+    @property
+    def regression(self) -> Regression:
+        return self.sample.regression
+
+
+def pair(data: Prepared, *, b: Any = None) -> Pair:
+    if b is None:
+        raise ValueError("This test needs a second variable. Name it with " + option("b") + ".")
+    first, second = (_plain(data, y, name) for y, name in ((data.y, "a"), (b, "b")))
+    gaps = {name: gap | second.gaps.get(name, False) for name, gap in first.gaps.items()}
+    gaps = second.gaps | gaps
+    s, other = (data.of(replace(each, gaps=gaps)).sample() for each in (first, second))
+    if (n := s.n) > gq.MOST_UNITS:
+        names = [repr(y) if isinstance(y, str) else name for y, name in ((data.y, "a"), (b, "b"))]
+        lag = f"gdf.sac.lag({names[1]}{data.arguments(skip=['islands'])})"
+        outcome = "a" if "~" in names[0] else names[0]
+        instead = f": gdf.sac.coefficients({outcome}{data.arguments()}, x={lag})."
+        raise ValueError(
+            f"This test decomposes a dense n × n matrix and is limited to {gq.MOST_UNITS:,} units; "
+            f"there are {n:,}. Regress the first variable on the spatial lag of the second instead"
+            + either(instead, ", with gdf.sac.coefficients and gdf.sac.lag in Python.")
+        )
+    decompose = partial(gq.decompose, s.w, centred=True)
+    return Pair(s, other, data.reused("spectrum", s.w, s.rows, decompose))
+
+
+def spatial_lag(data: Prepared) -> pd.Series:
+    """The weighted sum of each place's neighbours' values, on the frame's rows."""
+    places, options = data.units.frame, data.options
+    design, names = data.of(_plain(data, data.y, "y")).design(), Names(places)
+    keep, aligned = design.complete(names, options.omit), data.weights()
+    w, rows = core.settle(aligned, keep, names, options, aligned.letter(options.transform))
+    if (alone := empty_rows(w)).any():
+        warn(
+            f"The spatial lag is missing for {count(int(alone.sum()), 'island')}, with no "
+            f"neighbour: {few(names[rows[alone]], 10)}. To give each one a neighbour, build the "
+            "weights with " + option("attach_islands", True) + "."
+        )
+    values = np.full(len(places), np.nan)
+    values[rows] = np.where(alone, np.nan, w @ design.y[rows])
+    return data.units.spread(pd.Series(values, places.index, name="lag"))
+
+
+def _plain(data: Prepared, y: Any, argument: str) -> Design:
+    design = variables.resolve(data.frame, y, data.options)
+    if design.kind != LEAST_SQUARES or design.given or design.x.shape[1] or not design.intercept:
+        raise ValueError(
+            f"{argument} must be a plain variable, but {show(design.name)} is a model. "
+            + either(
+                "To use its residuals, pass gdf.sac.residuals(...) instead.",
+                "Store its residuals in a column, and name that.",
+            )
+        )
+    name = (
+        design.name.partition("~")[0].strip()
+        if variables.is_formula(data.frame, y)
+        else design.name
+    )
+    return replace(design, name=argument if name == "y" and not _is_named(y) else name)
+
+
+def _is_named(y: Any) -> bool:
+    return isinstance(y, str) or getattr(y, "name", None) is not None

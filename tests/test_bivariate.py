@@ -1,0 +1,162 @@
+"""The spatial lag, and whether two maps go together: against R, esda and enumeration."""
+
+import json
+import re
+from itertools import permutations, product
+
+import numpy as np
+import pytest
+from helpers import AWKWARD, ROOT, dataset, dense, points, said, squares, visits
+
+import geosac
+from geosac import cli
+from geosac.stats import gq
+
+LEE = json.loads((ROOT / "tests/reference/lee.json").read_text())
+
+
+def test_the_lag_is_the_mean_of_the_neighbours():
+    frame = dataset("columbus")
+    w, shuffled = frame.sac.weights(), frame.sample(frac=1, random_state=0)
+    for given in (None, w):
+        lag = shuffled.sac.lag("CRIME", given)
+        assert lag.index.equals(shuffled.index)
+        assert lag.sort_index().to_numpy() == pytest.approx(w.lag(frame.CRIME))
+    assert frame.sac.lag("np.log(INC) ~ 1").to_numpy() == pytest.approx(w.lag(np.log(frame.INC)))
+    assert frame.sac.lag(np.ones(49), transform="b").tolist() == w.cardinalities.tolist()
+
+
+def test_the_lag_of_islands_gaps_and_visits():
+    frame = squares(1, 6).assign(y=[1, 2, np.nan, 8, 16, 32]).drop(4)
+    with pytest.raises(ValueError, match="nan_policy='omit'"):
+        frame.sac.lag("y")
+    with pytest.warns(geosac.SpatialWarning, match="missing for 2 islands"):
+        assert frame.sac.lag("y", nan_policy="omit").fillna(0).tolist() == [2, 1, 0, 0, 0]
+    frame = visits(30)
+    sites = frame.dissolve("site", aggfunc="mean")
+    assert frame.sac.lag("y", unit="site").tolist() == pytest.approx(
+        sites.sac.lag("y")[frame.site].tolist()
+    )
+
+
+@pytest.mark.parametrize("weights", LEE)
+def test_lee_against_spdep(weights):
+    name, transform = weights.split()
+    result = dataset("columbus").sac.bivariate(
+        "CRIME", "INC", name, transform=transform, method="lee", n_resamples=99
+    )
+    assert result.statistic == pytest.approx(LEE[weights], rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["queen", "knn:4"])
+def test_moran_against_esda(name):
+    esda, frame = pytest.importorskip("esda"), dataset("columbus")
+    theirs = esda.Moran_BV(frame.CRIME, frame.INC, frame.sac.weights(name), permutations=0)
+    assert frame.sac.bivariate("CRIME", "INC", name).statistic == pytest.approx(theirs.I)
+
+
+@pytest.mark.parametrize("method", ["moran", "lee"])
+def test_both_p_values_against_enumeration(method):
+    frame = points(8, 1)
+    w = dense(frame.sac.weights("inverse_distance"))
+    a, b = ((v - v.mean()).to_numpy() for v in (frame.y, frame.a))
+    c, m = a @ (w.T @ w if method == "lee" else w), np.eye(8) - 1 / 8
+    vectors = np.linalg.eigh(m @ (w + w.T) @ m)[1]
+    signed = (np.array(list(product([-1, 1], repeat=8))) * (b @ vectors)) @ vectors.T
+    assert np.sum(signed @ w * signed, axis=1) == pytest.approx(b @ w @ b)  # Moran's I is kept
+    result = frame.sac.bivariate(
+        "y",
+        "a",
+        "inverse_distance",
+        method=method,
+        alternative="greater",
+        n_resamples=39_999,
+        rng=0,
+    )
+    right = [np.mean(maps @ c >= b @ c - 1e-12) for maps in (signed, list(permutations(b)))]
+    assert [result.pvalue, result.pvalue_ordinary] == pytest.approx(right, abs=0.008)
+    assert result.correlation == pytest.approx(frame.y.corr(frame.a))
+
+
+def test_tied_eigenvalues_do_not_let_the_order_of_the_rows_matter():
+    grid = squares(7, 7)
+    first, second = (
+        frame.sac.bivariate("y", "a", "rook", rng=0)
+        for frame in (grid, grid.sample(frac=1, random_state=0, ignore_index=True))
+    )
+    assert (first.pvalue, first.pvalue_ordinary) == pytest.approx(
+        (second.pvalue, second.pvalue_ordinary), abs=3e-4
+    )
+
+
+def test_unrelated_smooth_maps_on_a_grid():
+    grid, w = squares(8, 8)[[]], geosac.lattice(8, 8).transform("r")
+    maps = geosac.simulate(w, 0.85, size=200, rng=0).T.reshape(100, 2, 64)
+    results = [grid.sac.bivariate(a, b, w, n_resamples=199, rng=0) for a, b in maps]
+    fooled = [r for r in results if r.pvalue_ordinary <= 0.05 < r.pvalue]
+    assert np.mean([r.pvalue <= 0.05 for r in results]) <= 0.1 < 0.25 < len(fooled) / 100
+    assert "two smooth maps often look related by chance" in fooled[0].reading
+
+
+def test_a_row_that_lacks_either_is_dropped_from_both():
+    frame = dataset("columbus")
+    holed = frame.assign(CRIME=frame.CRIME.mask(frame.index == 3), INC=frame.INC.drop(9))
+    with pytest.raises(ValueError, match="'CRIME', rows 3.*'INC', rows 9|'INC', rows 9.*'CRIME'"):
+        holed.sac.bivariate("CRIME", "INC")
+    result = holed.sac.bivariate("CRIME", holed.INC.to_numpy(), nan_policy="omit")
+    assert result.statistic == pytest.approx(
+        frame.drop([3, 9]).sac.bivariate("CRIME", "INC").statistic
+    )
+    assert (result.n, result.variable) == (47, "CRIME and b")
+    assert frame.sac.bivariate("INC", "INC").statistic == pytest.approx(
+        frame.sac.moran("INC").statistic
+    )
+    with pytest.raises(ValueError, match="b must be a plain variable.*residuals"):
+        frame.sac.bivariate("CRIME", "INC ~ HOVAL")
+
+
+def test_trends_populations_and_visits_get_cautions():
+    frame = points(150).eval("y = y + 6 * east").eval("a = a + 5 * east + north")
+    assert "Both maps have a trend" in frame.sac.bivariate("y", "a", rng=0).caution
+    frame["y"] += 3 * (wave := np.sin(14 * frame.north))
+    result = frame.sac.bivariate("y", frame.a + 3 * wave, rng=0)
+    assert (result.caution, "association, not influence" in result.reading) == ("", True)
+    tokyo = dataset("tokyo_mortality")
+    other = np.random.default_rng(0).poisson(tokyo.eb2564)
+    assert "'eb2564'" in tokyo.sac.bivariate("db2564", other, rng=0).caution
+    frame = visits(60, 0, spread=3).eval("a = a + y")
+    assert "unit='site'" in frame.sac.bivariate("y", "a", rng=0).caution
+
+
+def test_the_call_that_a_large_map_is_sent_to(monkeypatch):
+    gdf = dataset("columbus")
+    monkeypatch.setattr(gq, "MOST_UNITS", 40)
+    with pytest.raises(ValueError, match="limited to 40 units") as refusal:
+        gdf.sac.bivariate("CRIME", "INC", "knn:4")
+    table = eval(re.search(r"gdf\.sac.*\)", str(refusal.value))[0]).to_frame()
+    lag = gdf.sac.weights("knn:4").lag(gdf.INC)
+    assert table.estimate["lag"] == pytest.approx(np.polyfit(lag, gdf.CRIME, 1)[0])
+
+
+def test_the_scatterplot_has_the_statistic_as_its_slope():
+    frame = dataset("columbus").rename(columns={"INC": AWKWARD})
+    result = frame.sac.bivariate("CRIME", AWKWARD)
+    ax = result.plot()
+    ax.figure.canvas.draw()
+    assert np.polyfit(*ax.lines[-1].get_data(), 1)[0] == pytest.approx(result.statistic)
+    assert "<script>" not in result._repr_html_()
+
+
+def test_the_command(capsys):
+    (frame := dataset("columbus").set_crs(32617)).to_file("c.gpkg")
+    command = ["test", "c.gpkg", "CRIME", "--json"]
+    assert said(cli.main, [*command, "--with", "INC", "--method", "lee", "--seed", "1"])[0] == 0
+    record, right = (
+        json.loads(capsys.readouterr().out),
+        frame.sac.bivariate("CRIME", "INC", method="lee", rng=1),
+    )
+    assert [record[key] for key in ("statistic", "pvalue", "pvalue_ordinary")] == pytest.approx(
+        [right.statistic, right.pvalue, right.pvalue_ordinary]
+    )
+    assert cli.main([*command, "-t", "bivariate"]) != 0
+    assert "Name it with --with" in capsys.readouterr().err
