@@ -1,8 +1,10 @@
 """Results, what their pictures show, and the comparison table."""
 
+import ast
 import dataclasses
 import pickle
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -204,3 +206,18 @@ def test_a_result_names_the_weights_that_were_built_for_it():
     assert "variance-stabilised" in described(frame.sac.weights(transform="v"))
     assert described(w.higher_order(2)) == "given Graph, binary"
     assert described(w.transform("d")) == "given Graph, used as given"
+
+
+def test_every_message_can_be_written_in_windows_code_page():
+    """``python script.py > log.txt`` writes cp1252 there. Plots and patterns may hold anything."""
+    package = Path(geosac.__file__).parent
+    for path in package.rglob("*.py"):
+        if path.parent.name not in ("plots", "tables") and path.name != "columns.py":
+            nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+            docstrings = [node.value for node in nodes if isinstance(node, ast.Expr)]
+            for node in nodes:
+                if isinstance(node, ast.Constant) and node not in docstrings:
+                    text = str(node.value)
+                    assert (
+                        len(text) == 1 or text.encode("cp1252", "replace").decode("cp1252") == text
+                    )

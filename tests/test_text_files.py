@@ -89,7 +89,7 @@ def test_the_header_names_the_column_in_any_case(name):
         (CLEAN.replace("2 1 ", "2 one "), "line 4, column 2: the id 'one'"),
         (CLEAN.replace("2 1 ", "2 1.5 "), "line 4, column 2: the id '1.5'"),
         (CLEAN.replace("2 1 ", "2 3.6061E+10 "), "line 4, column 2: .* lost digits"),
-        (CLEAN + "\n1 3 0.6\n", "line 7, column 1: the pair 1 → 3 .* line 3"),
+        (CLEAN + "\n1 3 0.6\n", "line 7, column 1: the pair 1 to 3 .* line 3"),
         ("one 2 0.1\n" + BODY, "line 1, column 1: the id 'one'"),
         ("MYID\n", "no lines"),
         ("", "empty"),

@@ -104,7 +104,7 @@ def assemble(
     if clashes.size:
         a, b = first[clashes[0]], second[clashes[0]]
         raise ValueError(
-            f"{place(b)}: the pair {show(ids[rows[a]])} → {show(ids[cols[a]])} has the weight "
+            f"{place(b)}: the pair {show(ids[rows[a]])} to {show(ids[cols[a]])} has the weight "
             f"{weights[b]}, but {weights[a]} at {place(a)}. Keep one of them."
         )
     keep = np.delete(order, again + 1)

@@ -283,7 +283,7 @@ def _matrix(
     if (bad := gaps[rows[gaps] != cols[gaps]]).size:
         row, col = rows[bad[0]], cols[bad[0]]
         raise ValueError(
-            f"{place(bad[0])}: the pair {show(units[row])} → {show(units[col])} has no "
+            f"{place(bad[0])}: the pair {show(units[row])} to {show(units[col])} has no "
             f"finite weight, nor have {len(bad) - 1:,} more. If they are not linked, fill those "
             "cells with 0" + either(", as table.fillna(0) does.", ".")
         )

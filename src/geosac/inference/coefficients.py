@@ -84,7 +84,7 @@ def _on_the_rows(s: Sample) -> tuple[Regression, Ints]:
     with warnings_silenced():  # the same remarks have been made of the places
         regression = regress(rows.design, kept, rows.names)
     if (model := regression.model) and model.family.free and len(kept) > s.n:
-        note(f"On the rows, which give these estimates, α is {model.family.alpha:.4g}.")
+        note(f"On the rows, which give these estimates, alpha is {model.family.alpha:.4g}.")
     return regression, np.searchsorted(s.rows, rows.codes[kept])
 
 

@@ -66,6 +66,6 @@ def rises(wanted: Any, of_counts: bool) -> Floats:
         raise ValueError("coefficients must be a number or a list of numbers.")
     if of_counts and values.min() < -1:
         raise ValueError(
-            "A region's risk is multiplied by 1 + the coefficient, so it is −1 or more."
+            "A region's risk is multiplied by 1 + the coefficient, so it is -1 or more."
         )
     return values

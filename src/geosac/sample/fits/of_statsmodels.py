@@ -170,7 +170,7 @@ def _family(model: Any, params: Any) -> glm.Family:
     if getattr(model, "loglike_method", "") == "nb1" or getattr(model, "parameterization", 2) != 2:
         raise Refused(
             "the residuals of this negative binomial are not orthogonal to its regressors, as the "
-            "tests need. Fit the usual form, whose variance is μ + αμ²"
+            "tests need. Fit the usual form, NB2, whose variance is mean + alpha × mean²"
         )
     return glm.Family("negative_binomial", alpha=max(float(params[-1]), 0.0), free=True)
 
