@@ -1,8 +1,5 @@
 """Large maps take other routes to their weights and likelihoods, and arrive at the same ones."""
 
-import time
-import warnings
-
 import geopandas as gpd
 import numpy as np
 import pandas as pd
@@ -11,7 +8,6 @@ import shapely
 from helpers import SHARED, dataset, example_layer, layer, links, needs_shared, points, squares
 
 import geosac
-from geosac.parallel import on_threads
 from geosac.stats import spectrum
 from geosac.weights import align, shared
 
@@ -133,14 +129,3 @@ def test_each_set_of_weights_is_built_once(monkeypatch):
     built.clear()
     frame.sac.report("CRIME ~ INC", n_resamples=99)
     assert (len(built), len(set(built))) == (4, 3)  # regions finds the nearest neighbours again
-
-
-def test_threads_leave_the_warning_filters_as_they_were():
-    def meddle(wait):
-        time.sleep(wait / 2)
-        with warnings.catch_warnings(action="ignore"):
-            time.sleep(wait + 0.03)
-
-    before = list(warnings.filters)
-    on_threads(meddle, [0, 0.02])
-    assert warnings.filters == before

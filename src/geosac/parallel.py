@@ -3,35 +3,65 @@
 from __future__ import annotations
 
 import numbers
-import os
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import Context, ContextVar, copy_context
 from typing import Any, TypeVar
 
 import numpy as np
 from tqdm import tqdm
 
+from geosac.filters import filters_kept
+
 T = TypeVar("T")
 QUIET_SECONDS = 2.0
+_N_JOBS: ContextVar[int] = ContextVar("n_jobs", default=-1)
+
+
+class _Bar(tqdm):
+    monitor_interval = 0  # or tqdm would start a thread
 
 
 def progress_bar(what: str, shown: bool, total: int | None = None) -> tqdm:
     """A bar that appears only once a job has proved long, and clears itself."""
-    return tqdm(
+    return _Bar(
         desc=what, total=total, unit=" steps", delay=QUIET_SECONDS, leave=False, disable=not shown
     )
 
 
+@contextmanager
+def limited_to(n_jobs: object) -> Iterator[None]:
+    """Let a call's ``n_jobs`` limit the threads of all its steps."""
+    token = _N_JOBS.set(int(n_jobs) if isinstance(n_jobs, numbers.Integral) else _N_JOBS.get())
+    try:
+        yield
+    finally:
+        _N_JOBS.reset(token)
+
+
+def threads() -> int:
+    """How many the user asked for, or else the cores that this process may use."""
+    if (n_jobs := _N_JOBS.get()) > 0:
+        return n_jobs
+    from joblib import cpu_count
+
+    return max(cpu_count() + 1 + min(n_jobs, -1), 1)
+
+
 def on_threads(function: Callable[[Any], T], items: Sequence[Any], most: int = 8) -> list[T]:
     """For work that frees Python's lock, and is too fine to send to a cluster."""
-    if (workers := min(os.cpu_count() or 1, most, len(items))) < 2:
+    if (workers := min(most, len(items))) < 2 or (workers := min(workers, threads())) < 2:
         return [function(item) for item in items]
+
+    def run(context: Context, item: Any) -> T:
+        with filters_kept:
+            return context.run(function, item)
+
     pool = ThreadPoolExecutor(workers)
-    # Libraries change the warning filters and put them back, which on threads can leave them off.
-    with warnings.catch_warnings():
+    with filters_kept:
         try:
-            return list(pool.map(function, items))
+            return list(pool.map(run, [copy_context() for _ in items], items))
         finally:
             pool.shutdown(cancel_futures=True)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,6 +12,7 @@ import shapely
 
 from geosac.advice import either
 from geosac.arrays import Floats
+from geosac.filters import ignoring
 from geosac.messages import check_whole, count, few, show
 from geosac.stats import fill
 
@@ -113,7 +113,7 @@ def _of_file(path: str, band: int) -> _Raster:
 
     unplaced = rasterio.errors.NotGeoreferencedWarning
     try:
-        with warnings.catch_warnings(action="ignore", category=unplaced):
+        with ignoring(unplaced):
             file = rasterio.open(path)
         with file:
             if not file.count:

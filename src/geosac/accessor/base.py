@@ -5,11 +5,14 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import fields
+from functools import wraps
 from typing import Any, TypeVar
 
 import pandas as pd
 
 from geosac.catalogue import CATALOGUE
+from geosac.filters import filters_kept
+from geosac.parallel import limited_to
 from geosac.sample.options import Options
 from geosac.sample.prepared import Prepared
 
@@ -79,7 +82,23 @@ def documented(method: F) -> F:
     return method
 
 
+def _considerate(method: Callable[..., Any]) -> Callable[..., Any]:
+    """The method, keeping to its ``n_jobs`` and leaving the process's warning filters alone."""
+
+    @wraps(method)
+    def call(*args: Any, **options: Any) -> Any:
+        with filters_kept, limited_to(options.get("n_jobs")):
+            return method(*args, **options)
+
+    return call
+
+
 class Methods:
+    def __init_subclass__(cls) -> None:
+        for name, method in list(vars(cls).items()):
+            if not name.startswith("_"):
+                setattr(cls, name, _considerate(method))
+
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame
 

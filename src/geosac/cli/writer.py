@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import shutil
 import tempfile
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ import pandas as pd
 from geosac.cli import fields, layers
 from geosac.cli.targets import BY_GDAL, OTHERS, TARGETS, Columns, Target
 from geosac.files import atomic
+from geosac.filters import ignoring
 from geosac.messages import few, show, warn, warnings_silenced
 from geosac.weights.geometry import geometry_of, has_geometry
 
@@ -114,10 +114,8 @@ def _save(layer: Any, name: str, folder: Path) -> Path:
     shapes = _shapes(layer) if target.is_table else geometry_of(layer, f"{given.name} needs")
     columns = _columns(layer, target, given.name)
     try:
-        with warnings.catch_warnings():
-            # A missing CRS was said on reading, and _compare says what GDAL has changed.
-            warnings.filterwarnings("ignore", "'crs' was not provided")
-            warnings.filterwarnings("ignore", category=RuntimeWarning)
+        # A missing CRS was said on reading, and _compare says what GDAL has changed.
+        with ignoring(start="'crs' was not provided"), ignoring(RuntimeWarning):
             target.save(columns, shapes, path)
             if not target.is_table:
                 _compare(columns, path, given.name)

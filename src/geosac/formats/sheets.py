@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Iterable
 from itertools import chain
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geosac.filters import ignoring
 from geosac.formats import ids, square
 from geosac.formats.links import Links
 from geosac.messages import show
@@ -88,6 +88,5 @@ def _write_stata(links: Links, units: Any, table: pd.DataFrame, path: Path) -> N
             f"A .dta cannot have an id field named {show(field)}. Choose another name."
         )
     table.insert(0, field, units)
-    with path.open("wb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore", pd.errors.PerformanceWarning)
+    with path.open("wb") as file, ignoring(pd.errors.PerformanceWarning):
         table.to_stata(file, write_index=False, version=118)

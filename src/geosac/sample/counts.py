@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 
 from geosac.advice import option
 from geosac.arrays import Floats, Ints, Mask
+from geosac.filters import ignoring
 from geosac.messages import count, few, note, show, warn
 from geosac.names import Names
 from geosac.sample.design import Design
@@ -185,7 +185,7 @@ def _by_statsmodels(basis: Floats, model: glm.Model) -> glm.Model:
             if own.alpha
             else families.Poisson(own.link)
         )
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):  # _checked judges
+    with ignoring(), np.errstate(all="ignore"):  # _checked judges
         made = GLM(model.y, basis, family, offset=model.offset, var_weights=model.prior)
         known = basis.T @ (model.eta - model.offset) if np.isfinite(model.eta).all() else None
         try:

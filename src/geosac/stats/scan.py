@@ -18,6 +18,7 @@ from scipy.spatial import KDTree
 from scipy.special import xlogy
 
 from geosac.arrays import Floats, Ints
+from geosac.parallel import threads
 from geosac.stats import compiling
 
 MOST_CIRCLES = 25_000_000
@@ -104,7 +105,7 @@ def circles(points: Floats, score: Score, share: float) -> Circles:
         ]
         k = min(first * THINNING**level, longest)
         for part in np.array_split(centres, 1 + len(centres) * k * terms.shape[1] // _CELLS):
-            near = tree.query(points[part], k, workers=-1)[1].reshape(len(part), k)
+            near = tree.query(points[part], k, workers=threads())[1].reshape(len(part), k)
             sums = np.cumsum(terms[near], axis=1)
             kept = sums[..., 0] <= most
             lengths.append(kept.sum(axis=1))

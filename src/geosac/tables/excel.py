@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from geosac.advice import option
+from geosac.filters import ignoring
 from geosac.messages import few
 from geosac.tables import stored
 from geosac.tables.grid import Grid
@@ -32,7 +32,7 @@ def is_workbook(path: Path) -> bool:
 def read(path: Path, sheet: str | None) -> Grid:
     """The only sheet that holds anything, or the one that is named."""
     try:
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):  # about styles
+        with path.open("rb") as file, ignoring():  # about styles
             is_new = file.read(2) == _ZIP
             sheets = (_new_sheets if is_new else _old_sheets)(file)
             used = [name for name, rows in sheets.items() if any(map(_filled, rows()))]

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import struct
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from geosac.filters import ignoring
 from geosac.messages import show
 from geosac.tables import text
 from geosac.tables.grid import Cells, Grid
@@ -23,7 +23,7 @@ DBF_FIELD = struct.Struct("<11sc4xBB14x")
 def read_stata(path: Path) -> pd.DataFrame:
     """Labelled values stay numbers, as they are in Stata's own regressions."""
     try:
-        with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
+        with path.open("rb") as file, ignoring():
             return pd.read_stata(file, convert_categoricals=False, preserve_dtypes=False)
     except Exception as error:  # nor has pandas
         raise ValueError(

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +12,7 @@ import shapely
 
 from geosac.advice import either, option
 from geosac.arrays import Floats, Ints, Mask, digest, repeated
+from geosac.filters import ignoring
 from geosac.messages import count, few, show, warn
 from geosac.names import Names
 from geosac.parallel import in_parts
@@ -151,7 +151,7 @@ def _widths(shapes: Any) -> Floats:
 
 def _repaired(shapes: Any, labels: Names) -> Any:
     suspects = np.flatnonzero(shapely.get_type_id(shapes) != shapely.GeometryType.POINT)
-    with warnings.catch_warnings(action="ignore"):  # of each invalid shape, as shapely does itself
+    with ignoring():  # of each invalid shape, as shapely does itself
         valid = in_parts(shapely.is_valid, shapes[suspects], size=max(200, len(suspects) // 16))
     invalid = suspects[~valid]
     if not invalid.size:

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from geosac.advice import either
 from geosac.arrays import Floats, Ints, digest, repeated
 from geosac.messages import note, warn
-from geosac.parallel import on_threads
+from geosac.parallel import on_threads, threads
 from geosac.weights.band import check_link_count
 from geosac.weights.geometry import LIBPYSAL_UNITS
 from geosac.weights.places import Places
@@ -85,7 +85,7 @@ def _shortlist(places: Places, size: int, plain: bool) -> tuple[Ints, Floats]:
         # A search is slow among many points at one location, and only a few can be wanted.
         eligible = _first_at_each_location(places, np.arange(n), size + 1)
         found = eligible[
-            KDTree(places.points[eligible]).query(places.points, size + 1, workers=-1)[1]
+            KDTree(places.points[eligible]).query(places.points, size + 1, workers=threads())[1]
         ]
         itself_last = np.argsort(found == np.arange(n)[:, None], axis=1, kind="stable")
         found = np.take_along_axis(found, itself_last, axis=1)[:, :size]
