@@ -20,7 +20,7 @@ from geosac.results.regions import COLUMNS, RegionsResult
 from geosac.sample.core import Sample
 from geosac.sample.regression import Regression
 from geosac.sample.scanning import Ground
-from geosac.stats import glm, permutation, scan, shuffle, simulated_counts
+from geosac.stats import glm, kdtree, permutation, scan, shuffle, simulated_counts
 from geosac.stats.masses import Masses
 from geosac.stats.ols import column_dots, project_out
 from geosac.weights.geometry import has_geometry
@@ -48,7 +48,11 @@ def regions(
     if places is None and max_share != 0.25:
         note(option("max_share") + " limits circles, and not connected regions.")
     # By place, so that the order of the rows changes neither ties nor draws.
-    order = permutation.by_nearness(s.w) if places is None else places.along_the_map()
+    if places is None:
+        order = permutation.by_nearness(s.w)
+    else:
+        order = places.precedence()
+        order = order[kdtree.build(places.points[order]).indices]
     model = s.regression.model
     if model is not None and model.family.name in glm.FAMILIES:
         counted, (values, score, draw) = True, _counts(model.take(order))

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import breadth_first_order, reverse_cuthill_mckee
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from geosac.arrays import Floats, Ints, Mask, Matrix, Seed, row_of_each_link
 from geosac.stats import compiling, glm, robust, shuffle
@@ -116,7 +116,24 @@ def by_nearness(w: Matrix) -> Ints:
     if w.shape[0] <= _BEYOND_CACHE:
         return np.arange(w.shape[0])
     reached = breadth_first_order(w, 0, return_predecessors=False)
-    return reached if len(reached) == w.shape[0] else reverse_cuthill_mckee(w)
+    return reached if len(reached) == w.shape[0] else _reverse_cuthill_mckee(w)
+
+
+def _reverse_cuthill_mckee(w: Matrix) -> Ints:
+    """Of units with equally few neighbours, the earliest row starts a search. SciPy's leaves that
+    choice to an unstable sort, which differs from one processor to another."""
+    n, links = w.shape[0], sparse.csr_array(w + w.T)
+    ranked = np.argsort(np.diff(links.indptr), kind="stable")
+    links = links[ranked][:, ranked]
+    links.sort_indices()
+    parts = connected_components(links, directed=False)[1]
+    firsts = np.unique(parts, return_index=True)[1]
+    # One search serves every part, from an added unit that is linked to the first of each.
+    ends = np.append(links.indices, firsts).astype(np.int32)
+    starts = np.append(links.indptr, len(ends)).astype(np.int32)
+    rooted = sparse.csr_array((np.ones(len(ends)), ends, starts), shape=(n + 1, n + 1))
+    reached = breadth_first_order(rooted, n, return_predecessors=False)[1:]
+    return ranked[reached[np.argsort(firsts[parts[reached]], kind="stable")]][::-1]
 
 
 def _is_tie(squares: Floats, e: Floats) -> Mask:

@@ -14,12 +14,11 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import xlogy
 
 from geosac.arrays import Floats, Ints
 from geosac.parallel import threads
-from geosac.stats import compiling
+from geosac.stats import compiling, kdtree
 
 MOST_CIRCLES = 25_000_000
 THINNING = 4  # circles this many times as large are drawn around one centre in as many
@@ -88,7 +87,7 @@ class Circles(NamedTuple):
 
 def circles(points: Floats, score: Score, share: float) -> Circles:
     """Of at most this share of the units, or of the expected cases."""
-    n, terms, tree = len(points), score.terms, KDTree(points)
+    n, terms, tree = len(points), score.terms, kdtree.build(points)
     most = share * terms[:, 0].sum() * (1 + 1e-12)
     longest = max(int(np.searchsorted(np.cumsum(np.sort(terms[:, 0])), most, side="right")), 1)
     levels = 1

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from geosac import columns
 from geosac.advice import either, option
@@ -154,11 +153,6 @@ class Places:
         except TypeError:  # labels of types that cannot be compared
             by_label = np.argsort([str(label) for label in labels], kind="stable")
         return by_label[np.lexsort(self.points[by_label].T[::-1])]
-
-    def along_the_map(self) -> Ints:
-        """An order that keeps near units together, whatever the order of the rows."""
-        ranked = self.precedence()
-        return ranked[KDTree(self.points[ranked]).indices]
 
 
 def _like_degrees(xy: Floats) -> bool:
