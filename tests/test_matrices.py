@@ -74,7 +74,7 @@ SAVERS = {
         p, index=False, sep=";", decimal=",", encoding="utf-8-sig", lineterminator="\r\n"
     ),
     "titled.txt": lambda t, p: Path(p).write_text(
-        "Weights, 2019\n\n" + t.to_csv(index=False, sep="\t") + "\t\t\n", "utf-16"
+        "Weights, 2019\n\n" + t.to_csv(index=False, sep="\t") + "\t\t\n", "utf-16", newline=""
     ),
     "w.xlsx": lambda t, p: t.to_excel(p, index=False, startrow=1, startcol=1),
 }

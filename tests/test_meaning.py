@@ -35,7 +35,7 @@ def listed(w):
 
 
 def gwt(w):
-    lines = listed(w).to_csv(sep=" ", index=False, header=False)
+    lines = listed(w).to_csv(sep=" ", index=False, header=False, lineterminator="\n")
     Path("w.gwt").write_text(f"0 {len(w)} columbus POLYID\n{lines}")
     return "w.gwt"
 

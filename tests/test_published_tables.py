@@ -64,7 +64,7 @@ def test_negatives_with_thousands_and_what_only_looks_like_them():
 
 
 def test_a_second_row_of_labels(run):
-    rows = TABLE.to_csv(index=False, header=False)
+    rows = TABLE.to_csv(index=False, header=False, lineterminator="\n")
     Path("t.csv").write_text("id,y,x\nGeography,Estimate!!Total:,Change 2010 to 2020\n" + rows)
     z, err = run("t.csv")
     assert z == pytest.approx(FULL.sac.moran("y ~ x").z)

@@ -54,7 +54,7 @@ def grouped(mark):
 
 
 def text(table=TABLE, **options):
-    return table.to_csv(index=False, **options)
+    return table.to_csv(index=False, **{"lineterminator": "\n"} | options)
 
 
 SAVED = {

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
@@ -24,16 +24,50 @@ def atomic(path: PathLike) -> Iterator[Path]:
         raise FileNotFoundError(f"Cannot write {path}: the folder {target.parent} does not exist.")
     if target.is_dir():
         raise IsADirectoryError(f"Cannot write {path}: it is a folder. Give a file name.")
-    with tempfile.TemporaryDirectory(prefix=".geosac-", dir=target.parent) as scratch:
-        yield Path(scratch) / target.name
-        for part in list(Path(scratch).iterdir()):
-            for each in filter(Path.is_file, [part, *part.rglob("*")]):  # a .gdb is a folder
-                with each.open("rb+") as file:
-                    os.fsync(file.fileno())
-            final = target.with_name(part.name)
-            if final.exists():
-                shutil.copymode(final, part)
-            os.replace(part, final)
+    scratch = target.with_name(f".geosac-{secrets.token_hex(4)}")
+    try:
+        # On Windows, files from a private folder would stay private wherever they were moved.
+        scratch.mkdir(0o777 if os.name == "nt" else 0o700)
+    except PermissionError:
+        raise PermissionError(
+            f"Cannot write {path}: you may not write in {target.parent}. Choose another folder."
+        ) from None
+    try:
+        yield scratch / target.name
+        for each in filter(Path.is_file, scratch.rglob("*")):  # a .gdb is a folder
+            with each.open("rb+") as file:
+                os.fsync(file.fileno())
+        _move_all_or_none(scratch)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _move_all_or_none(scratch: Path) -> None:
+    """Into the folder above. Old files are set aside until the last new one is in place."""
+    parts, set_aside = sorted(scratch.iterdir()), []
+    with ExitStack() as undo:
+        for part in parts:
+            final, last = scratch.with_name(part.name), part == parts[-1]
+            try:
+                if final.is_file():
+                    if os.name != "nt":
+                        shutil.copymode(final, part)
+                    if not last:
+                        set_aside.append(old := scratch.with_name(f"{scratch.name}-{part.name}"))
+                        os.replace(final, old)
+                        undo.callback(os.replace, old, final)
+                os.replace(part, final)
+                if not last:
+                    undo.callback(os.replace, final, part)
+            except PermissionError:
+                raise PermissionError(
+                    f"Cannot write {final}: it is open in another program, such as Excel or "
+                    "ArcMap, or is read-only. Nothing was changed. Close it, or name another file."
+                ) from None
+        undo.pop_all()
+    for old in set_aside:
+        with suppress(OSError):
+            old.unlink()
 
 
 def same_file(first: PathLike, second: PathLike) -> bool:

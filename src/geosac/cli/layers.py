@@ -182,9 +182,9 @@ def _plain_path(path: Path) -> Iterator[Path]:
         stem = READ_AS_URI.sub("_", path.stem)
         for part in (part for part in path.parent.iterdir() if part.stem == path.stem):
             link = Path(folder) / (stem + part.suffix)
-            try:
+            with suppress(OSError):
                 os.symlink(part.resolve(), link)
-            except OSError:  # Windows may not allow it
+            if not link.exists():  # Windows may not allow links, and Wine only feigns them
                 (shutil.copytree if part.is_dir() else shutil.copyfile)(part, link)
         yield Path(folder) / (stem + path.suffix)
 

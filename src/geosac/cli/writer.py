@@ -49,7 +49,9 @@ def write(layer: Any, name: str, new: pd.DataFrame | None = None) -> list[str]:
         saved = _save(copy, name, Path(folder))
         for part in Path(folder).iterdir():
             ending = scratch.suffix if part == saved else part.suffix
-            shutil.move(part, scratch.with_suffix(ending))
+            # A file that was moved would keep the temporary folder's permissions on Windows.
+            copy_to = shutil.copytree if part.is_dir() else shutil.copyfile
+            copy_to(part, scratch.with_suffix(ending))
     return list(new)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -21,8 +22,12 @@ _ROWS = 300  # whose entries are counted
 
 def memory() -> float:
     """The bytes that this process may have: the machine's, its container's, or its own limit."""
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.virtual_memory().total
     limits: list[float] = []
-    with suppress(AttributeError, ValueError, OSError):
+    with suppress(ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     with suppress(OSError, ValueError):
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
