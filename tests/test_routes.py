@@ -1,4 +1,4 @@
-"""Large maps take other routes to their weights and likelihoods, and arrive at the same ones."""
+"""Our short cuts to weights and likelihoods arrive at the same ones as the plain routes."""
 
 import geopandas as gpd
 import numpy as np
@@ -6,10 +6,12 @@ import pandas as pd
 import pytest
 import shapely
 from helpers import SHARED, dataset, example_layer, layer, links, needs_shared, points, squares
+from libpysal.graph import Graph
+from scipy.spatial.distance import cdist
 
 import geosac
 from geosac.stats import spectrum
-from geosac.weights import align, shared
+from geosac.weights import align, contiguity, nearest, shared
 
 pytestmark = pytest.mark.filterwarnings("ignore:Repaired")
 
@@ -45,8 +47,26 @@ MAPS = {
 }
 
 
+def touching_by_libpysal(shapes, tolerance):
+    grown = {"buffer": tolerance / 2} if tolerance else {}
+    met = Graph.build_fuzzy_contiguity(gpd.GeoSeries(shapes), **grown)
+    return np.array([(i, j) for i, j in links(met) if i < j], dtype=int).reshape(-1, 2).T
+
+
+def nearest_by_libpysal(xy, size):
+    distances = cdist(xy, xy)
+    if xy.shape[1] == 2:
+        pairs = np.array(list(links(Graph.build_knn(xy, size))))
+        found = pairs[np.lexsort((distances[pairs[:, 0], pairs[:, 1]], pairs[:, 0])), 1]
+    else:  # libpysal has no search on a sphere's chords
+        found = np.argsort(distances, axis=1)[:, 1 : size + 1]
+    found = found.reshape(len(xy), size)
+    return found, np.take_along_axis(distances, found, axis=1)
+
+
 @pytest.mark.parametrize("make", MAPS.values(), ids=MAPS)
-def test_both_routes_give_the_same_links(make, monkeypatch):
+@pytest.mark.filterwarnings("ignore:Ties in distance")
+def test_the_links_are_those_that_libpysal_finds(make, monkeypatch):
     frame = make()
     kinds = [("knn:1", {}), ("knn:5", {}), ("knn:5", {"ties": "all"})]
     if frame.geom_type[0] != "Point":
@@ -55,14 +75,12 @@ def test_both_routes_give_the_same_links(make, monkeypatch):
     def build():
         return [links(frame.sac.weights(kind, **options)) for kind, options in kinds]
 
-    by_libpysal = build()
-    for module in ("contiguity", "nearest"):
-        monkeypatch.setattr(f"geosac.weights.{module}.LIBPYSAL_UNITS", 0)
-    monkeypatch.delattr("libpysal.graph.Graph.build_fuzzy_contiguity")
-    monkeypatch.delattr("libpysal.graph.Graph.build_knn")
-    assert build() == by_libpysal
+    ours = build()
     monkeypatch.setattr(shared, "_MOST_VERTICES", 100)
-    assert build() == by_libpysal
+    assert build() == ours
+    monkeypatch.setattr(contiguity, "_touching", touching_by_libpysal)
+    monkeypatch.setattr(nearest, "_by_tree", nearest_by_libpysal)
+    assert build() == ours
 
 
 @pytest.mark.parametrize("spread", [0, 1, 4])

@@ -12,11 +12,10 @@ from scipy import sparse
 
 from geosac.advice import option
 from geosac.arrays import Floats, Ints, Matrix, from_pairs, with_data
-from geosac.formats import graph
 from geosac.messages import warn
 from geosac.parallel import in_parts, on_threads
 from geosac.weights import shared
-from geosac.weights.geometry import EARTH_RADIUS, LIBPYSAL_UNITS, Layer
+from geosac.weights.geometry import EARTH_RADIUS, Layer
 
 _EDGE = 4  # a rook edge is longer than this many tolerances
 _LONGEST_CORNER = 100  # tolerances; a wedge narrower than this allows is a hairline gap
@@ -68,7 +67,7 @@ def build(layer: Layer, kind: str, tolerance: float | None) -> Matrix:
 
 def _together(shapes: Any, *jobs: Callable[[Any], Any]) -> list[Any]:
     """On threads. Each gets its own array, since shapely locks the one that it is reading."""
-    return on_threads(lambda job: job(shapes.copy()), jobs)
+    return on_threads(lambda job: job(shapes.copy()), jobs, most=1 + len(shapes) // 1000)
 
 
 def _wrapped(layer: Layer, tolerance: float) -> tuple[Any, Ints]:
@@ -85,35 +84,12 @@ def _wrapped(layer: Layer, tolerance: float) -> tuple[Any, Ints]:
 
 def _touching(shapes: Any, tolerance: float) -> tuple[Ints, Ints]:
     """Each pair i < j that is within the tolerance."""
-    if len(shapes) <= LIBPYSAL_UNITS:
-        return _touching_by_libpysal(shapes, tolerance)
     # A shared vertex proves nine links in ten. GEOS is asked only about the other boxes that meet.
     proved, (i, j) = shared.vertex_pairs(shapes), shared.box_pairs(shapes, tolerance)
     i, j = np.minimum(i, j), np.maximum(i, j)
     near = np.asarray(proved[i, j]).ravel() if len(i) else np.zeros(0, dtype=bool)
     near[~near] = _within(shapes, i[~near], j[~near], tolerance)
     return i[near], j[near]
-
-
-def _touching_by_libpysal(shapes: Any, tolerance: float) -> tuple[Ints, Ints]:
-    """Those that it finds to meet, and near misses."""
-    from geopandas import GeoSeries
-    from libpysal.graph import Graph
-
-    series, n = GeoSeries(shapes), len(shapes)
-    links = graph.from_object(Graph.build_fuzzy_contiguity(series))
-    met, ids = links.matrix.tocoo(), links.ids.to_numpy(dtype=np.intp)
-    first, second = ids[met.row], ids[met.col]
-    first, second = first[first < second], second[first < second]
-    if tolerance == 0:
-        return first, second
-    reach = shapely.bounds(shapes) + tolerance * np.array([-1, -1, 1, 1])
-    i, j = series.sindex.query(shapely.box(*reach.T))
-    i, j = i[i < j], j[i < j]
-    unsure = ~np.isin(i * n + j, first * n + second, assume_unique=True)
-    i, j = i[unsure], j[unsure]
-    near = _within(shapes, i, j, tolerance)
-    return np.concatenate([first, i[near]]), np.concatenate([second, j[near]])
 
 
 def _within(shapes: Any, i: Ints, j: Ints, tolerance: float) -> Any:

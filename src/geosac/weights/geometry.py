@@ -18,7 +18,6 @@ from geosac.names import Names
 from geosac.parallel import in_parts
 
 EARTH_RADIUS = 6_371_008.8  # metres, the mean
-LIBPYSAL_UNITS = 1000  # beyond these, its tables cost more than the search for neighbours
 _CENTIMETRE = 0.01
 
 

@@ -13,7 +13,6 @@ from geosac.arrays import Floats, Ints, digest, repeated
 from geosac.messages import note, warn
 from geosac.parallel import on_threads, threads
 from geosac.weights.band import check_link_count
-from geosac.weights.geometry import LIBPYSAL_UNITS
 from geosac.weights.places import Places
 
 # Ties matter when they decide this share of all links, among the neighbours of most units.
@@ -72,23 +71,16 @@ def _warn_of_ties(decided: Ints, n: int, k: int) -> None:
 
 def _shortlist(places: Places, size: int, plain: bool) -> tuple[Ints, Floats]:
     """The nearest others of each unit in order, with ties broken anyhow; and how far they are."""
-    n, dimensions = places.points.shape
-    if plain and n > LIBPYSAL_UNITS:
+    n = len(places.points)
+    if plain:
         return _by_tree(places.points, size)
-    if plain and dimensions == 2:  # libpysal takes neither other spaces nor coincident points
-        from libpysal.graph import Graph
-
-        index = Graph.build_knn(places.points, size).adjacency.index
-        rows, cols = (index.get_level_values(level).to_numpy() for level in (0, 1))
-        found = cols[np.argsort(rows, kind="stable")].reshape(n, size)
-    else:
-        # A search is slow among many points at one location, and only a few can be wanted.
-        eligible = _first_at_each_location(places, np.arange(n), size + 1)
-        found = eligible[
-            KDTree(places.points[eligible]).query(places.points, size + 1, workers=threads())[1]
-        ]
-        itself_last = np.argsort(found == np.arange(n)[:, None], axis=1, kind="stable")
-        found = np.take_along_axis(found, itself_last, axis=1)[:, :size]
+    # A search is slow among many points at one location, and only a few can be wanted.
+    eligible = _first_at_each_location(places, np.arange(n), size + 1)
+    found = eligible[
+        KDTree(places.points[eligible]).query(places.points, size + 1, workers=threads())[1]
+    ]
+    itself_last = np.argsort(found == np.arange(n)[:, None], axis=1, kind="stable")
+    found = np.take_along_axis(found, itself_last, axis=1)[:, :size]
     chords = places.chords(np.arange(n)[:, None], found)
     order = np.argsort(chords, axis=1)
     return np.take_along_axis(found, order, axis=1), np.take_along_axis(chords, order, axis=1)
