@@ -257,9 +257,12 @@ def test_omitted_rows_and_counts():
 
 
 @pytest.mark.parametrize("as_points", [False, True])
+@pytest.mark.filterwarnings("ignore:Ties in distance")
 def test_the_maps_colours_are_fixed(as_points):
     grid = planted()[0].query("row < 10")
-    result = (grid.set_geometry(grid.centroid) if as_points else grid).sac.local_moran("y", rng=0)
+    # A regular grid would be drawn as an image.
+    shapes = grid.centroid if as_points else grid.geometry.transform(lambda xy: xy + xy**2 / 500)
+    result = grid.set_geometry(shapes).sac.local_moran("y", rng=0)
     assert result.counts["High-Low"] == 0
     ax = result.plot()
     assert [to_hex(h.get_facecolor()) for h in ax.get_legend().legend_handles] == [
@@ -387,3 +390,14 @@ def test_the_strongest_are_named_when_none_passes(frame):
     ]
     assert "; ".join(listed) in result.reading
     assert "strongest" not in frame.sac.local_moran("CRIME", rng=1).reading
+
+
+@pytest.mark.parametrize(
+    ("column", "values", "first"),
+    [("NAME", [f"p{i}" for i in range(16)], "p0"), ("ID", range(7, 23), "ID 7"), ("z", 1, "row 0")],
+)
+def test_a_pickle_keeps_the_names_that_the_places_had(column, values, first):
+    frame = squares(4, 4)[["y", "geometry"]].assign(**{column: values})
+    result = frame.sac.hot_spots("y")
+    frame.loc[0, column] = frame.loc[1, column]
+    assert pickle.loads(pickle.dumps(result))._about_places()["name"][0] == first

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -39,22 +39,42 @@ def id_columns(frame: pd.DataFrame) -> Iterator[str]:
 def place_names(frame: pd.DataFrame) -> pd.Series:
     """What a reader calls each row, as text: its name, or else its label or its id."""
     labels = frame.index.to_flat_index()
+    if (heading := _name_column(frame)) is not None:
+        column = frame[heading]
+        return column.astype(object).where(column.notna(), labels.astype(str)).rename(None)
+    if labels.dtype.kind in "iu":
+        name = _id_name(frame)
+        values = (frame[name] if name in frame.columns else labels).astype(str)
+        numbered = name is None or name not in frame.columns or frame[name].dtype.kind in "iu"
+        labels = f"{name or 'row'} " * numbered + pd.Index(values)
+    return pd.Series(labels.map(str), frame.index, dtype=object)
+
+
+def name_source(frame: pd.DataFrame) -> pd.DataFrame:
+    """A copy of just what ``place_names`` reads, for a result to name its places when asked."""
+    name = _name_column(frame) or _id_name(frame)
+    columns = [name] if name is not None and name in frame.columns else []
+    return pd.DataFrame(frame[columns]).set_axis(frame.index.copy()).copy()
+
+
+def _name_column(frame: pd.DataFrame) -> str | None:
     for name in frame.columns[~frame.columns.duplicated(keep=False)]:
         if (
             isinstance(name, str)
             and _NAME.search(name)
             and types.infer_dtype(frame[name]) == "string"
-        ):
             # Two districts may share a name, but not as counties share a state.
-            column = frame[name]
-            if column.nunique() >= 0.5 * len(frame):
-                return column.astype(object).where(column.notna(), labels.astype(str)).rename(None)
-    if labels.dtype.kind in "iu":
-        name = labels.name or next(id_columns(frame), None)
-        values = (frame[name] if name in frame.columns else labels).astype(str)
-        numbered = name is None or name not in frame.columns or frame[name].dtype.kind in "iu"
-        labels = f"{name or 'row'} " * numbered + pd.Index(values)
-    return pd.Series(labels.map(str), frame.index, dtype=object)
+            and frame[name].nunique() >= 0.5 * len(frame)
+        ):
+            return name
+    return None
+
+
+def _id_name(frame: pd.DataFrame) -> Hashable:
+    """What numbered rows are known by: the index's name, or else a column of ids."""
+    if frame.index.dtype.kind not in "iu":
+        return None
+    return frame.index.name or next(id_columns(frame), None)
 
 
 def is_like_id(name: Any) -> bool:

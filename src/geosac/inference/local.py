@@ -11,9 +11,9 @@ import pandas as pd
 
 from geosac import columns
 from geosac.advice import option
-from geosac.arrays import Floats, Seed, empty_rows, is_row_standardised, with_data
+from geosac.arrays import Floats, Mask, Seed, empty_rows, is_row_standardised, with_data
 from geosac.messages import MOST_DRAWS, check_choice, check_draws, check_number, few, note, warn
-from geosac.names import place_names
+from geosac.names import name_source
 from geosac.parallel import progress_bar, run_tasks
 from geosac.results.local import CLUSTERS, SPOTS, HotSpotResult, LocalResult
 from geosac.sample import variables
@@ -51,7 +51,7 @@ def local_moran(
     else:
         if n_resamples is not None:
             check_draws("n_resamples", n_resamples)
-        draws = n_resamples or _default_draws(s, needed)
+        draws = n_resamples or _default_draws(s, needed, ~conditional.has_equal_weights(s.w))
         tails = _permuted(s, draws, rng, n_jobs, progress)
     pvalues = np.where(alone, np.nan, tails.pvalue(alternative))
     corrected = adjusted(pvalues, adjust)
@@ -80,7 +80,8 @@ def _unsettled(
 ) -> int:
     """How many units another seed could move across the threshold. A note says what would help."""
     shares = np.clip((pvalues / sides * (draws + 1) - 1) / draws, 0, 1)
-    stopped = ~conditional.has_equal_weights(s.w) & (shares * draws >= conditional.ENOUGH)
+    looped = ~conditional.has_equal_weights(s.w)
+    stopped = looped & (shares * draws >= conditional.ENOUGH)
     made = np.divide(conditional.ENOUGH, shares, out=np.full(s.n, float(draws)), where=stopped)
     near = settling.unsettled(shares, made, sides, adjust, alpha)
     if 2 * np.sum(near & stopped) > near.sum():
@@ -89,7 +90,7 @@ def _unsettled(
             f"unit's draws stop once {conditional.ENOUGH} have matched it."
         )
     elif near.any() and 4 * draws < MOST_DRAWS:
-        more = min(max(10 * draws + 9, _default_draws(s, needed)), MOST_DRAWS - 1)
+        more = min(max(10 * draws + 9, _default_draws(s, needed, looped)), MOST_DRAWS - 1)
         note(
             "To settle more of the units near the threshold, use "
             + option("n_resamples", more)
@@ -106,11 +107,12 @@ def _permuted(s: Sample, draws: int, rng: Seed, n_jobs: int | None, progress: bo
     return Tails(*np.where(flat, 1.0, np.where(s.e > 0, [high, low], [low, high])))
 
 
-def _default_draws(s: Sample, needed: float) -> int:
-    """Enough for one unit to be found alone, as far as that can be had in seconds."""
+def _default_draws(s: Sample, needed: float, looped: Mask) -> int:
+    """Enough for one unit to be found alone, as far as that can be had in seconds. ``looped``
+    marks the units with unequal weights, which cost most."""
     wanted, sizes = 2 / needed, np.diff(s.w.indptr)
     most = max(_AMPLE_DRAWS, 1 / needed)
-    if (looped := ~conditional.has_equal_weights(s.w)).any():
+    if looped.any():
         # Only extreme units go on to the last draw, and the more there are the fewer they need.
         squares = with_data(s.w, s.w.data**2).sum(axis=1)
         extreme = looped & ((s.w @ s.e) ** 2 > 16 * np.mean(s.e**2) * squares)
@@ -187,15 +189,12 @@ def _fields(
     }
     fields["cluster"] = pd.Categorical.from_codes(spread(codes, -1), classes)
     table, residuals = pd.DataFrame(fields, frame.index), spread(s.e * s.fit.scale)
-    places = {
-        "name": place_names(frame).to_numpy(),
-        "value": spread(s.regression.design.y),
-        "residual": residuals,
-    }
+    places = {"value": spread(s.regression.design.y), "residual": residuals}
     return s.about(alternative) | {
         "residuals": units.spread(pd.Series(residuals, frame.index, name="resid")),
         "_table": table,
         "_places": pd.DataFrame(places),
+        "_name_source": name_source(frame),
         "_by_row": None if units.codes is None else units.spread(table),
         "_geometry": frame.geometry.copy() if has_geometry(frame) else None,
     }

@@ -39,7 +39,8 @@ class LocalResult(Described):
     _table: pd.DataFrame
     _geometry: Any
     _by_row: pd.DataFrame | None = None  # the same, if the table's places have several rows
-    _places: pd.DataFrame | None = None  # the name, value and residual of each of the table's
+    _places: pd.DataFrame | None = None  # the value and residual of each of the table's
+    _name_source: pd.DataFrame | None = None  # in an older pickle, `_places` has the names
 
     statistic = property(lambda self: self.to_frame()["statistic"])
     pvalue = property(lambda self: self.to_frame()["pvalue"])
@@ -87,13 +88,17 @@ class LocalResult(Described):
 
     def _about_places(self) -> pd.DataFrame:
         if self._places is not None:
-            return self._places
+            places = self._places.copy()
+            if self._name_source is not None:
+                places.insert(0, "name", place_names(self._name_source).to_numpy())
+            return places
         # An older pickle has only labels, and residuals by row.
         places = pd.DataFrame({"name": place_names(self._table).to_numpy()})
         return places.assign(residual=self.residuals.to_numpy()) if self._by_row is None else places
 
     def _found(self) -> bool:
-        return bool(self.counts.drop(NOT_SIGNIFICANT).any())
+        cluster = self._table["cluster"].array
+        return bool(((cluster != NOT_SIGNIFICANT) & ~cluster.isna()).any())
 
     def _draw(self, ax: Axes | None) -> Axes:
         """The map of the classes."""
