@@ -103,6 +103,44 @@ def perm() -> None:
         row(job, plain, "spdep", spdep("perm", n, draws))
 
 
+def cpu_race(*commands: list[str], rounds: int = 5) -> list[float]:
+    """The median CPU seconds of each command, from start to exit. They take turns."""
+    times: list[list[float]] = [[] for _ in commands]
+    for _ in range(rounds):
+        for command, taken in zip(commands, times, strict=True):
+            before = sum(os.times()[2:4])
+            one_thread = os.environ | {"OPENBLAS_NUM_THREADS": "1"}  # idle ones would spin
+            subprocess.run(command, check=True, capture_output=True, env=one_thread)
+            taken.append(sum(os.times()[2:4]) - before)
+    return [statistics.median(taken) for taken in times]
+
+
+def start() -> None:
+    python, eire = [sys.executable, "-c"], str(HERE.parent / "data/eire/eire.shp")
+    bare, both, usage = cpu_race(
+        [*python, "import geopandas"],
+        [*python, "import geopandas, geosac"],
+        [sys.executable, "-m", "geosac", "--help"],
+    )
+    row("`import geopandas, geosac`", both, "`import geopandas`", bare)
+    row("`geosac --help`", usage, "`import geopandas`", bare)
+    read = "import sys, geopandas; eire = geopandas.read_file(sys.argv[1]); "
+    by_esda = "import esda, libpysal; w = libpysal.graph.Graph.build_contiguity(eire, rook=False); "
+    by_esda += "print(esda.Moran(eire.A, w, permutations=0).p_rand)"
+    by_spdep = "library(spdep); eire <- sf::st_read(commandArgs(TRUE)); "
+    by_spdep += "moran.test(eire$A, nb2listw(poly2nb(eire)))"
+    peers = {"esda": [*python, read + by_esda, eire]}
+    if shutil.which("Rscript"):
+        peers["spdep"] = ["Rscript", "-e", by_spdep, eire]
+    ours, *theirs = cpu_race(
+        [*python, read + "import geosac; print(eire.sac.moran('A'))", eire],
+        *peers.values(),
+        rounds=3,
+    )
+    for peer, seconds in zip(peers, theirs, strict=True):
+        row("start, read Eire's 26 counties, Moran's test", ours, peer, seconds)
+
+
 def first() -> None:
     ours, theirs = (
         statistics.median(alone(job, 300)[0] for _ in range(3)) for job in ("first", "first_esda")
@@ -386,6 +424,7 @@ if __name__ == "__main__":
     jobs = {
         job.__name__: job
         for job in (
+            start,
             perm,
             first,
             moran,

@@ -2,9 +2,14 @@
 
 import ast
 import re
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 
+import pytest
 from helpers import ROOT
+
+import geosac
 
 SOURCE = ROOT / "src/geosac"
 MODULES = {
@@ -37,3 +42,32 @@ def test_a_layer_imports_only_from_those_below():
 
 def test_no_modules_import_each_other():
     assert set(TopologicalSorter(IMPORTS).static_order()) == set(MODULES)
+
+
+def test_modules_are_loaded_only_when_needed():
+    script = """if True:
+        import contextlib, sys, geopandas, geosac.cli
+        def absent(names):
+            assert not (loaded := set(names.split()) & set(sys.modules)), loaded
+        assert hasattr(geopandas.GeoDataFrame, "sac") and set(geosac.__all__) <= set(dir(geosac))
+        with contextlib.suppress(SystemExit):
+            geosac.cli.main(["--help"])
+        columbus = geosac.datasets.load("columbus")
+        absent("scipy geosac.catalogue tqdm")
+        for w in ("queen", "rook", "knn:4"):
+            print(columbus.sac.moran("CRIME", w))
+        absent("libpysal scipy.stats scipy.optimize joblib jinja2 formulaic")
+    """
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "convert a weights file" in done.stdout
+
+
+def test_type_checkers_see_the_names_that_are_loaded_late():
+    tree = ast.parse((SOURCE / "__init__.py").read_text("utf-8"))
+    (block,) = (node for node in tree.body if isinstance(node, ast.If))
+    seen = {alias.name: node.module for node in block.body for alias in node.names}
+    assert seen == {name: f"geosac.{module}" for name, module in geosac._MODULES.items()}
+    assert all(hasattr(geosac, name) for name in geosac.__all__)
+    with pytest.raises(AttributeError, match="no attribute 'moran'"):
+        _ = geosac.moran

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from geosac.messages import check_choice
-from geosac.weights.geometry import repair
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
@@ -68,6 +67,8 @@ def _layer(relative: str) -> GeoDataFrame:
 
 
 def _tokyo() -> GeoDataFrame:
+    from geosac.weights.geometry import repair
+
     table = pd.read_csv(_path("tokyo/Tokyomortality.csv"))
     layer = _layer("tokyo/tokyomet262.shp").merge(table, left_on="AreaID", right_on="IDnum0")
     invalid = ~layer.is_valid

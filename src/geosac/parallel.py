@@ -7,25 +7,34 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import Context, ContextVar, copy_context
-from typing import Any, TypeVar
+from functools import cache
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-from tqdm import tqdm
 
 from geosac.filters import filters_kept
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 T = TypeVar("T")
 QUIET_SECONDS = 2.0
 _N_JOBS: ContextVar[int] = ContextVar("n_jobs", default=-1)
 
 
-class _Bar(tqdm):
-    monitor_interval = 0  # or tqdm would start a thread
+@cache
+def _bar_class() -> type[tqdm]:
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        monitor_interval = 0  # or tqdm would start a thread
+
+    return Bar
 
 
 def progress_bar(what: str, shown: bool, total: int | None = None) -> tqdm:
     """A bar that appears only once a job has proved long, and clears itself."""
-    return _Bar(
+    return _bar_class()(
         desc=what, total=total, unit=" steps", delay=QUIET_SECONDS, leave=False, disable=not shown
     )
 

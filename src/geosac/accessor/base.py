@@ -6,15 +6,15 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from functools import wraps
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
-from geosac.catalogue import CATALOGUE
 from geosac.filters import filters_kept
 from geosac.parallel import limited_to
-from geosac.sample.options import Options
-from geosac.sample.prepared import Prepared
+
+if TYPE_CHECKING:
+    from geosac.sample.prepared import Prepared
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -104,11 +104,16 @@ class Methods:
 
     def _prepared(self, arguments: Mapping[str, Any]) -> Prepared:
         """From a method's ``locals()``."""
+        from geosac.sample.options import Options
+        from geosac.sample.prepared import Prepared
+
         shared = {f.name: arguments[f.name] for f in fields(Options) if f.name in arguments}
         return Prepared(self._frame, arguments.get("y"), arguments.get("w"), Options(**shared))
 
     def _run(self, name: str, arguments: Mapping[str, Any]) -> Any:
         """Run a test of the catalogue with a method's ``locals()``."""
+        from geosac.catalogue import CATALOGUE
+
         test, shared = CATALOGUE[name], dict(arguments)
         own = {key: shared.pop(key) for key in test.options if key in shared}
         return test(self._prepared(shared), **own)

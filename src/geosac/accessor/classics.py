@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from geosac.accessor.base import Methods, documented
-from geosac.arrays import Seed
-from geosac.results.classics import GearyResult, GeneralGResult, JoinCountsResult
+
+if TYPE_CHECKING:
+    from geosac.arrays import Seed
+    from geosac.results.classics import GearyResult, GeneralGResult, JoinCountsResult
 
 
 class ClassicMethods(Methods):

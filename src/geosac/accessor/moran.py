@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from geosac.accessor.base import Methods, documented
-from geosac.arrays import Seed
-from geosac.results.moran import MoranResult, PanelResult
-from geosac.results.perm import PermResult
+
+if TYPE_CHECKING:
+    from geosac.arrays import Seed
+    from geosac.results.moran import MoranResult, PanelResult
+    from geosac.results.perm import PermResult
 
 
 class MoranMethods(Methods):

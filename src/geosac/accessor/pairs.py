@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from geosac.accessor.base import Methods, documented
-from geosac.arrays import Seed
 from geosac.messages import recording
-from geosac.results.bivariate import BivariateResult
-from geosac.sample.pairs import spatial_lag
+
+if TYPE_CHECKING:
+    from geosac.arrays import Seed
+    from geosac.results.bivariate import BivariateResult
 
 
 class PairMethods(Methods):
@@ -52,6 +53,8 @@ class PairMethods(Methods):
         >>> gdf["CRIME_lag"].head(2).round(2).tolist()
         [24.71, 26.25]
         """
+        from geosac.sample.pairs import spatial_lag
+
         data = self._prepared(locals())
         with recording():
             return spatial_lag(data)

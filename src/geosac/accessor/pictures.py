@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from geosac import figures
 from geosac.accessor.base import Methods, documented
 from geosac.files import PathLike
 
@@ -61,6 +60,8 @@ class PictureMethods(Methods):
         >>> gdf = geosac.datasets.load("columbus")
         >>> gdf.sac.plot_residuals("CRIME ~ INC + HOVAL").figure.savefig("residuals.png")
         """
+        from geosac import figures
+
         data = self._prepared(locals())
         with _looking(title, colors, legend):
             return figures.residual_map(data, ax)
@@ -111,6 +112,8 @@ class PictureMethods(Methods):
         >>> gdf = geosac.datasets.load("columbus")
         >>> gdf.sac.explore_residuals("CRIME ~ INC + HOVAL").save("residuals.html")
         """
+        from geosac import figures
+
         data = self._prepared(locals())
         with _looking(title, colors, legend):
             return figures.residual_web_map(data, kwargs)
@@ -160,6 +163,8 @@ class PictureMethods(Methods):
         >>> gdf = geosac.datasets.load("columbus")
         >>> ax = gdf.sac.plot_scatter("CRIME", "knn:4")
         """
+        from geosac import figures
+
         data = self._prepared(locals())
         with _looking(title, colors, legend):
             return figures.moran_scatter(data, ax)
@@ -194,6 +199,8 @@ class PictureMethods(Methods):
         >>> gdf = geosac.datasets.load("columbus")
         >>> ax = gdf.sac.plot_weights("knn:3")
         """
+        from geosac import figures
+
         data = self._prepared(locals())
         with _looking(title, colors, legend):
             return figures.link_map(data, ax)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from geosac.accessor.base import Methods, documented
-from geosac.arrays import Seed
-from geosac.results.correlogram import CorrelogramResult
-from geosac.results.local import HotSpotResult, LocalResult
-from geosac.results.regions import RegionsResult
+
+if TYPE_CHECKING:
+    from geosac.arrays import Seed
+    from geosac.results.correlogram import CorrelogramResult
+    from geosac.results.local import HotSpotResult, LocalResult
+    from geosac.results.regions import RegionsResult
 
 
 class PlaceMethods(Methods):

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from geosac.accessor.base import Methods, documented
-from geosac.arrays import Seed
-from geosac.inference import scores
-from geosac.results.coefficients import CoefficientsResult
-from geosac.results.gq import GQResult
-from geosac.results.lr import LRResult
-from geosac.results.nn import NNResult
-from geosac.results.scores import ScoresResult
+
+if TYPE_CHECKING:
+    from geosac.arrays import Seed
+    from geosac.results.coefficients import CoefficientsResult
+    from geosac.results.gq import GQResult
+    from geosac.results.lr import LRResult
+    from geosac.results.nn import NNResult
+    from geosac.results.scores import ScoresResult
 
 
 class RegressionMethods(Methods):
@@ -338,4 +339,6 @@ class RegressionMethods(Methods):
         >>> geosac.datasets.load("columbus").sac.to_spreg("CRIME ~ INC + HOVAL")["name_x"]
         ['INC', 'HOVAL']
         """
+        from geosac.inference import scores
+
         return scores.spreg_arguments(self._prepared(locals()).sample())

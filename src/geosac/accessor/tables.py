@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from geosac import compare
 from geosac.accessor.base import Methods, documented
 
 
@@ -77,6 +76,8 @@ class TableMethods(Methods):
         0   queen  2.84
         1   knn:4  4.58
         """
+        from geosac import compare
+
         data = self._prepared(locals())
         extras = test_options | {"alternative": alternative}
         return compare.compare(data, tests, by, power, adjust, extras)

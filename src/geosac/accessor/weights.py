@@ -9,9 +9,6 @@ import pandas as pd
 
 from geosac.accessor.base import Methods, documented
 from geosac.files import PathLike
-from geosac.tables.dialect import Dialect
-from geosac.weights import describe, export, spec
-from geosac.weights.source import Source
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
@@ -86,6 +83,8 @@ class WeightsMethods(Methods):
         196
         >>> similar_income = gdf.sac.weights("inverse_distance", on="INC", k=5)
         """
+        from geosac.weights import export, spec
+
         specification = spec.parse(
             kind, k=k, threshold=threshold, power=power, tolerance=tolerance, ties=ties,
             symmetric=bool(symmetric), attach_islands=bool(attach_islands), on=on,
@@ -115,6 +114,8 @@ class WeightsMethods(Methods):
         >>> gdf.sac.describe_weights()[["links", "islands", "components"]].tolist()
         [236, 0, 1]
         """
+        from geosac.weights import describe
+
         return describe.describe(self._frame, w, id, transform)
 
     @documented
@@ -161,6 +162,10 @@ class WeightsMethods(Methods):
         >>> gdf.sac.read_weights("Wnn_5.txt").n_edges
         245
         """
+        from geosac.tables.dialect import Dialect
+        from geosac.weights import export
+        from geosac.weights.source import Source
+
         dialect = Dialect(encoding, separator, decimal, sheet, layout, weight_column)
         source = Source.read(path, format, dialect, nan_policy=nan_policy, symmetric=symmetric)
         return export.file_graph(self._frame, source.built_with(within, bool(z)), id)
@@ -201,4 +206,6 @@ class WeightsMethods(Methods):
         >>> gdf = geosac.datasets.load("columbus")
         >>> gdf.sac.write_weights("queen", "queen.swm", id="POLYID")
         """
+        from geosac.weights import export
+
         export.write(self._frame, w, path, id, joined_on, transform, format, layout)

@@ -19,14 +19,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a legacy code page lacks most characters
             stream.reconfigure(errors="backslashreplace")
-    top = parser()
+    argv = sys.argv[1:] if argv is None else argv
+    top = parser(wanted=argv)
     arguments, extra = top.parse_known_args(argv)
     if extra:
         hint = ' (a formula goes in quotes: "y ~ a + b")' * (
             extra[0][:1] != "-" and "y" in arguments
         )
         top.error(f"unrecognized arguments: {' '.join(extra)}{hint}")
-    arguments.command = shlex.join(["geosac", *(sys.argv[1:] if argv is None else argv)])
+    arguments.command = shlex.join(["geosac", *argv])
     with warnings.catch_warnings():
         warnings.simplefilter("always", SpatialWarning)
         warnings.showwarning = _show_warning

@@ -11,7 +11,6 @@ from geosac.cli import arguments, inputs, pictures, writer
 from geosac.cli.printing import in_shell_words
 from geosac.messages import recording
 
-PURPOSE = "give a regression's coefficients intervals that allow for the pattern"
 EXAMPLES = (
     'districts.shp "rate ~ income + age"',
     'districts.shp "deaths ~ income" --family poisson --exposure population -o table.csv',

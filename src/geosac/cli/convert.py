@@ -8,7 +8,6 @@ from geosac.cli import arguments
 from geosac.formats.api import convert_weights
 from geosac.formats.catalogue import FORMATS
 
-PURPOSE = "convert a weights file to another format"
 EXAMPLES = (
     "queen.swm queen.txt",
     "queen.swm matrix.csv --layout matrix",

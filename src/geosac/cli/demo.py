@@ -11,7 +11,6 @@ from typing import Any
 from geosac import datasets
 from geosac.cli.pictures import save
 
-PURPOSE = "follow one question from the test to the map, on the Tokyo mortality data"
 EXAMPLES = ("-o tokyo",)
 _FIRST = "db2564 ~ OCC_TEC + OWNH"
 _COUNTS: dict[str, Any] = {"family": "negative_binomial", "exposure": "eb2564"}

@@ -9,7 +9,6 @@ from geosac.cli import arguments, inputs, writer
 from geosac.cli.printing import in_shell_words
 from geosac.messages import recording
 
-PURPOSE = "write a copy of the layer with each unit's cluster or hot spot"
 EXAMPLES = (
     'districts.shp "deaths ~ income" -o clusters.shp --seed 1',
     "districts.shp rate --hot-spots -o spots.gpkg",

@@ -1,30 +1,32 @@
-"""The commands. Each has a module, with its purpose, examples, arguments and work."""
+"""The commands. Each has a module, with its examples, arguments and work."""
 
 from __future__ import annotations
 
 import argparse
+from collections.abc import Container
+from importlib import import_module
 
 from geosac._version import __version__
-from geosac.cli import (
-    coefficients,
-    convert,
-    demo,
-    local,
-    pictures,
-    regions,
-    report,
-    testing,
-    weights,
-)
 
+# Each command's module and purpose.
 _COMMANDS = {
-    "demo": demo, "test": testing, "report": report, "regions": regions,
-    "coefficients": coefficients, "local": local, "map": pictures, "weights": weights,
-    "convert": convert,
-}  # fmt: skip
+    "demo": ("demo", "follow one question from the test to the map, on the Tokyo mortality data"),
+    "test": ("testing", "test a column, or a regression's residuals"),
+    "report": ("report", "write the whole diagnosis as one HTML page"),
+    "regions": ("regions", "name the regions that are high or low"),
+    "coefficients": (
+        "coefficients",
+        "give a regression's coefficients intervals that allow for the pattern",
+    ),
+    "local": ("local", "write a copy of the layer with each unit's cluster or hot spot"),
+    "map": ("pictures", "draw a map of residuals, regions, clusters or hot spots"),
+    "weights": ("weights", "build weights for a layer and write them to a file"),
+    "convert": ("convert", "convert a weights file to another format"),
+}
 
 
-def parser() -> argparse.ArgumentParser:
+def parser(wanted: Container[str] = _COMMANDS) -> argparse.ArgumentParser:
+    """All the commands are listed, but only those wanted are loaded and given their arguments."""
     top = argparse.ArgumentParser(
         prog="geosac",
         description="Are these values, or these regression residuals, spatially autocorrelated?",
@@ -32,15 +34,17 @@ def parser() -> argparse.ArgumentParser:
     )
     top.add_argument("--version", action="version", version=f"geosac {__version__}")
     choices = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, command in _COMMANDS.items():
-        examples = (f"geosac {name} {line}" for line in command.EXAMPLES)
+    for name, (module, purpose) in _COMMANDS.items():
         sub = choices.add_parser(
             name,
-            help=command.PURPOSE,
-            description=command.PURPOSE[0].upper() + command.PURPOSE[1:] + ".",
-            epilog="\n  ".join(["examples:", *examples]),
+            help=purpose,
+            description=purpose[0].upper() + purpose[1:] + ".",
             formatter_class=argparse.RawDescriptionHelpFormatter,
         )
-        sub.set_defaults(run=command.run)
-        command.declare(sub)
+        if name in wanted:
+            command = import_module(f"geosac.cli.{module}")
+            examples = (f"geosac {name} {line}" for line in command.EXAMPLES)
+            sub.epilog = "\n  ".join(["examples:", *examples])
+            sub.set_defaults(run=command.run)
+            command.declare(sub)
     return top

@@ -23,7 +23,6 @@ KINDS = {
     "hot-spots": "hot_spots",
 }
 _ENDINGS = (".png", ".pdf", ".svg")
-PURPOSE = "draw a map of residuals, regions, clusters or hot spots"
 EXAMPLES = (
     'districts.shp "deaths ~ income" -o residuals.png',
     "districts.shp rate --kind clusters --colors grey --width 3.5 -o figure1.pdf",

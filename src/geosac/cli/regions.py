@@ -11,7 +11,6 @@ from geosac.cli import arguments, inputs, writer
 from geosac.cli.printing import in_shell_words
 from geosac.messages import recording
 
-PURPOSE = "name the regions that are high or low"
 EXAMPLES = (
     "districts.shp deaths --family poisson --exposure population",
     'districts.shp "rate ~ income" --shape connected -o regions.shp',

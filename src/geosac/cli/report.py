@@ -8,7 +8,6 @@ from geosac.advice import for_shell
 from geosac.cli import arguments, inputs
 from geosac.messages import recording
 
-PURPOSE = "write the whole diagnosis as one HTML page"
 EXAMPLES = ('districts.shp "deaths ~ income" -o report.html',)
 
 

@@ -19,7 +19,6 @@ from geosac.results.scores import ScoresResult
 from geosac.stats.permutation import RESAMPLES
 
 _TESTS = TESTS | {"bivariate": CATALOGUE["bivariate"]}
-PURPOSE = "test a column, or a regression's residuals"
 EXAMPLES = (
     "districts.shp resid",
     'districts.shp "np.log(deaths) ~ income" -w knn:5 -t moran -t perm --json',

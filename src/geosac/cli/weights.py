@@ -13,7 +13,6 @@ from geosac.formats.transfer import DEFAULT_FIELD
 from geosac.messages import show, suggest, warn
 from geosac.weights.join.keys import find_field
 
-PURPOSE = "build weights for a layer and write them to a file"
 EXAMPLES = (
     "districts.shp -w knn:5 --id ID -o Wnn_5.txt",
     "districts.shp -w queen -o queen.swm --write-layer districts_id.shp",

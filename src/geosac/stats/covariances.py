@@ -13,7 +13,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import linalg, sparse
 from scipy.special import softmax, stdtr, stdtrit
 
 from geosac.arrays import Floats, Ints, Matrix, empty_rows
@@ -64,6 +64,8 @@ class Mixture(NamedTuple):
 
     def margins(self, level: float) -> Floats:
         """Half the width of the intervals that invert those p-values."""
+        from scipy import optimize
+
         t = stdtrit(self.df, (1 + level) / 2)
 
         def margin(errors: Floats) -> float:

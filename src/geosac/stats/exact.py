@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from scipy import linalg, optimize, sparse
+from scipy import linalg, sparse
 
 from geosac.arrays import Floats, Matrix
 from geosac.stats import fill
@@ -57,6 +57,7 @@ def eigenvalues(u: Matrix, q: Floats) -> Floats:
 
 def critical_value(values: Floats, area: float) -> float:
     """The r that e'We/e'e exceeds with the given probability, from the eigenvalues."""
+    from scipy import optimize
 
     def excess(r: float) -> float:
         return eigenvalue_tail(values - r).probability - area

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from geosac.arrays import Floats
 
@@ -159,6 +159,7 @@ def with_dispersion(model: Model, fit: Callable[[Model], Model]) -> Model | None
 
 def _alpha(y: Floats, mu: Floats) -> float:
     """0 if the counts vary no more than a Poisson's."""
+    from scipy import optimize
 
     def score(log_alpha: float) -> float:
         size = np.exp(-log_alpha)

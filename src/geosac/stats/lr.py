@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
-from scipy import optimize
-from scipy.interpolate import CubicSpline
 
 from geosac.arrays import Floats, Mask, Matrix
 from geosac.parallel import on_threads
@@ -106,6 +104,8 @@ class Likelihood:
 
     def polish(self, e: Floats, peak: Peak) -> Peak:
         """One column's peak again, from the likelihood itself."""
+        from scipy import optimize
+
         if not peak.interior[0]:
             return peak
         deviance = self._deviance(e)
@@ -126,6 +126,8 @@ class Likelihood:
 
     def smooth(self, profile: Floats) -> tuple[Floats, Floats]:
         """One column's profile on a grid fine enough to draw."""
+        from scipy.interpolate import CubicSpline
+
         steps = np.linspace(self._steps[0], self._steps[-1], 16 * NODES)
         known = dict(zip(self._steps, profile, strict=True))
         if len(self.grid) < NODES:  # what the search for the peak met fills in the coarse grid

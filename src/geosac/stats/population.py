@@ -8,7 +8,6 @@ themselves as they do from the robust test.
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize
 
 from geosac.arrays import Floats, Matrix
 from geosac.stats import ols, robust
@@ -18,6 +17,8 @@ _ROUNDS = 3
 
 def variances(fit: ols.Fit, sizes: Floats) -> Floats:
     """a + b·size, fitted to e²/(1 − h) by non-negative least squares weighted by 1/v²."""
+    from scipy import optimize
+
     leverages = fit.leverages
     free = leverages < 1 - 1e-10
     squares = robust.studentised(fit.residuals, leverages)[free] ** 2

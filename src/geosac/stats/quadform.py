@@ -16,7 +16,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
-from scipy.fft import dct
 
 from geosac.arrays import Floats
 from geosac.parallel import on_threads
@@ -148,6 +147,8 @@ def _model_root(point: _Point, curvature: float) -> float:
 
 def _integrate(values: NDArray[np.complex128], c: float, reach: float, span: float) -> float:
     """The contour integral, from K at the Chebyshev points of the upper half of the line."""
+    from scipy.fft import dct
+
     whole = np.concatenate([values, values[-2::-1].conj()])
     coefficients = dct(whole, type=1) / (len(whole) - 1)
     coefficients[[0, -1]] /= 2
