@@ -128,6 +128,17 @@ def test_trends_populations_and_visits_get_cautions():
     assert "unit='site'" in frame.sac.bivariate("y", "a", rng=0).caution
 
 
+def test_large_values_that_lie_together_get_a_caution():
+    frame, rng = dataset("nc_sids"), np.random.default_rng(0)
+    w, maps = frame.sac.weights().sparse, rng.normal(size=(60, 2, 100))
+    maps *= np.where(frame.bounds.minx.rank() <= 8, 5, 1)
+    results = [
+        frame[[]].sac.bivariate(a, b, w, method="lee", n_resamples=399, rng=0) for a, b in maps
+    ]
+    found = [result for result in results if result.pvalue <= 0.05]
+    assert sum("heteroskedasticity" not in result.caution for result in found) <= 3 < len(found)
+
+
 def test_the_call_that_a_large_map_is_sent_to(monkeypatch):
     gdf = dataset("columbus")
     monkeypatch.setattr(gq, "MOST_UNITS", 40)

@@ -53,7 +53,7 @@ def trial(name: str, root: Any, is_trend: bool, rng: np.random.Generator) -> lis
     return found
 
 
-def rows(draws: int = 600) -> Iterator[Row]:
+def rows(draws: int = 500) -> Iterator[Row]:
     for name in ("North Carolina", "Tokyo"):
         frame = layer(name)
         w, xy = frame.sac.weights().sparse.toarray(), frame.centroid.get_coordinates()

@@ -37,7 +37,7 @@ from geosac.premises.draws import ENOUGH_DRAWS
 from geosac.premises.form import RIGHT_FORM
 from geosac.premises.one_map import ONE_MAP
 from geosac.premises.outcomes import POPULATIONS, RATE, STORED
-from geosac.premises.pairs import NO_SHARED_POPULATION, NO_SHARED_TREND
+from geosac.premises.pairs import EQUAL_IN_BOTH, NO_SHARED_POPULATION, NO_SHARED_TREND
 from geosac.premises.periods import INDEPENDENT_PERIODS
 from geosac.premises.places import OWN_PLACE
 from geosac.premises.population import NOT_JUST_POPULATION
@@ -267,7 +267,11 @@ _LR = {
     "simulated": Method((*_Z, ENOUGH_DRAWS), _NORMAL, _PERMUTED),
 }
 _REGRESSION = Method(_Z, _NORMAL, _PERMUTED)
-_PAIRED = Method((NO_SHARED_POPULATION, NO_SHARED_TREND, ENOUGH_DRAWS), (PLAIN,), shares=_OF_PLACES)
+_PAIRED = Method(
+    (NO_SHARED_POPULATION, NO_SHARED_TREND, EQUAL_IN_BOTH, ENOUGH_DRAWS),
+    (PLAIN,),
+    shares=_OF_PLACES,
+)
 _SCORES = Method(_Z, _UNWEIGHTED)
 _LOCAL = {
     "permutation": Method(_DRAWN, (*_ANY, INNOVATIONS)),

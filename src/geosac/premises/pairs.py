@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from geosac.advice import either
 from geosac.inference.bivariate import bivariate
@@ -12,11 +13,15 @@ from geosac.messages import show
 from geosac.premises.base import ASSUMED, FAILS, HOLDS, UNCHECKED, Case, Premise, Verdict, gives
 from geosac.premises.covariance import NO_TREND, coordinates
 from geosac.premises.population import NOT_JUST_POPULATION, followed_by
+from geosac.premises.variances import EQUAL_VARIANCES
+from geosac.results.base import LEVEL
 from geosac.sample.pairs import Pair
 from geosac.sample.regression import of_arrays
+from geosac.stats import bivariate as statistics
 from geosac.weights.geometry import Layer, has_geometry, unplaced
 
 _TRENDED = 0.15  # of each map's variance, that the coordinates explain
+_MORE_VARIABLE = 1.25  # times the variance of the statistic under equal variances
 _KEPT = 0.5  # of the statistic, with which a finding has only lost precision
 
 
@@ -49,6 +54,27 @@ def _no_trend(case: Case) -> Verdict:
     )
 
 
+def _equal_variances(case: Case) -> Verdict:
+    """The statistic is a sum of products, which varies more if large factors lie together."""
+    if not case.found:
+        return UNCHECKED
+    pair, result = case.made, case.result
+    c, b = statistics.loadings(pair.sample.e, pair.sample.w, result.method), pair.other.e
+    left = b - c * (c @ b) / (c @ c)
+    ratio = np.mean((c * left) ** 2) / max(np.mean(c**2) * np.mean(left**2), 1e-300)
+    sides = result._tails()
+    pvalue = sides * ndtr(ndtri(result.pvalue / sides) / np.sqrt(max(ratio, 1)))
+    if ratio <= _MORE_VARIABLE or pvalue <= LEVEL:
+        return Verdict(HOLDS, "Unequal variances do not explain the association.")
+    return Verdict(
+        FAILS,
+        "Both maps vary most in the same places (heteroskedasticity), as rates from small "
+        f"populations do. Allowing for that, p is about {pvalue:.2g}. If these are rates, test the "
+        "residuals of a Poisson model of each count instead.",
+        matters=True,
+    )
+
+
 def _not_just_population(case: Case) -> Verdict | None:
     if not case.found:
         return None
@@ -64,5 +90,6 @@ def _not_just_population(case: Case) -> Verdict | None:
     )
 
 
+EQUAL_IN_BOTH = Premise(EQUAL_VARIANCES.name, _equal_variances)
 NO_SHARED_TREND = Premise(NO_TREND.name, _no_trend)
 NO_SHARED_POPULATION = Premise(NOT_JUST_POPULATION.name, _not_just_population)
