@@ -7,7 +7,8 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-from scipy import io, sparse
+import scipy
+from scipy import sparse
 
 from geosac.formats import headers
 from geosac.formats.links import Links, from_matrix
@@ -20,10 +21,10 @@ _MOST_CELLS = 250_000_000
 def read(path: Path, _: Dialect) -> Links:
     try:
         with path.open("rb") as file:
-            shapes = io.whosmat(file)
+            shapes = scipy.io.whosmat(file)
             too_large = [shape for _, shape, kind in shapes if _is_too_large(shape, kind, path)]
             file.seek(0)
-            variables = {} if too_large else io.loadmat(file, spmatrix=False)
+            variables = {} if too_large else scipy.io.loadmat(file, spmatrix=False)
     except NotImplementedError:
         raise ValueError(
             "this is MATLAB's v7.3 form. Save it again with save(..., '-v7')."
@@ -68,7 +69,7 @@ def write(links: Links, path: Path) -> None:
     small = len(links.ids) <= 2000
     matrix = links.matrix.toarray() if small else sparse.csc_array(links.matrix)
     with path.open("wb") as file:
-        io.savemat(file, {"W": matrix}, do_compression=True)
+        scipy.io.savemat(file, {"W": matrix}, do_compression=True)
         if links.id_field:
             file.seek(0)
             file.write(

@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-import scipy.io
+import scipy
 from scipy import sparse
 
 from geosac.formats import headers
