@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from geosac.arrays import Floats, Ints, Mask, Matrix, row_of_each_link, with_data
+from geosac.arrays import Floats, Ints, Mask, Matrix, with_data
 from geosac.stats import compiling
 from geosac.stats.shuffle import Words
 from geosac.stats.tails import Tails
@@ -31,9 +31,13 @@ Runner = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 
 
 def has_equal_weights(w: Matrix) -> Mask:
-    rows = row_of_each_link(w)
-    differs = np.abs(w.data - w.data[w.indptr[rows]]) > 1e-13 * w.data
-    return np.bincount(rows[differs], minlength=w.shape[0]) == 0
+    changes = np.zeros(w.nnz + 1, dtype=bool)
+    changes[1:-1] = w.data[1:] != w.data[:-1]
+    changes[w.indptr] = False
+    at = np.flatnonzero(changes)
+    at = at[np.abs(w.data[at] - w.data[at - 1]) > 1e-13 * w.data[at]]
+    rows = np.searchsorted(w.indptr, at, side="right") - 1
+    return np.bincount(rows, minlength=w.shape[0]) == 0
 
 
 def lag_tails(e: Floats, w: Matrix, draws: int, seed: Words, run: Runner) -> Tails:
@@ -43,7 +47,8 @@ def lag_tails(e: Floats, w: Matrix, draws: int, seed: Words, run: Runner) -> Tai
     high, low = np.ones(len(e)), np.ones(len(e))
     for rows, method in ((equal & (sizes > 0), _by_sums), (~equal, _by_loop)):
         if (units := np.flatnonzero(rows)).size:
-            high[units], low[units] = method(e, w[units], units, draws, seed, run)
+            links = w if len(units) == len(e) else w[units]
+            high[units], low[units] = method(e, links, units, draws, seed, run)
     return Tails(high, low)
 
 

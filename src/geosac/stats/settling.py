@@ -20,5 +20,8 @@ def unsettled(shares: Floats, draws: Floats, tails: int, adjust: str | None, alp
     pull = _ERRORS**2 / draws
     half = np.sqrt(pull * shares * (1 - shares) + pull**2 / 4)
     low, high = ((shares + pull / 2 + side * half) / (1 + pull) for side in (-1, 1))
-    may, must = (adjusted(tails * end, adjust) <= alpha for end in (low, high))
+    # Those above alpha cannot pass, and are quicker to sort if they are all alike.
+    may, must = (
+        adjusted(np.minimum(tails * end, 1.01 * alpha), adjust) <= alpha for end in (low, high)
+    )
     return may & ~must
