@@ -262,10 +262,11 @@ def test_spdep_reads_what_we_write(ending, expression):
     if not shutil.which("Rscript"):
         pytest.skip("R is not installed")
     w = plain_weights(ending)
-    script = f"if (!require(spdep)) quit(status = 9); ID <- 1:12; cat(t({expression}))"
+    script = "if (!require(spdep) || !requireNamespace('Matrix')) quit(status = 9); "
+    script += f"ID <- 1:12; cat(t({expression}))"
     done = subprocess.run(["Rscript", "-e", script], capture_output=True, text=True)
     if done.returncode == 9:
-        pytest.skip("spdep is not installed")
+        pytest.skip("spdep or Matrix is not installed")
     np.testing.assert_allclose(np.array(done.stdout.split(), dtype=float), w.ravel(), rtol=1e-6)
 
 

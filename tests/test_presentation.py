@@ -157,6 +157,7 @@ def test_compare_is_the_tests_run_one_by_one():
 @pytest.mark.parametrize(
     "frame", [squares(3, 3), squares(7, 7), points(12), points(80), points(2100)]
 )
+@pytest.mark.filterwarnings("ignore:Ties in distance")
 def test_compare_has_three_different_weights_by_default(frame):
     assert frame.sac.compare("y").statistic.round(9).nunique() == 3
 

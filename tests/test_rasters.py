@@ -249,4 +249,4 @@ def test_compare_warns_of_a_fill_value_among_many_columns():
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(len(cells), 40)), cells.index)
     table.iloc[:5, 30] = 65535
     with pytest.warns(geosac.SpatialWarning, match="65535, far above"):
-        cells.sac.compare(table.add_prefix("band"), tests="moran")
+        cells.sac.compare(table.add_prefix("band"), "queen", tests="moran")

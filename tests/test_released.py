@@ -21,6 +21,7 @@ CORRECTED = {("e55eddb", "geosac.write_weights", "id_field"): "None"}
 CORRECTED["e55eddb", "SacAccessor.perm", "resample"] = "'auto'"
 # Results that were wrong, by words of their calls; and what remains of them.
 CORRECTED_RESULTS = {
+    ("many.sac.perm(", "to_frame"): ("statistic",),  # its permutations depended on the processor
     ("regions(", "binomial"): ("n", "n_resamples", "residuals", "overdispersion"),
     ("coefficients(",): (
         "n",
@@ -99,6 +100,9 @@ def test_flags(release):
 def test_numbers_and_draws(release, call):
     searched = any(word in call for word in ("lr", "exact", "negative_binomial"))  # to a tolerance
     then = RELEASES[release]["values"][call]
+    if call.startswith("many.sac.perm(") and call.endswith(".pvalue"):  # as did these
+        assert today(call) == pytest.approx(then, abs=0.1)
+        return
     for words, names in CORRECTED_RESULTS.items():
         if all(word in call for word in words):
             then = {name: part for name, part in then.items() if name in names}

@@ -117,7 +117,7 @@ def test_the_claims_that_the_tests_agree_and_can_be_trusted(quick):
     assert "Yes" not in text
     assert "disagree" not in text
     frame = points(20)
-    frame.loc[[0, frame.sac.weights("knn:1").neighbors[0][0]], "y"] = 30
+    frame.loc[[0, frame.sac.weights("knn:1").neighbors[0][0]], "y"] = 30, 31
     assert frame.sac.moran("y", "knn:2").pvalue < 0.05 < frame.sac.perm("y", "knn:2", rng=0).pvalue
     text = words(frame, "y", "knn:2")
     assert "Not as it stands" in text

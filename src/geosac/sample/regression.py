@@ -160,9 +160,7 @@ def _remarked(made: Regression) -> Regression:
     family = made.model.family if made.model else None
     if family and family.free:
         as_poisson = ": the counts vary no more than a Poisson's" * (not family.alpha)
-        note(
-            f"The negative binomial's overdispersion parameter, alpha, is {family.alpha:.4g}{as_poisson}."
-        )
+        note(f"The negative binomial's alpha is {family.alpha:.4g}{as_poisson}.")
     if family and family.name == "poisson" and made.is_overdispersed:
         note(
             f"The counts vary {made.overdispersion:.3g} times as much as a Poisson's. Moran's "
