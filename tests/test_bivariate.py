@@ -10,7 +10,7 @@ from helpers import AWKWARD, ROOT, dataset, dense, points, said, squares, visits
 
 import geosac
 from geosac import cli
-from geosac.stats import gq
+from geosac.stats.autocorrelation import gq
 
 LEE = json.loads((ROOT / "tests/reference/lee.json").read_text())
 

@@ -14,7 +14,7 @@ from test_population import dense_variances
 
 import geosac
 from geosac import cli
-from geosac.stats import covariances
+from geosac.stats.regression import covariances
 
 
 def averaged(x, y, w, a, g, points):

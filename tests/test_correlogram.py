@@ -161,7 +161,7 @@ def test_rings_along_a_chain_are_the_shortest_paths(both_ways):
 
 
 def test_rings_share_their_draws_in_the_kernel_as_in_its_twin():
-    from geosac.stats import permutation, ring_kernel, shuffle
+    from geosac.stats.resampling import permutation, ring_kernel, shuffle
 
     rng = np.random.default_rng(0)
     e, q = rng.normal(size=60), np.linalg.qr(rng.normal(size=(60, 2)))[0]

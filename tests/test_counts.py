@@ -14,7 +14,7 @@ from scipy import stats
 
 from geosac import SpatialWarning
 from geosac.cli import main
-from geosac.stats import glm
+from geosac.stats.regression import glm
 
 DEATHS = "SID74 ~ NWR74"
 POISSON = {"family": "poisson", "exposure": "BIR74"}

@@ -12,8 +12,9 @@ from helpers import (
 from scipy import linalg, optimize, sparse, stats
 
 import geosac
-from geosac.stats import exact, moran, ols
-from geosac.stats.quadform import eigenvalue_tail
+from geosac.stats.algebra.quadform import eigenvalue_tail
+from geosac.stats.autocorrelation import exact, moran
+from geosac.stats.regression import ols
 
 
 @pytest.mark.parametrize(("top", "bottom"), [(1, 1), (1, 2), (2, 1), (1, 30), (30, 1), (20, 40)])

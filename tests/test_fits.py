@@ -30,7 +30,6 @@ from mgwr.sel_bw import Sel_BW
 from scipy import linalg
 
 import geosac
-from geosac.stats import laws
 
 pytestmark = [
     pytest.mark.filterwarnings(f"ignore:::{library}") for library in ("spreg", "mgwr", "libpysal")

@@ -12,8 +12,8 @@ from scipy import sparse
 from test_processes import output
 
 import geosac
-from geosac.stats import fill
-from geosac.stats.spectrum import sparse_lu
+from geosac.stats.algebra import fill
+from geosac.stats.algebra.spectrum import sparse_lu
 
 CAPPED = """
     import resource, scipy.io
@@ -77,19 +77,21 @@ def test_a_sheet_with_too_many_cells(monkeypatch):
 def test_the_twin_runs_with_numba_off_or_its_cache_damaged():
     script = """
         frame, w = ring(1500)
-        print(frame.sac.perm("y", w, rng=1).pvalue, geosac.stats.compiling._broken)
+        print(frame.sac.perm("y", w, rng=1).pvalue, geosac.stats.resampling.compiling._broken)
     """
     shutil.copytree(Path(geosac.__file__).parent, "geosac", ignore=shutil.ignore_patterns("*.nb?"))
     own = os.environ | {"NUMBA_CACHE_DIR": "cache", "PYTHONPATH": "."}
     pvalue, broken = output(script, env=own).split()
     assert broken == "set()"
-    assert output(script, env=own | {"NUMBA_DISABLE_JIT": "1"}) == f"{pvalue} {{'kernel'}}"
+    assert (
+        output(script, env=own | {"NUMBA_DISABLE_JIT": "1"}) == f"{pvalue} {{'resampling.kernel'}}"
+    )
     (index,) = Path("cache").rglob("*_run*.nbi")
     index.write_bytes(b"")
-    assert output(script, env=own) == f"{pvalue} {{'kernel'}}"
+    assert output(script, env=own) == f"{pvalue} {{'resampling.kernel'}}"
 
     # The cache of the kernel goes by its helpers' text too.
-    with open("geosac/stats/lanes.py", "a") as file:
+    with open("geosac/stats/resampling/lanes.py", "a") as file:
         file.write("# edited\n")
     assert output(script, env=own) == f"{pvalue} set()"
     assert len(list(Path("cache").rglob("*_run*.nbi"))) == 2

@@ -34,7 +34,8 @@ from statsmodels.stats.multitest import multipletests
 import geosac
 from geosac.advice import for_shell
 from geosac.cli import main
-from geosac.stats import adjust, conditional
+from geosac.stats import pvalues as adjust
+from geosac.stats.local import conditional
 
 
 @pytest.fixture
@@ -164,7 +165,7 @@ def test_the_compiled_loop_is_its_twin(monkeypatch):
     pd.testing.assert_frame_equal(
         frame.sac.local_moran("y", w, rng=1).to_frame(), plain, check_exact=True
     )
-    assert not geosac.stats.compiling._broken
+    assert not geosac.stats.resampling.compiling._broken
 
 
 def test_stopping_early_keeps_p_values_valid():

@@ -11,7 +11,8 @@ from helpers import (
 from scipy import optimize, sparse, stats
 
 import geosac
-from geosac.stats import lr, ols, spectrum
+from geosac.stats.algebra import spectrum
+from geosac.stats.regression import lr, ols
 
 
 def log_likelihood(coefficient, y, x, w, model):

@@ -13,7 +13,7 @@ import geosac
 from geosac import catalogue
 from geosac.compare import outcomes, together
 from geosac.premises.base import FAILS, Premise, Verdict
-from geosac.stats import permutation, shared_draws, shuffle
+from geosac.stats.resampling import permutation, shared_draws, shuffle
 
 
 def layer(n, each=3):

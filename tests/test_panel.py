@@ -20,8 +20,8 @@ import geosac
 from geosac.sample import panel as panels
 from geosac.sample.options import Options
 from geosac.sample.prepared import Prepared
-from geosac.stats import ols
-from geosac.stats.moran import statistic
+from geosac.stats.autocorrelation.moran import statistic
+from geosac.stats.regression import ols
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from helpers import (
 from scipy import sparse, stats
 
 import geosac
-from geosac.stats import kernel, permutation, shuffle
+from geosac.stats.resampling import kernel, permutation, shuffle
 
 
 @pytest.fixture(params=[False, True], ids=["plain", "compiled"])

@@ -58,7 +58,7 @@ def test_the_kernel_runs_where_no_cache_can_be_written():
         caching._CacheLocator.ensure_cache_path = refuse
         frame, w = ring(3000)
         print(len(frame.sac.perm("y", w).null_distribution))
-        print(type(sys.modules["geosac.stats.kernel"]._run._cache).__name__)
+        print(type(sys.modules["geosac.stats.resampling.kernel"]._run._cache).__name__)
     """
     assert output(script).split() == ["9999", "NullCache"]
 

@@ -25,7 +25,7 @@ from geosac.names import Names
 from geosac.plots import maps, web
 from geosac.plots.cells import Cells
 from geosac.plots.outlines import Outline
-from geosac.stats import fill
+from geosac.stats.algebra import fill
 
 NORTH_UP = Affine(30, 0, 400_000, 0, -30, 5_000_000)
 ROTATED = Affine(24.1, 17.3, 400_000.1, 17.3, -24.1, 5_000_000.7)

@@ -22,7 +22,7 @@ from scipy import ndimage, stats
 from scipy.special import xlogy
 
 from geosac import cli
-from geosac.stats import scan, scan_kernel, simulated_counts
+from geosac.stats.regions import scan, scan_kernel, simulated_counts
 
 POISSON = {"family": "poisson", "exposure": "births"}
 

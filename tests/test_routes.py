@@ -10,7 +10,7 @@ from libpysal.graph import Graph
 from scipy.spatial.distance import cdist
 
 import geosac
-from geosac.stats import spectrum
+from geosac.stats.algebra import spectrum
 from geosac.weights import align, contiguity, nearest, shared
 
 pytestmark = pytest.mark.filterwarnings("ignore:Repaired")

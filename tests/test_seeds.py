@@ -12,7 +12,8 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.spatial import KDTree, cKDTree
 
 import geosac
-from geosac.stats import kdtree, permutation
+from geosac.stats.regions import kdtree
+from geosac.stats.resampling import permutation
 
 pytestmark = pytest.mark.filterwarnings("ignore::geosac.SpatialWarning")
 

@@ -16,7 +16,7 @@ from helpers import squares
 import geosac
 from geosac.cli import main
 from geosac.files import atomic
-from geosac.stats import fill
+from geosac.stats.algebra import fill
 
 LAYER = squares(4, 5, crs=27700).assign(K=np.arange(1, 21))
 Z = pytest.approx(LAYER.sac.moran("y").z)

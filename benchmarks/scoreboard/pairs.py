@@ -11,7 +11,7 @@ import numpy as np
 from board import Row, layer, shares
 from scipy.spatial.distance import cdist
 
-import geosac.stats.bivariate as statistics
+import geosac.stats.autocorrelation.bivariate as statistics
 from geosac.catalogue import CATALOGUE
 from geosac.sample.options import Options
 from geosac.sample.prepared import Prepared

@@ -20,7 +20,8 @@ import geosac
 from geosac.sample.options import Options
 from geosac.sample.panel import EFFECTS, Panel, panel
 from geosac.sample.prepared import Prepared
-from geosac.stats import moran, ols
+from geosac.stats.autocorrelation import moran
+from geosac.stats.regression import ols
 
 PERIODS, RHO, CUT = 20, 0.2, 1.959964
 DESIGNS = ["balanced", "unbalanced", "changing weights"]

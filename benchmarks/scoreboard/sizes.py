@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from board import ERRORS, Row, layer, shares
 
-from geosac.stats.scores import NAMES
+from geosac.stats.regression.scores import NAMES
 
 
 def rows(draws: int = 1000) -> Iterator[Row]:

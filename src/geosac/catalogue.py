@@ -55,8 +55,8 @@ from geosac.sample.panel import panel
 from geosac.sample.prepared import Prepared, Resolver
 from geosac.sample.rings import rings
 from geosac.sample.scanning import ground
-from geosac.stats import gq, rules
-from geosac.stats.tails import ALTERNATIVES
+from geosac.stats.autocorrelation import gq, rules
+from geosac.stats.pvalues import ALTERNATIVES
 
 _OF_PLACES = ONE_MAP, OWN_PLACE
 _OF_OUTCOMES = *_OF_PLACES, POPULATIONS, NOT_JUST_POPULATION, RATE, STORED

@@ -8,7 +8,8 @@ import numpy as np
 
 from geosac.names import place_names
 from geosac.sample.prepared import Prepared
-from geosac.stats import moran, nn
+from geosac.stats.autocorrelation import moran
+from geosac.stats.regression import nn
 from geosac.weights.geometry import geometry_of
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from geosac.advice import either
 from geosac.arrays import Floats
 from geosac.filters import ignoring
 from geosac.messages import check_whole, count, few, show
-from geosac.stats import fill
+from geosac.stats.algebra import fill
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame

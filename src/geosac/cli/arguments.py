@@ -6,8 +6,8 @@ import argparse
 from typing import Any
 
 from geosac.formats.catalogue import FORMATS
-from geosac.stats.glm import FAMILIES
-from geosac.stats.tails import ALTERNATIVES
+from geosac.stats.pvalues import ALTERNATIVES
+from geosac.stats.regression.glm import FAMILIES
 from geosac.weights.join.keys import BY_INDEX, BY_POSITION
 from geosac.weights.transform import WORDS
 

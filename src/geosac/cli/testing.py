@@ -16,7 +16,7 @@ from geosac.results.base import Result
 from geosac.results.classics import JoinCountsResult
 from geosac.results.perm import PermResult
 from geosac.results.scores import ScoresResult
-from geosac.stats.permutation import RESAMPLES
+from geosac.stats.resampling.permutation import RESAMPLES
 
 _TESTS = TESTS | {"bivariate": CATALOGUE["bivariate"]}
 EXAMPLES = (

@@ -35,7 +35,7 @@ from geosac.sample.design import Design
 from geosac.sample.options import Options
 from geosac.sample.prepared import Prepared
 from geosac.sample.rows import check_labels
-from geosac.stats.adjust import adjusted
+from geosac.stats.pvalues import adjusted
 from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
 from geosac.weights.geometry import geometry_of, same_shapes
 from geosac.weights.join.readings import Pairing

@@ -8,8 +8,8 @@ from geosac.arrays import Seed
 from geosac.messages import check_draws
 from geosac.results.bivariate import BivariateResult
 from geosac.sample.pairs import Pair
-from geosac.stats import bivariate as statistics
-from geosac.stats import nn
+from geosac.stats.autocorrelation import bivariate as statistics
+from geosac.stats.regression import nn
 
 
 def bivariate(

@@ -16,8 +16,9 @@ from geosac.parallel import run_tasks
 from geosac.results.classics import GearyResult, GeneralGResult, JoinCountsResult
 from geosac.sample.core import Sample, Untestable
 from geosac.sample.regression import check_rows
-from geosac.stats import crossproducts, moran, permutation, shuffle
-from geosac.stats.tails import Tails, normal_tails, simulated_tails
+from geosac.stats.autocorrelation import crossproducts, moran
+from geosac.stats.pvalues import Tails, normal_tails, simulated_tails
+from geosac.stats.resampling import permutation, shuffle
 
 _TASK_LINKS = 20_000_000  # that one task of join counts visits
 

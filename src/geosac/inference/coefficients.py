@@ -20,9 +20,9 @@ from geosac.results.coefficients import CoefficientsResult
 from geosac.sample.core import Sample
 from geosac.sample.design import Design
 from geosac.sample.regression import Regression, check_places, regress
-from geosac.stats import glm, ols, population
-from geosac.stats.clustered import Clustered
-from geosac.stats.covariances import Averaged, Search
+from geosac.stats.regression import glm, ols, population
+from geosac.stats.regression.clustered import Clustered
+from geosac.stats.regression.covariances import Averaged, Search
 from geosac.weights import transform
 
 _CLEAR_EVIDENCE = 4.0  # in log-likelihood, of a pattern

@@ -18,8 +18,9 @@ from geosac.parallel import on_threads, run_tasks
 from geosac.results.base import LEVEL
 from geosac.results.correlogram import CorrelogramResult
 from geosac.sample.rings import Rings
-from geosac.stats import moran, permutation, shuffle
-from geosac.stats.tails import simulated_tails
+from geosac.stats.autocorrelation import moran
+from geosac.stats.pvalues import simulated_tails
+from geosac.stats.resampling import permutation, shuffle
 
 
 def correlogram(

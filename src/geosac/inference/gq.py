@@ -8,7 +8,7 @@ from geosac.advice import call
 from geosac.messages import check_number
 from geosac.results.gq import GQResult
 from geosac.sample.core import Sample
-from geosac.stats import gq
+from geosac.stats.autocorrelation import gq
 
 
 def gq_sp(

@@ -18,9 +18,9 @@ from geosac.parallel import progress_bar, run_tasks
 from geosac.results.local import CLUSTERS, SPOTS, HotSpotResult, LocalResult
 from geosac.sample import variables
 from geosac.sample.core import Sample
-from geosac.stats import conditional, local, settling, shuffle
-from geosac.stats.adjust import adjusted
-from geosac.stats.tails import Tails, normal_tails
+from geosac.stats.local import conditional, indicators
+from geosac.stats.pvalues import Tails, adjusted, near_threshold, normal_tails
+from geosac.stats.resampling import shuffle
 from geosac.weights.geometry import has_geometry
 
 ADJUSTMENTS = ("fdr", "bonferroni", None)
@@ -42,12 +42,12 @@ def local_moran(
 ) -> LocalResult:
     check_choice("adjust", adjust, ADJUSTMENTS)
     check_number("alpha", alpha, least=1e-12, below=1)
-    statistic, alone, draws = local.statistic(s.e, s.w), empty_rows(s.w), None
+    statistic, alone, draws = indicators.statistic(s.e, s.w), empty_rows(s.w), None
     sides = 2 if alternative == "two-sided" else 1
     # What a p-value must reach, in one tail, to be found with no other.
     needed = alpha / sides / (np.sum(~alone) if adjust else 1)
     if method == "exact":
-        tails = local.exact_tails(statistic, s.w, s.fit.basis)
+        tails = indicators.exact_tails(statistic, s.w, s.fit.basis)
     else:
         if n_resamples is not None:
             check_draws("n_resamples", n_resamples)
@@ -83,7 +83,7 @@ def _unsettled(
     looped = ~conditional.has_equal_weights(s.w)
     stopped = looped & (shares * draws >= conditional.ENOUGH)
     made = np.divide(conditional.ENOUGH, shares, out=np.full(s.n, float(draws)), where=stopped)
-    near = settling.unsettled(shares, made, sides, adjust, alpha)
+    near = near_threshold(shares, made, sides, adjust, alpha)
     if 2 * np.sum(near & stopped) > near.sum():
         note(
             "More draws would not settle the units near the threshold: with unequal weights, a "
@@ -130,7 +130,7 @@ def hot_spots(
     self_weight: Any = None,
 ) -> HotSpotResult:
     check_choice("adjust", adjust, ADJUSTMENTS)
-    z = local.gi_star(s.e, s.w, None if self_weight is None else _own_weights(s, self_weight))
+    z = indicators.gi_star(s.e, s.w, None if self_weight is None else _own_weights(s, self_weight))
     pvalues = normal_tails(z).pvalue(alternative)
     corrected = adjusted(pvalues, adjust)
     level = sum(corrected <= alpha for alpha in (0.10, 0.05, 0.01)) * np.where(z > 0, 1, -1)

@@ -10,10 +10,10 @@ from geosac.messages import check_choice, check_draws, warn
 from geosac.parallel import progress_bar
 from geosac.results.lr import LRResult
 from geosac.sample.core import Sample
-from geosac.stats import fill
-from geosac.stats import lr as lr_stats
-from geosac.stats.ols import project_out
-from geosac.stats.spectrum import MODELS, Spectrum
+from geosac.stats.algebra import fill
+from geosac.stats.algebra.spectrum import MODELS, Spectrum
+from geosac.stats.regression import lr as lr_stats
+from geosac.stats.regression.ols import project_out
 
 _MOST_FOR_FINE_GRID = 5000  # units; the likelihood of more has one sharp peak
 _LR_CELLS = 10_000_000  # simulated values held at once

@@ -12,9 +12,9 @@ from geosac.inference.moran import moran
 from geosac.inference.perm import perm
 from geosac.parallel import run_tasks
 from geosac.sample.batch import Batch
-from geosac.stats import moran as moran_stats
-from geosac.stats import permutation, shared_draws, shuffle
-from geosac.stats.tails import normal_tails
+from geosac.stats.autocorrelation import moran as moran_stats
+from geosac.stats.pvalues import normal_tails
+from geosac.stats.resampling import permutation, shared_draws, shuffle
 
 _MOST_HELD = 2**22  # draws, of all the columns in hand
 

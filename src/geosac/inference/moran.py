@@ -12,9 +12,9 @@ from geosac.parallel import progress_bar
 from geosac.results.moran import MoranResult
 from geosac.sample.core import Sample, Untestable
 from geosac.sample.regression import check_rows
-from geosac.stats import exact
-from geosac.stats import moran as moran_stats
-from geosac.stats.tails import normal_tails
+from geosac.stats.autocorrelation import exact
+from geosac.stats.autocorrelation import moran as moran_stats
+from geosac.stats.pvalues import normal_tails
 
 
 def moran(

@@ -7,7 +7,7 @@ from geosac.messages import note
 from geosac.results.nn import NNResult
 from geosac.sample.core import Sample
 from geosac.sample.regression import check_rows
-from geosac.stats import nn
+from geosac.stats.regression import nn
 
 
 def nn_regression(

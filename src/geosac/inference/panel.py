@@ -12,9 +12,10 @@ from geosac.inference.moran import moran_fields
 from geosac.results.moran import PanelResult
 from geosac.sample.core import Untestable
 from geosac.sample.panel import Panel
-from geosac.stats import moran as moran_stats
-from geosac.stats import periods, robust
-from geosac.stats.tails import normal_tails
+from geosac.stats.autocorrelation import moran as moran_stats
+from geosac.stats.autocorrelation import robust
+from geosac.stats.panels import periods
+from geosac.stats.pvalues import normal_tails
 
 
 def panel_moran(

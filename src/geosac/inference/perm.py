@@ -12,7 +12,8 @@ from geosac.parallel import run_tasks
 from geosac.results.perm import PermResult
 from geosac.sample.core import Sample
 from geosac.sample.regression import Regression, of_arrays
-from geosac.stats import glm, permutation
+from geosac.stats.regression import glm
+from geosac.stats.resampling import permutation
 
 
 def perm(

@@ -20,9 +20,11 @@ from geosac.results.regions import COLUMNS, RegionsResult
 from geosac.sample.core import Sample
 from geosac.sample.regression import Regression
 from geosac.sample.scanning import Ground
-from geosac.stats import glm, kdtree, permutation, scan, shuffle, simulated_counts
-from geosac.stats.masses import Masses
-from geosac.stats.ols import column_dots, project_out
+from geosac.stats.regions import kdtree, scan, simulated_counts
+from geosac.stats.regions.masses import Masses
+from geosac.stats.regression import glm
+from geosac.stats.regression.ols import column_dots, project_out
+from geosac.stats.resampling import permutation, shuffle
 from geosac.weights.geometry import has_geometry
 
 _FEWEST_LISTED = 3

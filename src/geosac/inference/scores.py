@@ -16,8 +16,8 @@ from geosac.messages import check_choice, note
 from geosac.results.scores import ScoresResult
 from geosac.sample.core import Sample
 from geosac.sample.design import LEAST_SQUARES
-from geosac.stats import ols, scores
-from geosac.stats.tails import normal_tails
+from geosac.stats.pvalues import normal_tails
+from geosac.stats.regression import ols, scores
 
 _MODELS = {
     "error": ("ML_Error", "GM_Error"),

@@ -24,7 +24,7 @@ from geosac.premises.base import (
     spares_none,
 )
 from geosac.results.base import LEVEL, format_p
-from geosac.stats.ols import column_dots
+from geosac.stats.regression.ols import column_dots
 
 _FEW_UNITS, _FEW_FOR_CHI2 = 20, 500  # χ² rejects 7% of true nulls at 262 units, 9 to 20% at 26
 _FEW_JOINS = 5

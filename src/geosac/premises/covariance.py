@@ -10,7 +10,7 @@ from geosac.arrays import Floats
 from geosac.premises.base import ASSUMED, FAILS, HOLDS, Call, Case, Premise, Verdict
 from geosac.results.base import LEVEL, format_p
 from geosac.sample.core import Sample
-from geosac.stats import ols
+from geosac.stats.regression import ols
 from geosac.weights.geometry import Layer, has_geometry, unplaced
 
 _MOSTLY = 0.5  # of a regressor's variance, that the coordinates explain

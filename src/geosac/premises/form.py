@@ -29,8 +29,9 @@ from geosac.sample.core import Sample
 from geosac.sample.design import Design
 from geosac.sample.prepared import Prepared
 from geosac.sample.terms import Terms
-from geosac.stats import moran, ols
-from geosac.stats.tails import normal_tails
+from geosac.stats.autocorrelation import moran
+from geosac.stats.pvalues import normal_tails
+from geosac.stats.regression import ols
 
 _CURVED = 0.01  # the significance level, which the squares share
 _MOST_ADDED = 3

@@ -24,7 +24,7 @@ from geosac.premises.base import (
     spares_all,
 )
 from geosac.sample import counts
-from geosac.stats import moran
+from geosac.stats.autocorrelation import moran
 
 _CENTRED = 0.05  # standard deviations; the residuals of a local fit do not quite sum to 0
 _NEGATIVE = -1.645

@@ -17,7 +17,7 @@ from geosac.premises.variances import EQUAL_VARIANCES
 from geosac.results.base import LEVEL
 from geosac.sample.pairs import Pair
 from geosac.sample.regression import of_arrays
-from geosac.stats import bivariate as statistics
+from geosac.stats.autocorrelation import bivariate as statistics
 from geosac.weights.geometry import Layer, has_geometry, unplaced
 
 _TRENDED = 0.15  # of each map's variance, that the coordinates explain

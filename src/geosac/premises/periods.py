@@ -5,7 +5,7 @@ from __future__ import annotations
 from geosac.advice import option
 from geosac.premises.base import ASSUMED, FAILS, HOLDS, Case, Premise, Verdict
 from geosac.results.base import format_p
-from geosac.stats.tails import normal_tails
+from geosac.stats.pvalues import normal_tails
 
 _BEYOND_CHANCE, _SLIGHT = 2.58, 0.1  # a z-score, and a correlation
 

@@ -19,7 +19,7 @@ from geosac.sample import counts
 from geosac.sample.core import Sample
 from geosac.sample.design import Design
 from geosac.sample.prepared import Prepared
-from geosac.stats import ols
+from geosac.stats.regression import ols
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_FITTED = 5000, 100, 5  # that are looked at
 _POPULATION = re.compile(

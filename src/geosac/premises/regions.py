@@ -31,7 +31,7 @@ from geosac.results.base import LEVEL
 from geosac.results.regions import RegionsResult
 from geosac.sample.design import LEAST_SQUARES
 from geosac.sample.scanning import Ground
-from geosac.stats import glm
+from geosac.stats.regression import glm
 
 _SURROUNDINGS = 4, 8, 16, 32, 64  # units next to a region, among which its variance is measured
 _EACH_SURROUNDING = 0.03  # the significance level of each; together they come to about 5%

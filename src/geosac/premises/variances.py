@@ -21,8 +21,9 @@ from geosac.premises.base import (
 )
 from geosac.results.base import LEVEL, format_p
 from geosac.results.local import LocalResult
-from geosac.stats import moran, population
-from geosac.stats.tails import normal_tails
+from geosac.stats.autocorrelation import moran
+from geosac.stats.pvalues import normal_tails
+from geosac.stats.regression import population
 
 _MORE_VARIABLE = 1.25  # times the usual variance of I
 _ROUGHER = 1.5  # times the map's mean squared difference from the neighbours

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from geosac.stats.quadform import SMALLEST
+from geosac.stats.algebra.quadform import SMALLEST
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

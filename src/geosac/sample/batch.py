@@ -12,7 +12,8 @@ from geosac.arrays import Floats, Mask
 from geosac.sample.core import Robust, Sample
 from geosac.sample.design import Design
 from geosac.sample.regression import Regression
-from geosac.stats import moran, ols, robust
+from geosac.stats.autocorrelation import moran, robust
+from geosac.stats.regression import ols
 
 _NEARLY_FITTED = 1e-8  # residuals this small beside y are left to ols.fit, which can tell
 _RANGE = 1e60  # of sums of squares that need no rescaling

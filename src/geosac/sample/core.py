@@ -16,7 +16,8 @@ from geosac.names import Names
 from geosac.sample.options import Options
 from geosac.sample.regression import Regression
 from geosac.sample.units import Units
-from geosac.stats import moran, ols, robust
+from geosac.stats.autocorrelation import moran, robust
+from geosac.stats.regression import ols
 from geosac.weights import transform as transforms
 from geosac.weights.align import Aligned
 

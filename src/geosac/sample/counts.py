@@ -14,7 +14,7 @@ from geosac.filters import ignoring
 from geosac.messages import count, few, note, show, warn
 from geosac.names import Names
 from geosac.sample.design import Design
-from geosac.stats import glm, ols
+from geosac.stats.regression import glm, ols
 
 GROWS = 2.0  # the z-score of growth above which an outcome looks like a count
 

@@ -12,8 +12,8 @@ from geosac.advice import option
 from geosac.arrays import Floats, Ints, Mask
 from geosac.messages import count, few, note
 from geosac.names import Names
-from geosac.stats import glm
-from geosac.stats.laws import Law
+from geosac.stats.autocorrelation.after_models import Law
+from geosac.stats.regression import glm
 
 # The kinds of residual.
 PLAIN, LEAST_SQUARES, WEIGHTED, COUNTS = "plain", "least-squares", "weighted", "Pearson"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from geosac.messages import check_choice
-from geosac.stats.glm import FAMILIES
+from geosac.stats.regression.glm import FAMILIES
 from geosac.weights import transform as transforms
 
 

@@ -17,7 +17,7 @@ from geosac.sample import core, variables
 from geosac.sample.design import LEAST_SQUARES, Design
 from geosac.sample.prepared import Prepared
 from geosac.sample.regression import Regression
-from geosac.stats import gq
+from geosac.stats.autocorrelation import gq
 
 
 @dataclass(frozen=True)

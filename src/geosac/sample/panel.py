@@ -21,8 +21,8 @@ from geosac.sample.periods import PeriodWeights
 from geosac.sample.prepared import Prepared
 from geosac.sample.regression import Regression, check_rows, regress
 from geosac.sample.rows import check_labels
-from geosac.stats import ols
-from geosac.stats import persistent as persistent_stats
+from geosac.stats.panels import persistent as persistent_stats
+from geosac.stats.regression import ols
 
 EFFECTS = {
     None: "pooled",

@@ -21,7 +21,7 @@ from geosac.sample.options import Options
 from geosac.sample.regression import Regression, check_rows, regress
 from geosac.sample.rows import check_labels
 from geosac.sample.units import Units
-from geosac.stats.laws import Law
+from geosac.stats.autocorrelation.after_models import Law
 from geosac.weights import spec, transform
 from geosac.weights.align import Aligned, space_of
 from geosac.weights.build import usual_name

@@ -14,7 +14,7 @@ from geosac.messages import note, show
 from geosac.names import Names
 from geosac.sample import counts
 from geosac.sample.design import COUNTS, LEAST_SQUARES, PLAIN, Design
-from geosac.stats import glm, ols, population
+from geosac.stats.regression import glm, ols, population
 
 
 @dataclass(frozen=True)

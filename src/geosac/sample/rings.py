@@ -17,7 +17,7 @@ from geosac.parallel import on_threads
 from geosac.sample import core
 from geosac.sample.prepared import Prepared
 from geosac.sample.regression import Regression, check_rows, regress
-from geosac.stats import moran
+from geosac.stats.autocorrelation import moran
 from geosac.weights import rings as ring_weights
 from geosac.weights.align import warn_if_id_is_unused
 from geosac.weights.geometry import geometry_of

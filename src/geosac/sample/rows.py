@@ -9,7 +9,7 @@ import pandas as pd
 
 from geosac.formats.ids import check_unique
 from geosac.messages import count, few, warn
-from geosac.stats import moran
+from geosac.stats.autocorrelation import moran
 
 if TYPE_CHECKING:
     from geosac.sample.core import Sample

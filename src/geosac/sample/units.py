@@ -20,8 +20,8 @@ from geosac.names import Names
 from geosac.sample import counts
 from geosac.sample.design import Design, Unpooled
 from geosac.sample.options import Options
-from geosac.stats import glm
-from geosac.stats.conditional import has_equal_weights
+from geosac.stats.local.conditional import has_equal_weights
+from geosac.stats.regression import glm
 from geosac.weights import transform
 from geosac.weights.align import Aligned, align, joined
 from geosac.weights.geometry import has_geometry, mean_z, repair, unplaced

@@ -11,7 +11,7 @@ import pandas as pd
 from geosac.arrays import Floats, Matrix, Seed
 from geosac.formats.links import warn_of_distances
 from geosac.messages import check_choice, check_whole, few, show
-from geosac.stats.spectrum import Spectrum, factorise
+from geosac.stats.algebra.spectrum import Spectrum, factorise
 from geosac.weights.source import is_built, load
 
 PROCESSES = ("sar", "sma", "lag")

@@ -18,10 +18,11 @@ from geosac.parallel import run_tasks
 from geosac.results.power import PowerResult, power_table
 from geosac.sample import core
 from geosac.sample.regression import check_rows, of_arrays
-from geosac.stats import moran, ols
-from geosac.stats.shuffle import Words, streams
-from geosac.stats.spectrum import Spectrum
-from geosac.stats.tails import normal_tails
+from geosac.stats.algebra.spectrum import Spectrum
+from geosac.stats.autocorrelation import moran
+from geosac.stats.pvalues import normal_tails
+from geosac.stats.regression import ols
+from geosac.stats.resampling.shuffle import Words, streams
 from geosac.studies.fields import Field, coefficient_grid, given_weights
 from geosac.studies.sections import check_study
 from geosac.weights import transform

@@ -14,7 +14,7 @@ from geosac.messages import check_choice, check_number
 from geosac.sample import core
 from geosac.sample.design import COUNTS, LEAST_SQUARES, WEIGHTED, Design
 from geosac.sample.regression import Regression
-from geosac.stats import glm, ols
+from geosac.stats.regression import glm, ols
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,11 @@ from geosac.results.power import PowerResult, power_table
 from geosac.sample import core
 from geosac.sample.design import LEAST_SQUARES
 from geosac.sample.regression import check_rows, of_arrays
-from geosac.stats import gq, ols, rules
-from geosac.stats.shuffle import Words, streams
-from geosac.stats.spectrum import Spectrum
-from geosac.stats.tails import ALTERNATIVES
+from geosac.stats.algebra.spectrum import Spectrum
+from geosac.stats.autocorrelation import gq, rules
+from geosac.stats.pvalues import ALTERNATIVES
+from geosac.stats.regression import ols
+from geosac.stats.resampling.shuffle import Words, streams
 from geosac.studies.fields import Field, coefficient_grid, given_weights, per_unit
 from geosac.studies.outbreaks import Outbreak, rises
 from geosac.studies.populations import Populations, rejections

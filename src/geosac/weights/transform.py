@@ -7,7 +7,7 @@ import numpy as np
 from geosac.advice import option
 from geosac.arrays import Matrix, row_of_each_link, with_data
 from geosac.messages import check_choice, check_number
-from geosac.stats.spectrum import largest_eigenvalue
+from geosac.stats.algebra.spectrum import largest_eigenvalue
 
 WORDS = {
     "o": "not standardised",

@@ -10,7 +10,7 @@ from scipy import sparse
 from geosac.arrays import Matrix
 from geosac.sample.design import SMOOTHED, Own
 from geosac.sample.fits.record import Adapter, Record, Refused
-from geosac.stats import laws
+from geosac.stats.autocorrelation import after_models
 
 _MOST_ENTRIES = 50_000_000
 _ASK = "Fit it with hat_matrix=True"
@@ -32,7 +32,9 @@ def _local(fitted: Any) -> Record:
     residuals = y - np.ravel(fitted.predy)
     if np.linalg.norm(loading @ y - residuals) > 0.02 * np.linalg.norm(residuals):
         raise Refused(f"its hat matrix does not give its residuals. {_ASK}, and let it converge")
-    own = Own(SMOOTHED, "local model", residuals, lambda rows, _: laws.Linear(loading[rows]))
+    own = Own(
+        SMOOTHED, "local model", residuals, lambda rows, _: after_models.Linear(loading[rows])
+    )
     return Record(y, x, "y", own=own)
 
 

@@ -13,8 +13,9 @@ from scipy import sparse
 from geosac.arrays import Floats, Ints, Matrix
 from geosac.sample.design import INNOVATIONS, Own
 from geosac.sample.fits.record import Adapter, Record, Refused, check_least_squares
-from geosac.stats import laws, ols
-from geosac.stats.spectrum import Spectrum
+from geosac.stats.algebra.spectrum import Spectrum
+from geosac.stats.autocorrelation import after_models
+from geosac.stats.regression import ols
 
 
 def _inputs(fitted: Any, x: Any) -> Record:
@@ -69,7 +70,7 @@ def _two_stage(fitted: Any) -> Record:
         INNOVATIONS,
         "two-stage model",
         np.ravel(fitted.u),
-        lambda rows, _: laws.Instrumented(z[rows], first[rows]),
+        lambda rows, _: after_models.Instrumented(z[rows], first[rows]),
     )
     return replace(_inputs(fitted, fitted.x), own=own)
 
@@ -92,7 +93,7 @@ def _spatial(fitted: Any) -> Record:
 
 def _law(
     record: Record, trend: Floats, u: Floats, e: Floats, rho: Any, lam: Any, rows: Ints, w: Matrix
-) -> laws.Law | None:
+) -> after_models.Law | None:
     """None unless these weights give the model's own residuals."""
     y, x, trend, u, e = (values[rows] for values in (record.y, record.x, trend, u, e))
     for coefficient, values, lagged in ((rho, y, y - trend - u), (lam, u, u - e)):
@@ -112,7 +113,7 @@ def _law(
     fit = ols.fit(e, x, None)
     spread = np.linalg.norm(fit.residuals) * fit.scale / np.sqrt(len(e) - fit.rank)
     parts = [part for part in ((rho, trend / spread), (lam, 0 * trend)) if part[0] is not None]
-    return laws.Spatial(w, fit.basis, *zip(*parts, strict=True))
+    return after_models.Spatial(w, fit.basis, *zip(*parts, strict=True))
 
 
 _GM = [f"GM_{model}{form}" for model in ("Error", "Combo") for form in ("", "_Het", "_Hom")]

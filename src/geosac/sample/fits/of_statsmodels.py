@@ -14,7 +14,8 @@ from geosac.messages import note
 from geosac.sample import formula
 from geosac.sample.design import SMOOTHED, Own
 from geosac.sample.fits.record import Adapter, Record, Refused, check_least_squares
-from geosac.stats import glm, laws, ols, population
+from geosac.stats.autocorrelation import after_models
+from geosac.stats.regression import glm, ols, population
 
 _NAMES = {"Poisson": "poisson", "NegativeBinomial": "negative_binomial", "Binomial": "binomial"}
 
@@ -139,7 +140,7 @@ def _with_frequencies(record: Record, counts: glm.Model, frequencies: Floats) ->
         SMOOTHED,
         "frequency-weighted model",
         pearson,
-        lambda rows, _: laws.Projected(q[rows], sd[rows]),
+        lambda rows, _: after_models.Projected(q[rows], sd[rows]),
     )
     note(
         "With freq_weights, a row stands for several identical records, and has the variance of "
@@ -187,7 +188,7 @@ def _gls(fitted: Any) -> Record:
     check_least_squares(y, x, y - x @ np.asarray(fitted.params))
     loading = ols.project_out(ols.fit(y, x, None).basis, root).T
     residuals = loading @ y / np.mean(np.sum(root * root, axis=0))
-    own = Own(SMOOTHED, "model", residuals, lambda rows, _: laws.Linear(loading[rows]))
+    own = Own(SMOOTHED, "model", residuals, lambda rows, _: after_models.Linear(loading[rows]))
     return replace(record, own=own)
 
 
@@ -198,15 +199,15 @@ def _mixed(fitted: Any) -> Record:
             "residuals. Fit it with fit(), on the regressors that you want to keep"
         )
     record, (f, d) = _inputs(fitted), _random_part(fitted)
-    white = laws.whiten(f, d, np.column_stack([record.y, record.x]))
+    white = after_models.whiten(f, d, np.column_stack([record.y, record.x]))
     q = ols.fit(white[:, 0], white[:, 1:], None).basis
-    residuals = laws.Mixed(f, d, q).draw(white[:, :1])[:, 0]
+    residuals = after_models.Mixed(f, d, q).draw(white[:, :1])[:, 0]
     groups = pd.factorize(np.asarray(fitted.model.groups))[0]
     own = Own(
         SMOOTHED,
         "mixed model",
         residuals,
-        lambda rows, _: laws.Mixed(f[rows], d, q[rows]),
+        lambda rows, _: after_models.Mixed(f[rows], d, q[rows]),
         groups=groups,
     )
     return replace(record, own=own)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from geosac.arrays import Floats
 from geosac.sample.design import Own
-from geosac.stats import glm
+from geosac.stats.regression import glm
 
 
 @dataclass(frozen=True)

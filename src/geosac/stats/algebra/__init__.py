@@ -1,0 +1,1 @@
+"""Eigenvalues, sparse factors and quadratic forms, which several tests share."""

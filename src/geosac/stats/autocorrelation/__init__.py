@@ -1,0 +1,1 @@
+"""Tests of a whole map: Moran's I in its several forms, and its relatives."""

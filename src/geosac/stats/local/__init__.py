@@ -1,0 +1,1 @@
+"""Tests of each unit: local Moran (LISA) and Getis-Ord Gi*."""

@@ -1,0 +1,1 @@
+"""Moran's test over several periods."""

@@ -1,0 +1,1 @@
+"""Searches for whole regions: the spatial scan statistic, and cluster mass."""

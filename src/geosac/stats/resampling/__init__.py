@@ -1,0 +1,1 @@
+"""Permutations: the same ones from NumPy and from the compiled kernels."""
