@@ -263,7 +263,7 @@ def local() -> None:
 
 
 def regions() -> None:
-    """NumPy is spared building the circles and drawing, and is timed on a tenth of the draws."""
+    """NumPy is cleared building the circles and drawing, and is timed on a tenth of the draws."""
     frame, rng = maps.points(3000), np.random.default_rng(0)
     xy, scale = frame.get_coordinates().to_numpy(), np.arange(1, 751) ** -0.5
     near = KDTree(xy).query(xy, 750)[1]

@@ -21,8 +21,8 @@ from hypothesis import strategies as st
 from statsmodels.genmod import families
 
 from geosac.catalogue import CATALOGUE
+from geosac.sample.inputs import Inputs
 from geosac.sample.options import Options
-from geosac.sample.prepared import Prepared
 
 PLACES, VISITS = 48, 3
 # The outcome, its options, and whether the test is handed statsmodels' fit.
@@ -101,9 +101,9 @@ def answers(frame, kind, layout, unit, cases):
     y = "plain" if kind == "plain" else f"{y} ~ {LAYOUTS[layout]}"
     if is_fitted:
         y, options = by_statsmodels(frame, kind, layout), {}
-    shared, found = Prepared(frame, y, "knn:5", Options(**options, unit=unit)), {}
+    shared, found = Inputs(frame, y, "knn:5", Options(**options, unit=unit)), {}
     sites = frame.drop_duplicates("site").set_index("site")
-    panel = Prepared(frame, y, sites.sac.weights("knn:5"), Options(**options))
+    panel = Inputs(frame, y, sites.sac.weights("knn:5"), Options(**options))
     for name, chosen in cases:
         test, data = CATALOGUE[name], shared
         own = {"rng": 0, "n_resamples": 59, "progress": False, "n_jobs": 1, "bins": 3}

@@ -30,6 +30,7 @@ from mgwr.sel_bw import Sel_BW
 from scipy import linalg
 
 import geosac
+from geosac.stats.autocorrelation import after_models
 
 pytestmark = [
     pytest.mark.filterwarnings(f"ignore:::{library}") for library in ("spreg", "mgwr", "libpysal")
@@ -261,7 +262,7 @@ def test_probes_give_the_z_of_exact_traces(monkeypatch):
         fit = spreg.GM_Error(**frame.sac.to_spreg("y ~ a", w))
     exact = frame.sac.moran(fit, w)
     assert "reaches further than it allows" in exact.reading
-    monkeypatch.setattr(laws, "_ALL_PROBED", 100)
+    monkeypatch.setattr(after_models, "_ALL_PROBED", 100)
     assert frame.sac.moran(fit, w).z == pytest.approx(exact.z, abs=0.1)
 
 

@@ -183,12 +183,12 @@ def test_files_and_commands_keep_to_sections(shift, tmp_path, capsys):
 
 def test_the_report_keeps_to_sections():
     from geosac.report.findings import find
+    from geosac.sample.inputs import Inputs
     from geosac.sample.options import Options
-    from geosac.sample.prepared import Prepared
 
     frame = slides(0, 2)
     w = frame.sac.weights("knn:4", within="slide")
-    found = find(Prepared(frame, "y", w, Options()), "two-sided", 39, 0)
+    found = find(Inputs(frame, "y", w, Options()), "two-sided", 39, 0)
     results = [*(row.moran for row in found.rows), found.curve, found.regions]
     assert len(results) == 5
     assert all("within each slide" in each.weights for each in results)

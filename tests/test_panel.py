@@ -18,8 +18,8 @@ from scipy import linalg
 
 import geosac
 from geosac.sample import panel as panels
+from geosac.sample.inputs import Inputs
 from geosac.sample.options import Options
-from geosac.sample.prepared import Prepared
 from geosac.stats.autocorrelation.moran import statistic
 from geosac.stats.regression import ols
 
@@ -302,7 +302,7 @@ def test_persistent_z_is_standard_for_random_walks_and_ous_is_not():
 
 
 def prepared(frame, w, effects):
-    return panels.panel(Prepared(frame, "y", w, Options()), unit="u", time="t", effects=effects)
+    return panels.panel(Inputs(frame, "y", w, Options()), unit="u", time="t", effects=effects)
 
 
 @pytest.mark.parametrize("effects", [None, "unit", "time", "both"])

@@ -23,8 +23,8 @@ from geosac import cli
 from geosac.catalogue import CATALOGUE
 from geosac.premises.base import Case
 from geosac.premises.variances import EQUAL_VARIANCES
+from geosac.sample.inputs import Inputs
 from geosac.sample.options import Options
-from geosac.sample.prepared import Prepared
 
 OWN_PLACE, EQUAL = "each row is its own place", "equal variances"
 POPULATIONS, RATE = "counts have their populations", "a rate is a rate"
@@ -238,7 +238,7 @@ def test_every_test_on_every_failing_premise(name, premise):
         return  # it is of categories, with no regressors
     if name == "join_counts" and not options:
         frame = frame.assign(y=frame.y > frame.y.median())
-    data = Prepared(
+    data = Inputs(
         frame,
         "y",
         "knn:2" if premise == EQUAL and name != "correlogram" else None,
@@ -268,7 +268,7 @@ def test_every_test_by_draws_knows_when_they_are_too_few(name):
     own = {"method": methods[0]} if methods and "method" in test.options else {}
     own |= {"b": "INC"} if name == "bivariate" else {}
     options = Options(family="poisson", exposure=1) if name == "perm_model" else Options()
-    data = Prepared(frame, (frame.CRIME // 20).astype(int), None, options)
+    data = Inputs(frame, (frame.CRIME // 20).astype(int), None, options)
     assert "With 9 draws" in said(test, data, n_resamples=9, rng=0, **own)[0].caution
 
 

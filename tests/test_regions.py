@@ -179,12 +179,12 @@ def test_the_compiled_loop_and_its_twin(alternative, kind):
     trials = np.ceil(1.5 * expected)
     score, values = {
         "values": (
-            scan.Score(q=np.linalg.qr(rng.normal(size=(150, 2)))[0]),
+            scan.Statistic(q=np.linalg.qr(rng.normal(size=(150, 2)))[0]),
             rng.normal(size=(150, 37)),
         ),
-        "poisson": (scan.Score(expected), simulated_counts.poisson(expected, rng, 37)),
+        "poisson": (scan.Statistic(expected), simulated_counts.poisson(expected, rng, 37)),
         "binomial": (
-            scan.Score(expected, trials=trials),
+            scan.Statistic(expected, trials=trials),
             simulated_counts.binomial(expected, trials, rng, 37),
         ),
     }[kind]

@@ -13,19 +13,19 @@ from scipy.spatial.distance import cdist
 
 import geosac.stats.autocorrelation.bivariate as statistics
 from geosac.catalogue import CATALOGUE
+from geosac.sample.inputs import Inputs
 from geosac.sample.options import Options
-from geosac.sample.prepared import Prepared
 
 DETECTABLE = 2.8016  # standard errors, at which a test that knows them has 80% power
 METHODS = "moran", "lee"
 
 
 @cache
-def prepared(name: str) -> tuple[Prepared, Any]:
+def prepared(name: str) -> tuple[Inputs, Any]:
     """One for all trials, so that the weights are built and decomposed once."""
     frame = layer(name)[["geometry"]]
     w = frame.sac.weights()
-    return Prepared(frame.set_geometry(frame.centroid), None, w, Options()), w.to_W()
+    return Inputs(frame.set_geometry(frame.centroid), None, w, Options()), w.to_W()
 
 
 def trial(name: str, root: Any, is_trend: bool, rng: np.random.Generator) -> list[bool]:

@@ -17,9 +17,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 import geosac
+from geosac.sample.inputs import Inputs
 from geosac.sample.options import Options
 from geosac.sample.panel import EFFECTS, Panel, panel
-from geosac.sample.prepared import Prepared
 from geosac.stats.autocorrelation import moran
 from geosac.stats.regression import ols
 
@@ -50,7 +50,7 @@ def prepare(design: str, effects: str | None) -> tuple[Panel, np.ndarray]:
         kinds = [w, *(states.sac.weights(f"knn:{k}") for k in (2, 4, 8))]
         w = {t: kinds[rng.integers(len(kinds))] for t in range(PERIODS)}
     data = panel(
-        Prepared(frame, "y ~ x", w, Options(islands="drop")), unit="u", time="t", effects=effects
+        Inputs(frame, "y ~ x", w, Options(islands="drop")), unit="u", time="t", effects=effects
     )
     return data, frame.index.to_numpy()[data.sample.rows]
 

@@ -50,11 +50,11 @@ from geosac.premises.variances import (
 )
 from geosac.sample import categories, variables
 from geosac.sample.design import COUNTS, INNOVATIONS, LEAST_SQUARES, PLAIN, SMOOTHED, WEIGHTED
+from geosac.sample.inputs import Inputs, Resolver
 from geosac.sample.pairs import pair
 from geosac.sample.panel import panel
-from geosac.sample.prepared import Prepared, Resolver
 from geosac.sample.rings import rings
-from geosac.sample.scanning import ground
+from geosac.sample.scanning import study_area
 from geosac.stats.autocorrelation import gq, rules
 from geosac.stats.pvalues import ALTERNATIVES
 
@@ -101,13 +101,13 @@ class Test:
     Attributes
     ----------
     compute
-        From a sample to a result. Its keyword-only arguments, and those of ``way_in``, are the
+        From a sample to a result. Its keyword-only arguments, and those of ``prepare``, are the
         test's options, but for those that are ``fixed``.
     methods, switch
         Its methods, by the value of the argument ``switch``; or its only one.
     resolve
         From a frame, ``y`` and the shared options to a design.
-    way_in
+    prepare
         From the prepared data to what ``compute`` takes.
     unequal
         The test that can do without equal variances.
@@ -130,7 +130,7 @@ class Test:
     fixed: Mapping[str, Any] = field(default_factory=dict)
     switch: str = "method"
     resolve: Resolver = variables.resolve
-    way_in: Callable[..., Any] = Prepared.sample
+    prepare: Callable[..., Any] = Inputs.sample
     unequal: str = "moran"
     check_size: Callable[[int], None] | None = None
     listed: bool = True
@@ -140,7 +140,7 @@ class Test:
 
     @cached_property
     def options(self) -> set[str]:
-        return (_keywords(self.compute) | _keywords(self.way_in)) - set(self.fixed)
+        return (_keywords(self.compute) | _keywords(self.prepare)) - set(self.fixed)
 
     def check_kind(self, kind: str, asked: str = "auto") -> None:
         """Refuse residuals that the method asked for does not hold for, or that none does."""
@@ -155,7 +155,7 @@ class Test:
             instead = "Use " + call("moran") + "." if kind in _FITTED else possible[0].instead
             raise ValueError(what + f" does not hold for {which}. " + instead)
 
-    def __call__(self, data: Prepared, **own: Any) -> Any:
+    def __call__(self, data: Inputs, **own: Any) -> Any:
         """The result, with its notes and the verdicts on its premises."""
         with recording() as notes:
             made, result = self._bare(data, own)
@@ -166,7 +166,7 @@ class Test:
         return self.methods if isinstance(self.methods, Method) else self.methods[result.method]
 
     def judge(
-        self, data: Prepared, made: Any, own: dict[str, Any], result: Any, on: Iterable[Premise]
+        self, data: Inputs, made: Any, own: dict[str, Any], result: Any, on: Iterable[Premise]
     ) -> Any:
         """The result, with the verdicts on these premises."""
         run = partial(self._another, data, made, own)
@@ -176,7 +176,7 @@ class Test:
         with warnings_silenced():
             return judged(case, on)
 
-    def _bare(self, data: Prepared, own: dict[str, Any], made: Any = None) -> tuple[Any, Any]:
+    def _bare(self, data: Inputs, own: dict[str, Any], made: Any = None) -> tuple[Any, Any]:
         check_choice("alternative", own.get("alternative", "two-sided"), ALTERNATIVES)
         options, asked = data.options, own.get(self.switch, "auto")
         if self.switch in own and not isinstance(self.methods, Method):
@@ -184,19 +184,19 @@ class Test:
             check_choice(self.switch, asked, dict.fromkeys([usual, *self.methods]))
         if self.check_size and not options.omit and options.islands != "drop":
             self.check_size(len(data.units.frame))
-        early = _keywords(self.way_in)
-        made = made or self.way_in(data, **{key: own[key] for key in early & set(own)})
+        early = _keywords(self.prepare)
+        made = made or self.prepare(data, **{key: own[key] for key in early & set(own)})
         self.check_kind(made.regression.kind, asked)
         late = {key: value for key, value in own.items() if key not in early}
         return made, self.compute(made, **self.fixed, **late)
 
     def _another(
         self,
-        data: Prepared,
+        data: Inputs,
         made: Any,
         own: dict[str, Any],
         wanted: Call,
-        on: Prepared | None = None,
+        on: Inputs | None = None,
     ) -> Any:
         """For a premise. The draws are few and fixed, so a caution does not vary between runs."""
         test = CATALOGUE[wanted.test]
@@ -205,8 +205,8 @@ class Test:
         given = {
             key: value for key, value in {**self.fixed, **given}.items() if key in test.options
         }
-        same = on is None and (test.way_in is self.way_in or test.way_in is Prepared.sample)
-        made = made if test.way_in is self.way_in else getattr(made, "sample", made)
+        same = on is None and (test.prepare is self.prepare or test.prepare is Inputs.sample)
+        made = made if test.prepare is self.prepare else getattr(made, "sample", made)
         try:
             return test._bare(on or data, given | wanted.options, made if same else None)[1]
         except ValueError:
@@ -320,7 +320,7 @@ CATALOGUE = {
             "gq_sp",
             gq_sp,
             _REGRESSION,
-            way_in=partial(Prepared.sample, for_names="o"),
+            prepare=partial(Inputs.sample, for_names="o"),
             check_size=gq.check_size,
             rule=rules.GQRule,
             exact_power=True,
@@ -334,7 +334,7 @@ CATALOGUE = {
             "general_g",
             general_g,
             _classic("general_g", (EQUAL_FOR_G, *_Z[1:]), (EQUAL_FOR_G, *_DRAWN[1:]), (PLAIN,)),
-            way_in=partial(Prepared.sample, for_names="o"),
+            prepare=partial(Inputs.sample, for_names="o"),
             simulated=False,
         ),
         Test(
@@ -342,7 +342,7 @@ CATALOGUE = {
             join_counts,
             _classic("join_counts", (MANY_JOINS,), (ENOUGH_DRAWS,), (PLAIN,)),
             resolve=categories.resolve,
-            way_in=partial(Prepared.sample, resolve=categories.resolve, for_all="b"),
+            prepare=partial(Inputs.sample, resolve=categories.resolve, for_all="b"),
             simulated=False,
         ),
         Test("lm_tests", lm_tests, _SCORES),
@@ -353,7 +353,7 @@ CATALOGUE = {
             "hot_spots",
             hot_spots,
             Method((EQUAL_VARIANCES, NORMAL_TAILS), (*_ANY, INNOVATIONS)),
-            way_in=partial(Prepared.sample, for_names="o"),
+            prepare=partial(Inputs.sample, for_names="o"),
             listed=False,
         ),
         Test(
@@ -362,7 +362,9 @@ CATALOGUE = {
             Method((KNOWN_COVARIANCE, NO_TREND), shares=_OF_OUTCOMES),
             listed=False,
         ),
-        Test("bivariate", bivariate, {"moran": _PAIRED, "lee": _PAIRED}, way_in=pair, listed=False),
+        Test(
+            "bivariate", bivariate, {"moran": _PAIRED, "lee": _PAIRED}, prepare=pair, listed=False
+        ),
         Test(
             "regions",
             regions,
@@ -370,7 +372,7 @@ CATALOGUE = {
                 "ranks": Method((EQUAL_AROUND_REGIONS, ENOUGH_DRAWS), (*_ANY, INNOVATIONS)),
                 "model": Method((NO_OVERDISPERSION, ENOUGH_DRAWS), (COUNTS,)),
             },
-            way_in=ground,
+            prepare=study_area,
             listed=False,
         ),
         Test(
@@ -378,7 +380,7 @@ CATALOGUE = {
             correlogram,
             _RINGS,
             switch="resample",
-            way_in=rings,
+            prepare=rings,
             unequal="correlogram",
             listed=False,
         ),
@@ -386,7 +388,7 @@ CATALOGUE = {
             "panel_moran",
             panel_moran,
             _PANEL,
-            way_in=panel,
+            prepare=panel,
             unequal="panel_moran",
             listed=False,
         ),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from geosac.names import place_names
-from geosac.sample.prepared import Prepared
+from geosac.sample.inputs import Inputs
 from geosac.stats.autocorrelation import moran
 from geosac.stats.regression import nn
 from geosac.weights.geometry import geometry_of
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def residual_map(data: Prepared, ax: Axes | None) -> Axes:
+def residual_map(data: Inputs, ax: Axes | None) -> Axes:
     from geosac.plots import maps
 
     geometry = geometry_of(data.units.frame, "A map needs")
@@ -24,7 +24,7 @@ def residual_map(data: Prepared, ax: Axes | None) -> Axes:
     return maps.residual_map(geometry, residuals.to_numpy(), spread, _title(subject), ax)
 
 
-def residual_web_map(data: Prepared, options: dict[str, Any]) -> Any:
+def residual_web_map(data: Inputs, options: dict[str, Any]) -> Any:
     from geosac.plots import web
 
     places = data.units.frame
@@ -44,14 +44,14 @@ def _title(subject: str) -> str:
     return subject[0].upper() + subject[1:] if ours else subject
 
 
-def link_map(data: Prepared, ax: Axes | None) -> Axes:
+def link_map(data: Inputs, ax: Axes | None) -> Axes:
     from geosac.plots import maps
 
     geometry, aligned = geometry_of(data.units.frame, "A map needs"), data.weights("b")
     return maps.link_map(geometry, aligned.raw, f"Weights: {aligned.label}", ax)
 
 
-def moran_scatter(data: Prepared, ax: Axes | None) -> Axes:
+def moran_scatter(data: Inputs, ax: Axes | None) -> Axes:
     from geosac.plots import curves, style
 
     s = data.sample()

@@ -14,7 +14,7 @@ from geosac.filters import filters_kept
 from geosac.parallel import limited_to
 
 if TYPE_CHECKING:
-    from geosac.sample.prepared import Prepared
+    from geosac.sample.inputs import Inputs
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -102,13 +102,13 @@ class Methods:
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame
 
-    def _prepared(self, arguments: Mapping[str, Any]) -> Prepared:
+    def _inputs(self, arguments: Mapping[str, Any]) -> Inputs:
         """From a method's ``locals()``."""
+        from geosac.sample.inputs import Inputs
         from geosac.sample.options import Options
-        from geosac.sample.prepared import Prepared
 
         shared = {f.name: arguments[f.name] for f in fields(Options) if f.name in arguments}
-        return Prepared(self._frame, arguments.get("y"), arguments.get("w"), Options(**shared))
+        return Inputs(self._frame, arguments.get("y"), arguments.get("w"), Options(**shared))
 
     def _run(self, name: str, arguments: Mapping[str, Any]) -> Any:
         """Run a test of the catalogue with a method's ``locals()``."""
@@ -116,4 +116,4 @@ class Methods:
 
         test, shared = CATALOGUE[name], dict(arguments)
         own = {key: shared.pop(key) for key in test.options if key in shared}
-        return test(self._prepared(shared), **own)
+        return test(self._inputs(shared), **own)

@@ -55,7 +55,7 @@ class PairMethods(Methods):
         """
         from geosac.sample.pairs import spatial_lag
 
-        data = self._prepared(locals())
+        data = self._inputs(locals())
         with recording():
             return spatial_lag(data)
 

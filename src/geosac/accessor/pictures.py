@@ -62,7 +62,7 @@ class PictureMethods(Methods):
         """
         from geosac import figures
 
-        data = self._prepared(locals())
+        data = self._inputs(locals())
         with _looking(title, colors, legend):
             return figures.residual_map(data, ax)
 
@@ -114,7 +114,7 @@ class PictureMethods(Methods):
         """
         from geosac import figures
 
-        data = self._prepared(locals())
+        data = self._inputs(locals())
         with _looking(title, colors, legend):
             return figures.residual_web_map(data, kwargs)
 
@@ -165,7 +165,7 @@ class PictureMethods(Methods):
         """
         from geosac import figures
 
-        data = self._prepared(locals())
+        data = self._inputs(locals())
         with _looking(title, colors, legend):
             return figures.moran_scatter(data, ax)
 
@@ -201,7 +201,7 @@ class PictureMethods(Methods):
         """
         from geosac import figures
 
-        data = self._prepared(locals())
+        data = self._inputs(locals())
         with _looking(title, colors, legend):
             return figures.link_map(data, ax)
 
@@ -259,7 +259,7 @@ class PictureMethods(Methods):
         """
         from geosac.report import content
 
-        data = self._prepared(locals())
+        data = self._inputs(locals())
         page = content.report(data, alternative, n_resamples, rng)
         if path is not None:
             page.save(path)

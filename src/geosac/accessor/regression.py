@@ -53,7 +53,7 @@ class RegressionMethods(Methods):
         >>> gdf.sac.residuals("CRIME ~ INC + HOVAL").head(2).round(3).tolist()
         [0.347, -3.695]
         """
-        data = self._prepared(locals())
+        data = self._inputs(locals())
         return data.units.spread(data.residuals()[0])
 
     @documented
@@ -341,4 +341,4 @@ class RegressionMethods(Methods):
         """
         from geosac.inference import scores
 
-        return scores.spreg_arguments(self._prepared(locals()).sample())
+        return scores.spreg_arguments(self._inputs(locals()).sample())

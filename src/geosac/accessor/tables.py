@@ -78,6 +78,6 @@ class TableMethods(Methods):
         """
         from geosac import compare
 
-        data = self._prepared(locals())
+        data = self._inputs(locals())
         extras = test_options | {"alternative": alternative}
         return compare.compare(data, tests, by, power, adjust, extras)

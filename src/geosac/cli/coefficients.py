@@ -34,7 +34,7 @@ def run(args: Namespace) -> None:
     if args.output and not pictures.is_picture(args.output):
         writer.check(pd.DataFrame({"term": ["x"]}), args.output)
     with recording():
-        result = CATALOGUE["coefficients"](inputs.prepared(args), level=args.level)
+        result = CATALOGUE["coefficients"](inputs.for_tests(args), level=args.level)
     print(in_shell_words(result))
     if args.output and pictures.is_picture(args.output):
         pictures.save(result.plot, (6.4, 4.6), args.output, dpi=300)

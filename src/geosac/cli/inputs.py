@@ -12,8 +12,8 @@ from geosac.advice import for_shell, option
 from geosac.cli import layers
 from geosac.cli.merging import merged
 from geosac.files import same_file
+from geosac.sample.inputs import Inputs
 from geosac.sample.options import Options
-from geosac.sample.prepared import Prepared
 from geosac.tables.dialect import Dialect
 from geosac.weights import spec
 from geosac.weights.build import default_name
@@ -79,10 +79,10 @@ def _reprojected(frame: Any, crs: str) -> Any:
         ) from None
 
 
-def prepared(args: Namespace) -> Prepared:
+def for_tests(args: Namespace) -> Inputs:
     options = _from(args, Options)
     frame, w = frame_and_weights(args)
-    return Prepared(frame, args.y, w, options)
+    return Inputs(frame, args.y, w, options)
 
 
 def _from(args: Namespace, kind: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Reading the layer that a command is given."""
+"""Candidate the layer that a command is given."""
 
 from __future__ import annotations
 

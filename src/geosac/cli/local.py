@@ -54,7 +54,7 @@ def run(args: Namespace) -> None:
         "alternative": args.alternative,
     }
     with recording():
-        data = inputs.prepared(args)
+        data = inputs.for_tests(args)
         writer.check(data.frame, args.output)
         test = CATALOGUE["hot_spots" if args.hot_spots else "local_moran"]
         result = test(data, **own)

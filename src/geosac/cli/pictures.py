@@ -73,7 +73,7 @@ def run(args: Namespace) -> None:
         recording(),
         look.looking(args.title, colors, args.legend != "none" and (args.legend or True)),
     ):
-        data = inputs.prepared(args)
+        data = inputs.for_tests(args)
         size = maps.figure_size(geometry_of(data.frame, "A map needs"), args.width)
         draw = partial(figures.residual_map, data)
         if name := KINDS[args.kind]:

@@ -37,7 +37,7 @@ def run(args: Namespace) -> None:
         n_resamples=args.resamples, rng=args.seed or 0,
     )  # fmt: skip
     with recording():
-        data = inputs.prepared(args)
+        data = inputs.for_tests(args)
         if args.output:
             writer.check(data.frame, args.output)
         result = CATALOGUE["regions"](data, **own)

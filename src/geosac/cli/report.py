@@ -24,7 +24,7 @@ def run(args: Namespace) -> None:
     inputs.check_output(args)
     with recording():
         page = content.report(
-            inputs.prepared(args), args.alternative,
+            inputs.for_tests(args), args.alternative,
             9999 if args.resamples is None else args.resamples, args.seed or 0, args.command,
         )  # fmt: skip
     page.save(args.output)

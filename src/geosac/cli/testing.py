@@ -71,7 +71,7 @@ def run(args: Namespace) -> None:
         raise ValueError("--seed and --resamples are for the permutation test: add -t perm.")
     runners = bind(names, extras, _TESTS)
     with recording() as said:
-        data = inputs.prepared(args)
+        data = inputs.for_tests(args)
         on_reading = list(map(for_shell, said))
         results = [in_shell_words(test(data)) for test in runners.values()]
     if args.json:

@@ -32,13 +32,13 @@ from geosac.results.base import LEVEL
 from geosac.sample import variables
 from geosac.sample.core import Sample
 from geosac.sample.design import Design
+from geosac.sample.inputs import Inputs
 from geosac.sample.options import Options
-from geosac.sample.prepared import Prepared
 from geosac.sample.rows import check_labels
 from geosac.stats.pvalues import adjusted
 from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
 from geosac.weights.geometry import geometry_of, same_shapes
-from geosac.weights.join.readings import Pairing
+from geosac.weights.join.candidates import Pairing
 from geosac.weights.source import Source, is_built, is_path, load
 
 _MOST_FOR_ALL_PAIRS = 2000
@@ -63,7 +63,7 @@ def default_weights(frame: pd.DataFrame) -> list[str]:
 
 
 def compare(
-    data: Prepared, tests: Any, by: Any, power: Any, adjust: str | None, extras: dict[str, Any]
+    data: Inputs, tests: Any, by: Any, power: Any, adjust: str | None, extras: dict[str, Any]
 ) -> pd.DataFrame:
     frame, y, w, options = data.frame, data.y, data.w, data.options
     check_choice("adjust", adjust, (None, "holm", "fdr", "bonferroni"))
@@ -83,7 +83,7 @@ def compare(
         warn_if_id_is_unused(options.id, weights.values())
         sources = {name: _Weights(frame, each, options, by) for name, each in weights.items()}
         for group, rows in _groups(frame, by):
-            part = Prepared(frame if by is None else frame.iloc[rows], None, None, options)
+            part = Inputs(frame if by is None else frame.iloc[rows], None, None, options)
             within = None if by is None else rows
             design = partial(_design_of, frame, outcomes, options, within)
             designs = {(i, way): design(i, way) for i in apart for way in ways}
@@ -133,20 +133,20 @@ def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
         return error
 
 
-def _prepared(design: Design, data: Prepared) -> Prepared:
+def _prepared(design: Design, data: Inputs) -> Inputs:
     return data.of(design)
 
 
 def _check_labels(tables: list[pd.DataFrame], data: Any, designs: Iterator[Any]) -> None:
     """A design has lost the labels that its sample would check. Any one sample serves for all."""
-    samples = (_attempt(Prepared.sample, _attempt(_prepared, each, data)) for each in designs)
+    samples = (_attempt(Inputs.sample, _attempt(_prepared, each, data)) for each in designs)
     if tables and (sample := next((s for s in samples if isinstance(s, Sample)), None)):
         for table in tables:
             check_labels(data.frame, table, data.options, sample)
 
 
 def _together(
-    runners: dict[str, Any], data: Prepared | ValueError, design: Any, tables: list[Numbers]
+    runners: dict[str, Any], data: Inputs | ValueError, design: Any, tables: list[Numbers]
 ) -> dict[tuple[int, str], Row]:
     """The rows that can be made for many columns at once, by outcome and test."""
     if isinstance(data, ValueError):
@@ -203,7 +203,7 @@ class _Weights:
             else _on_whole(frame, self.w, options.id, by)
         )
 
-    def on(self, rows: Ints, group: Prepared) -> Aligned:
+    def on(self, rows: Ints, group: Inputs) -> Aligned:
         if self.options.unit is not None:
             return group.under(self.w).weights()
         if self.whole:

@@ -22,7 +22,7 @@ from geosac.inference import many
 from geosac.premises.base import Call, Cases
 from geosac.sample.batch import Batch, Shared
 from geosac.sample.design import Design
-from geosac.sample.prepared import Prepared
+from geosac.sample.inputs import Inputs
 
 _CELLS, _DRAWN_CELLS = 2**18, 2**21  # in a block; a wider one shares each draw more widely
 _MOST_KEPT = 8  # sets of rows
@@ -34,7 +34,7 @@ class Together:
 
     test: Test
     own: dict[str, Any]
-    data: Prepared
+    data: Inputs
     design: Callable[[int], Any]
     _first: dict[bytes, tuple[Shared, Any]] = field(default_factory=dict)
 
@@ -80,7 +80,7 @@ class Together:
         pvalues = figures["pvalue"]
         cases = Cases(self.data, batch, pvalues, first.alternative, method.by_draws, self._another)
         premises = method.premises
-        doubts = np.array([~each.spares(cases) for each in premises]).T.tolist()
+        doubts = np.array([~each.screen(cases) for each in premises]).T.tolist()
         rows = zip(*(column.tolist() for column in figures.values()), strict=True)
         for j, (row, doubted) in enumerate(zip(rows, doubts, strict=True)):
             if np.isnan(pvalues[j]):

@@ -19,7 +19,7 @@ from geosac.parallel import run_tasks
 from geosac.results.regions import COLUMNS, RegionsResult
 from geosac.sample.core import Sample
 from geosac.sample.regression import Regression
-from geosac.sample.scanning import Ground
+from geosac.sample.scanning import StudyArea
 from geosac.stats.regions import kdtree, scan, simulated_counts
 from geosac.stats.regions.masses import Masses
 from geosac.stats.regression import glm
@@ -33,7 +33,7 @@ Draw = Callable[[np.random.Generator, int], Floats]
 
 
 def regions(
-    ground: Ground,
+    area: StudyArea,
     *,
     alternative: str = "two-sided",
     max_share: float = 0.25,
@@ -46,7 +46,7 @@ def regions(
     check_draws("n_resamples", n_resamples)
     check_number("alpha", alpha, least=1e-12, below=1)
     check_number("max_share", max_share, least=1e-9, below=1)
-    s, places = ground.sample, ground.places
+    s, places = area.sample, area.places
     if places is None and max_share != 0.25:
         note(option("max_share") + " limits circles, and not connected regions.")
     # By place, so that the order of the rows changes neither ties nor draws.
@@ -82,7 +82,7 @@ def regions(
         if places.sections is not None:
             circles = _within(circles, places.sections[order])
         whole = "expected cases" if counted else "units"
-        how = f"circles of up to {100 * max_share:g}% of the {whole}{ground.where}"
+        how = f"circles of up to {100 * max_share:g}% of the {whole}{area.where}"
         if not len(circles.units):
             raise ValueError(f"There are no {how}. Raise " + option("max_share") + ".")
         if circles.whole:
@@ -135,10 +135,10 @@ def normal_scores(regression: Regression) -> tuple[Floats, Floats]:
     return _of_unit_spread(q, ndtri((ranks - 0.5) / len(e))), q
 
 
-def _ranks(regression: Regression, order: Ints) -> tuple[Floats, scan.Score, Draw]:
+def _ranks(regression: Regression, order: Ints) -> tuple[Floats, scan.Statistic, Draw]:
     """With Freedman and Lane's permutations."""
     values, q = (each[order] for each in normal_scores(regression))
-    return values, scan.Score(q=q), partial(_permuted, values, q)
+    return values, scan.Statistic(q=q), partial(_permuted, values, q)
 
 
 def _of_unit_spread(q: Floats, values: Floats) -> Floats:
@@ -150,7 +150,7 @@ def _permuted(values: Floats, q: Floats, rng: np.random.Generator, size: int) ->
     return _of_unit_spread(q, rng.permuted(np.tile(values, (size, 1)), axis=1).T)
 
 
-def _counts(model: glm.Model) -> tuple[Floats, scan.Score, Draw]:
+def _counts(model: glm.Model) -> tuple[Floats, scan.Statistic, Draw]:
     """A negative binomial's cases count for less where they vary more than a Poisson's."""
     mean, family = model.family.curve(model.eta)[0], model.family
     worth = 1 / (1 + family.alpha * mean)
@@ -163,7 +163,11 @@ def _counts(model: glm.Model) -> tuple[Floats, scan.Score, Draw]:
     elif family.name == "negative_binomial":
         alpha = family.alpha / model.prior
         simulate = simulated_counts.PermutedQuantiles(model.counts, expected / worth, alpha)
-    return cases, scan.Score(expected, trials=trials), partial(_scaled, simulate, worth, expected)
+    return (
+        cases,
+        scan.Statistic(expected, trials=trials),
+        partial(_scaled, simulate, worth, expected),
+    )
 
 
 def _scaled(

@@ -66,7 +66,7 @@ def lm_tests(
     return replace(result, calls=_calls(s, result.suggestion))
 
 
-def _pvalue(score: scores.Score, alternative: str) -> float:
+def _pvalue(score: scores.ScoreTest, alternative: str) -> float:
     """A test of several coefficients has no side."""
     if not score.sign or alternative == "two-sided":
         return float(chdtrc(score.df, score.statistic))

@@ -24,7 +24,7 @@ def are_quadrilaterals(shapes: NDArray[np.object_]) -> bool:
 
 
 @dataclass(frozen=True)
-class Cells:
+class Raster:
     """``units`` has the position of each cell's shape, or -1. The corner at which a cell starts is
     ``origin + (column, row) @ sides``."""
 
@@ -33,7 +33,7 @@ class Cells:
     sides: Floats
 
     @classmethod
-    def of(cls, shapes: NDArray[np.object_]) -> Cells | None:
+    def of(cls, shapes: NDArray[np.object_]) -> Raster | None:
         """None unless each shape is a different cell. The grid may be rotated, and have holes."""
         if not are_quadrilaterals(shapes):
             return None

@@ -17,7 +17,7 @@ from matplotlib.transforms import Affine2D
 from numpy.typing import NDArray
 
 from geosac.arrays import Ints
-from geosac.plots.cells import Cells, are_quadrilaterals
+from geosac.plots.cells import Raster, are_quadrilaterals
 from geosac.plots.look import INK, Fill
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _MESH = 400  # so many shapes, all with four sides, are taken for a raster that 
 
 def is_raster(geometry: GeoSeries) -> bool:
     shapes = geometry.to_numpy()
-    return are_quadrilaterals(shapes) and (len(shapes) >= _MESH or Cells.of(shapes) is not None)
+    return are_quadrilaterals(shapes) and (len(shapes) >= _MESH or Raster.of(shapes) is not None)
 
 
 def pixels(units: Ints, classes: Ints, fills: Sequence[Fill]) -> NDArray[np.uint8]:
@@ -40,7 +40,7 @@ def pixels(units: Ints, classes: Ints, fills: Sequence[Fill]) -> NDArray[np.uint
 def draw(ax: Axes, geometry: GeoSeries, classes: Ints, fills: Sequence[Fill]) -> None:
     shapes = geometry.to_numpy()
     hatched = np.array([fill.hatched for fill in fills])[classes]
-    if cells := Cells.of(shapes):
+    if cells := Raster.of(shapes):
         (a, b), (c, d), (e, f) = *cells.sides, cells.origin
         rows, cols = cells.units.shape
         image = AxesImage(ax, interpolation="none", origin="lower", extent=(0, cols, 0, rows))

@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from geosac.plots import fonts, frame
-from geosac.plots.cells import Cells
+from geosac.plots.cells import Raster
 from geosac.plots.look import INK
 
 _MOST_NAMED, _MOST_NUMBERED, _LONGEST = 6, 20, 18
@@ -36,7 +36,7 @@ class Outline(NamedTuple):
         if shapely.get_dimensions(shapes).min() < 2:
             hull = shapely.convex_hull(shapely.geometrycollections(shapes))
             return cls(hull.buffer(width / 25) if width else hull, *words)
-        if cells := Cells.of(shapes):
+        if cells := Raster.of(shapes):
             strips = cells.strips(np.ones(len(shapes), dtype=bool))
             return cls(shapely.transform(shapely.union_all(strips), cells.on_map), *words)
         whole = shapely.union_all(shapely.make_valid(shapes))

@@ -16,7 +16,7 @@ import shapely
 
 from geosac.arrays import Floats, Ints
 from geosac.plots import images, look, maps
-from geosac.plots.cells import Cells
+from geosac.plots.cells import Raster
 from geosac.plots.look import INK, Fill
 
 _MOST_CELLS = 50_000  # a larger raster is one image, with no tooltips
@@ -128,7 +128,7 @@ def class_map(
     options = dict(options or {})
     _check(options)
     colours = np.array([fill.colour for fill in fills])
-    if len(geometry) > _MOST_CELLS and (cells := Cells.of(geometry.to_numpy())):
+    if len(geometry) > _MOST_CELLS and (cells := Raster.of(geometry.to_numpy())):
         drawn = _as_image(geometry, cells, codes, fills, options)
     else:
         drawn = _as_shapes(geometry, tips, colours[codes], on_top, options)
@@ -155,7 +155,7 @@ def _as_shapes(
 
 
 def _as_image(
-    geometry: Any, cells: Cells, codes: Ints, fills: Sequence[Fill], options: dict[str, Any]
+    geometry: Any, cells: Raster, codes: Ints, fills: Sequence[Fill], options: dict[str, Any]
 ) -> Any:
     """Leaflet stretches an image evenly over its own projection, so the pixels are taken there."""
     from folium.raster_layers import ImageOverlay

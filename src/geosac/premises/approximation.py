@@ -19,9 +19,9 @@ from geosac.premises.base import (
     Cases,
     Premise,
     Verdict,
+    clears_all,
+    clears_none,
     gives,
-    spares_all,
-    spares_none,
 )
 from geosac.results.base import LEVEL, format_p
 from geosac.stats.regression.ols import column_dots
@@ -56,11 +56,11 @@ def _few_counts(case: Case) -> Verdict | None:
     ):
         return None  # yes and no, with enough of each
     detail = "The mean count is below 1, where this p-value is rough"
-    if hasattr(case.made, "periods"):  # a panel has no test by draws
+    if hasattr(case.tested, "periods"):  # a panel has no test by draws
         return Verdict(FAILS, f"{detail}: sum the counts over longer periods.", matters=True)
-    own = case.made is s and case.found and s.n <= _MOST_REDRAWN
+    own = case.tested is s and case.found and s.n <= _MOST_REDRAWN
     other = case.run(better) if own else None
-    way = _worded(better) if case.made is s else option("resample", "model")
+    way = _worded(better) if case.tested is s else option("resample", "model")
     way = way + f" {gives(other)}" if other else "use " + way
     return Verdict(FAILS, f"{detail}: " + way + ".", matters=True)
 
@@ -105,10 +105,10 @@ def _smooth_or_confirmed(cases: Cases) -> Mask:
     doubtful = cases.found & (cases.pvalues > _BEYOND_DOUBT) & (n <= _MOST_REDRAWN)
     if n >= _FEW_UNITS and doubtful.any():
         doubtful &= _heaviness(batch.e) > CLEARLY
-    spared = ~doubtful
+    cleared = ~doubtful
     if cases.by_draws and doubtful.any():
-        spared[doubtful] = cases.run(cases.by_draws, batch.take(doubtful)) <= LEVEL
-    return spared
+        cleared[doubtful] = cases.run(cases.by_draws, batch.take(doubtful)) <= LEVEL
+    return cleared
 
 
 def _few_for_chi_squared(case: Case) -> Verdict | None:
@@ -154,18 +154,18 @@ def _worded(other: Call) -> str:
     return call(other.test, **other.options)
 
 
-def _approximation(*evidence: Evidence, spares: Callable[[Cases], Mask] = spares_none) -> Premise:
+def _approximation(*evidence: Evidence, screen: Callable[[Cases], Mask] = clears_none) -> Premise:
     def judge(case: Case) -> Verdict:
         found = next(filter(None, (each(case) for each in evidence)), None)
         return found or Verdict(
             HOLDS, f"Nothing in these {case.sample.n:,} values speaks against it."
         )
 
-    return Premise("the approximation holds", judge, spares)
+    return Premise("the approximation holds", judge, screen)
 
 
-NORMAL_LAW = _approximation(_few_counts, _rough, spares=_smooth_or_confirmed)
+NORMAL_LAW = _approximation(_few_counts, _rough, screen=_smooth_or_confirmed)
 CHI_SQUARED = _approximation(_few_for_chi_squared, _rough)
 NORMAL_TAILS = _approximation(_few_counts, _far_tails)
 MANY_JOINS = _approximation(_few_joins)
-MANY_COUNTS = _approximation(_few_counts, spares=spares_all)
+MANY_COUNTS = _approximation(_few_counts, screen=clears_all)

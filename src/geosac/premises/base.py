@@ -13,7 +13,7 @@ from geosac.arrays import Floats, Mask
 from geosac.results.base import LEVEL, format_p
 from geosac.sample.batch import Batch
 from geosac.sample.core import Sample
-from geosac.sample.prepared import Prepared
+from geosac.sample.inputs import Inputs
 
 HOLDS, FAILS, ASSUMED = "holds", "fails", "assumed"
 CLEARLY = 1 - 1e-6  # of a threshold: nearer than this, rounding might decide
@@ -43,7 +43,7 @@ class Case:
 
     Attributes
     ----------
-    made
+    tested
         What the test took: the sample, a panel or rings.
     by_draws, unequal
         The test that does without its approximation; the one that can do without equal variances.
@@ -53,8 +53,8 @@ class Case:
         Whether this method is valid for a model of counts too.
     """
 
-    data: Prepared
-    made: Any
+    data: Inputs
+    tested: Any
     result: Any
     by_draws: Call | None
     unequal: str
@@ -63,7 +63,7 @@ class Case:
 
     @property
     def sample(self) -> Sample:
-        return getattr(self.made, "sample", self.made)
+        return getattr(self.tested, "sample", self.tested)
 
     @property
     def found(self) -> bool:
@@ -74,7 +74,7 @@ class Case:
 class Cases:
     """One test of a batch of outcomes. ``run`` gives another test's p-values for a batch."""
 
-    data: Prepared
+    data: Inputs
     batch: Batch
     pvalues: Floats
     alternative: str
@@ -86,26 +86,26 @@ class Cases:
         return self.pvalues <= LEVEL
 
 
-def spares_none(cases: Cases) -> Mask:
+def clears_none(cases: Cases) -> Mask:
     return np.zeros(cases.batch.size, dtype=bool)
 
 
-def spares_all(cases: Cases) -> Mask:
+def clears_all(cases: Cases) -> Mask:
     """For a premise that does not concern unweighted least squares, as a batch always is."""
-    return ~spares_none(cases)
+    return ~clears_none(cases)
 
 
 @dataclass(frozen=True)
 class Premise:
     """``judge`` gives None for data that the premise does not concern.
 
-    ``spares`` only saves time. It marks the columns of a batch that ``judge`` is sure not to
+    ``screen`` only saves time. It marks the columns of a batch that ``judge`` is sure not to
     caution, and all others are judged one by one.
     """
 
     name: str
     judge: Callable[[Case], Verdict | None]
-    spares: Callable[[Cases], Mask] = spares_none
+    screen: Callable[[Cases], Mask] = clears_none
 
 
 def judged(case: Case, premises: Iterable[Premise]) -> Any:

@@ -27,7 +27,7 @@ from geosac.results.base import LEVEL, format_p
 from geosac.sample import variables
 from geosac.sample.core import Sample
 from geosac.sample.design import Design
-from geosac.sample.prepared import Prepared
+from geosac.sample.inputs import Inputs
 from geosac.sample.terms import Terms
 from geosac.stats.autocorrelation import moran
 from geosac.stats.pvalues import normal_tails
@@ -46,7 +46,7 @@ class _Squares(NamedTuple):
     added: Floats
 
 
-def _curvable(data: Prepared, design: Design) -> list[int]:
+def _curvable(data: Inputs, design: Design) -> list[int]:
     """The regressors that have a square: those with three values or more."""
     return [
         j
@@ -57,7 +57,7 @@ def _curvable(data: Prepared, design: Design) -> list[int]:
     ]
 
 
-def _squares(data: Prepared, s: Sample, fit: ols.Fit) -> _Squares:
+def _squares(data: Inputs, s: Sample, fit: ols.Fit) -> _Squares:
     design, model = s.regression.design, s.regression.model
     places = np.array(_curvable(data, design), dtype=np.intp)
     x = design.x[:, places]
@@ -75,7 +75,7 @@ def _squares(data: Prepared, s: Sample, fit: ols.Fit) -> _Squares:
     return _Squares(places[new], x[:, new] / np.sqrt(after[new]))
 
 
-def _kept_squares(data: Prepared, s: Sample, fit: ols.Fit) -> _Squares:
+def _kept_squares(data: Inputs, s: Sample, fit: ols.Fit) -> _Squares:
     return data.reused("squares", fit.slopes, s.rows, partial(_squares, data, s, fit))
 
 
@@ -114,7 +114,7 @@ def _quoted(name: str) -> str:
     return name if name.isidentifier() else f"`{name}`"
 
 
-def _formula(data: Prepared, design: Design) -> str | None:
+def _formula(data: Inputs, design: Design) -> str | None:
     """The regression as a formula, if it can be written as one."""
     if variables.is_formula(data.frame, data.y):
         return data.y
@@ -131,7 +131,7 @@ def _formula(data: Prepared, design: Design) -> str | None:
     return f"{_quoted(outcome)} ~ " + " + ".join(map(_quoted, names[1:]))
 
 
-def _advice(data: Prepared, design: Design, terms: list[str]) -> str:
+def _advice(data: Inputs, design: Design, terms: list[str]) -> str:
     if (formula := _formula(data, design)) is None:
         return f"Add the square of {few(terms)} to the regressors, and test again."
     mentioned = map(str, Terms.of(data.frame, formula).names)
@@ -147,8 +147,8 @@ def _advice(data: Prepared, design: Design, terms: list[str]) -> str:
 def _right_form(case: Case) -> Verdict | None:
     s = case.sample
     design, fit = s.regression.design, s.fit
-    is_spatial = bool(design.own and design.own.has_weights)
-    if (design.own and not is_spatial) or not _curvable(case.data, design):
+    is_spatial = bool(design.fitted_model and design.fitted_model.has_weights)
+    if (design.fitted_model and not is_spatial) or not _curvable(case.data, design):
         return None
     if is_spatial:  # it can absorb a curve and leave no pattern, so least squares is judged
         fit = ols.fit(design.y, design.x, None)
@@ -182,11 +182,11 @@ def _right_form(case: Case) -> Verdict | None:
 
 
 def _straight(cases: Cases) -> Mask:
-    spared, s = ~cases.found, cases.batch.shared.sample
-    if spared.all() or not len((squares := _kept_squares(cases.data, s, s.fit)).places):
-        return np.ones_like(spared)
+    cleared, s = ~cases.found, cases.batch.shared.sample
+    if cleared.all() or not len((squares := _kept_squares(cases.data, s, s.fit)).places):
+        return np.ones_like(cleared)
     pvalues = _pvalues(squares.added, cases.batch.e, max(s.moments.df - 1, 1))
-    return spared | (CLEARLY * pvalues.min(axis=0) > _CURVED / len(squares.places))
+    return cleared | (CLEARLY * pvalues.min(axis=0) > _CURVED / len(squares.places))
 
 
 RIGHT_FORM = Premise("the regression has the right form", _right_form, _straight)

@@ -11,14 +11,14 @@ from geosac.arrays import Ints, Mask, Matrix
 from geosac.messages import show
 from geosac.premises.base import FAILS, Case, Cases, Premise, Verdict
 from geosac.premises.places import cross_section
-from geosac.sample.prepared import Prepared
+from geosac.sample.inputs import Inputs
 from geosac.sample.rings import Rings
-from geosac.sample.scanning import Ground
+from geosac.sample.scanning import StudyArea
 from geosac.weights.build import usual_name
 from geosac.weights.stacked import Stack, stacks
 
 
-def _stacks(data: Prepared, rows: Ints, w: Matrix | None) -> list[Stack]:
+def _stacks(data: Inputs, rows: Ints, w: Matrix | None) -> list[Stack]:
     if data.declared.z:  # maps at different heights are then one body
         return []
     return data.reused("one map", w, rows, partial(stacks, data.units.frame, rows, w))
@@ -30,11 +30,11 @@ def _unstacked(cases: Cases) -> Mask:
 
 
 def _one_map(case: Case) -> Verdict | None:
-    data, taken = case.data, case.made
+    data, taken = case.data, case.tested
     w: Matrix | None
     if isinstance(taken, Rings) and taken.kind == "order":
         rows, w = taken.rows, taken.weights[0]
-    elif isinstance(taken, Rings) or (isinstance(taken, Ground) and taken.places is not None):
+    elif isinstance(taken, Rings) or (isinstance(taken, StudyArea) and taken.places is not None):
         if data.space:
             return None
         rows, w = (taken if isinstance(taken, Rings) else taken.sample).rows, None

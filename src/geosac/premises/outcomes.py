@@ -20,8 +20,8 @@ from geosac.premises.base import (
     Cases,
     Premise,
     Verdict,
+    clears_all,
     gives,
-    spares_all,
 )
 from geosac.sample import counts
 from geosac.stats.autocorrelation import moran
@@ -37,7 +37,7 @@ def _populations(case: Case) -> Verdict | None:
         y = design.y
         if (
             design.levels
-            or design.own
+            or design.fitted_model
             or design.weights is not None
             or y.min() < 0
             or np.any(y % 1)
@@ -75,7 +75,7 @@ def _rate(case: Case) -> Verdict | None:
     if counts.growth(design.y, design.weights) <= counts.GROWS:
         return Verdict(HOLDS, "The outcome does not grow in step with the exposure.")
     other = None
-    if case.made is case.sample:
+    if case.tested is case.sample:
         rows = case.data.design()
         as_counts = counts.with_family(
             replace(rows, weights=None), "poisson", rows.weights, "", Names(case.data.units.frame)
@@ -122,6 +122,6 @@ def _not_negative(cases: Cases) -> Mask:
     )
 
 
-POPULATIONS = Premise("counts have their populations", _populations, spares_all)
-RATE = Premise("a rate is a rate", _rate, spares_all)
+POPULATIONS = Premise("counts have their populations", _populations, clears_all)
+RATE = Premise("a rate is a rate", _rate, clears_all)
 STORED = Premise("stored residuals are those of least squares", _stored, _not_negative)

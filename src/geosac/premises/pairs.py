@@ -26,7 +26,7 @@ _KEPT = 0.5  # of the statistic, with which a finding has only lost precision
 
 
 def _no_trend(case: Case) -> Verdict:
-    pair, places, result = case.made, case.data.units.frame, case.result
+    pair, places, result = case.tested, case.data.units.frame, case.result
     s = pair.sample
     if not has_geometry(places) or unplaced(geometry := places.geometry.iloc[s.rows]).any():
         return Verdict(ASSUMED, "A trend across the map cannot be checked without coordinates.")
@@ -58,7 +58,7 @@ def _equal_variances(case: Case) -> Verdict:
     """The statistic is a sum of products, which varies more if large factors lie together."""
     if not case.found:
         return UNCHECKED
-    pair, result = case.made, case.result
+    pair, result = case.tested, case.result
     c, b = statistics.loadings(pair.sample.e, pair.sample.w, result.method), pair.other.e
     left = b - c * (c @ b) / (c @ c)
     ratio = np.mean((c * left) ** 2) / max(np.mean(c**2) * np.mean(left**2), 1e-300)
@@ -78,7 +78,7 @@ def _equal_variances(case: Case) -> Verdict:
 def _not_just_population(case: Case) -> Verdict | None:
     if not case.found:
         return None
-    names = [followed_by(case.data, each) for each in (case.made.sample, case.made.other)]
+    names = [followed_by(case.data, each) for each in (case.tested.sample, case.tested.other)]
     if None in names:
         return None
     return Verdict(

@@ -11,14 +11,14 @@ _BEYOND_CHANCE, _SLIGHT = 2.58, 0.1  # a z-score, and a correlation
 
 
 def _independent(case: Case) -> Verdict:
-    correlation, z = case.made.persistence
+    correlation, z = case.tested.persistence
     if z != z:
         return Verdict(ASSUMED, "There are too few periods for a check.")
     said = f"correlation with the period before is {correlation:.2f}"
     if abs(z) < _BEYOND_CHANCE or abs(correlation) < _SLIGHT:
         return Verdict(HOLDS, f"The residuals' {said}.")
     way = option("method", "persistent")
-    if case.found and (other := case.made.persistent):
+    if case.found and (other := case.tested.persistent):
         way += f" gives p {format_p(normal_tails(other.z).pvalue(case.result.alternative))}"
     else:
         way += " allows for that"

@@ -28,8 +28,8 @@ from geosac.premises.base import (
     Verdict,
     gives,
 )
+from geosac.sample.inputs import Inputs
 from geosac.sample.pairs import Pair
-from geosac.sample.prepared import Prepared
 from geosac.sample.units import codes_of
 from geosac.weights import sites
 from geosac.weights.geometry import has_geometry, mean_z, unplaced
@@ -87,23 +87,23 @@ class _Seen:
         return found
 
 
-def _seen(data: Prepared, rows: Ints, w: Matrix) -> _Seen:
+def _seen(data: Inputs, rows: Ints, w: Matrix) -> _Seen:
     return data.reused("places", w, rows, partial(_Seen, data.units.frame, rows, w, data.declared))
 
 
 def _unrepeated(cases: Cases) -> Mask:
-    spared, batch, s = ~cases.found, cases.batch, cases.batch.shared.sample
-    if not spared.all() and not (seen := _seen(cases.data, s.rows, s.w)).share_sites:
+    cleared, batch, s = ~cases.found, cases.batch, cases.batch.shared.sample
+    if not cleared.all() and not (seen := _seen(cases.data, s.rows, s.w)).share_sites:
         for column in np.flatnonzero(cases.found).tolist():
             y = batch.values(column)
-            spared[column] = _repeated_id(seen, y) is None and _repeated_values(seen, y) is None
-    return spared
+            cleared[column] = _repeated_id(seen, y) is None and _repeated_values(seen, y) is None
+    return cleared
 
 
 def cross_section(case: Case) -> tuple[Ints, Matrix, Floats]:
     """The rows, their weights and the outcome. A panel is judged by its fullest period."""
     s = case.sample
-    if not (blocks := getattr(case.made, "blocks", None)):
+    if not (blocks := getattr(case.tested, "blocks", None)):
         return s.rows, s.w, s.regression.design.y
     fullest = int(np.argmax(sizes := [block.shape[0] for block in blocks]))
     part = slice(sum(sizes[:fullest]), sum(sizes[: fullest + 1]))
@@ -133,7 +133,7 @@ def _own_place(case: Case) -> Verdict:
         "whether or not there is a pattern. "
     )
     grave = places <= (1 - _GRAVE) * len(rows)
-    if getattr(case.made, "blocks", None):
+    if getattr(case.tested, "blocks", None):
         return Verdict(FAILS, found + "Merge the rows that a place has in one period.", grave)
     if (pooled := case.data.units.codes) is not None:  # the user's places were too fine
         frame, own = case.data.frame, pd.Index(rows).get_indexer(pooled)
@@ -280,7 +280,7 @@ def _is_a_name(frame: pd.DataFrame, unit: Any) -> bool:
 
 
 def _test_of_places(case: Case) -> str:
-    if isinstance(case.made, Pair):
+    if isinstance(case.tested, Pair):
         return "bivariate"
     return "join_counts" if case.sample.regression.design.levels else "moran"
 
@@ -292,7 +292,7 @@ def _on_places(case: Case, unit: Any, rows: Ints, codes: Ints) -> tuple[Any, boo
         unit, found = "geosac place", -1 - np.arange(len(frame))
         found[rows] = codes
         frame = frame.assign(**{unit: found})
-    pooled = Prepared(frame, data.y, data.w, replace(data.options, unit=unit))
+    pooled = Inputs(frame, data.y, data.w, replace(data.options, unit=unit))
     test = Call(_test_of_places(case), {})
     if other := case.run(test, pooled):
         return other, True

@@ -18,7 +18,7 @@ from geosac.premises.base import ASSUMED, FAILS, UNCHECKED, Case, Cases, Premise
 from geosac.sample import counts
 from geosac.sample.core import Sample
 from geosac.sample.design import Design
-from geosac.sample.prepared import Prepared
+from geosac.sample.inputs import Inputs
 from geosac.stats.regression import ols
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_FITTED = 5000, 100, 5  # that are looked at
@@ -39,7 +39,7 @@ class _Candidates(NamedTuple):
     log_shares: Floats
 
 
-def _column(data: Prepared, s: Sample, name: Any) -> Floats:
+def _column(data: Inputs, s: Sample, name: Any) -> Floats:
     """A column on the sample's rows; with ``unit=``, its mean at each place."""
     values = data.frame[name].to_numpy(float, na_value=np.nan)
     if (codes := data.units.codes) is not None:
@@ -47,7 +47,7 @@ def _column(data: Prepared, s: Sample, name: Any) -> Floats:
     return values[s.rows]
 
 
-def _candidates(data: Prepared, s: Sample) -> _Candidates:
+def _candidates(data: Inputs, s: Sample) -> _Candidates:
     frame, some = data.frame, np.arange(0, s.n, 1 + s.n // _MOST_ROWS)
     numeric = np.array([dtype.kind in "iuf" for dtype in frame.dtypes], dtype=bool)
     glance = frame.iloc[:: 1 + len(frame) // 200]
@@ -116,7 +116,7 @@ def _are_whole(y: Floats) -> Any:
     return whole & (y.min(axis=0) >= 0) & (y.max(axis=0) >= 2)
 
 
-def _population(data: Prepared, s: Sample, y: Floats, outcome: str) -> Any:
+def _population(data: Inputs, s: Sample, y: Floats, outcome: str) -> Any:
     """The name of the column that the counts follow, or None."""
     if is_like_id(outcome) or _MEASUREMENT.search(outcome):
         return None
@@ -146,7 +146,7 @@ def _totals(design: Design) -> Floats:
     return design.y if design.repeats is None else design.y * design.repeats
 
 
-def followed_by(data: Prepared, s: Sample) -> Any:
+def followed_by(data: Inputs, s: Sample) -> Any:
     """The name of the population that the outcome is a count of, or None."""
     design, y = s.regression.design, _totals(s.regression.design)
     return _population(data, s, np.round(y), _outcome(design.name)) if _are_whole(y) else None
@@ -155,7 +155,7 @@ def followed_by(data: Prepared, s: Sample) -> Any:
 def _not_just_population(case: Case) -> Verdict | None:
     s = case.sample
     design = s.regression.design
-    if design.model or design.levels or design.own or design.weights is not None:
+    if design.model or design.levels or design.fitted_model or design.weights is not None:
         return None
     if not _are_whole(_totals(design)):
         return None
@@ -180,13 +180,13 @@ def _not_just_population(case: Case) -> Verdict | None:
 
 
 def _follow_no_column(cases: Cases) -> Mask:
-    spared, batch = ~cases.found, cases.batch
+    cleared, batch = ~cases.found, cases.batch
     s = batch.shared.sample
-    spared |= ~_are_whole(batch.y[s.rows[:50]] + 2)  # a glance clears most measurements
-    for j in np.flatnonzero(~spared).tolist():
+    cleared |= ~_are_whole(batch.y[s.rows[:50]] + 2)  # a glance clears most measurements
+    for j in np.flatnonzero(~cleared).tolist():
         y, name = batch.values(j), _outcome(batch.name(j))
-        spared[j] = not _are_whole(y) or _population(cases.data, s, np.round(y), name) is None
-    return spared
+        cleared[j] = not _are_whole(y) or _population(cases.data, s, np.round(y), name) is None
+    return cleared
 
 
 NOT_JUST_POPULATION = Premise(

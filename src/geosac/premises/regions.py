@@ -30,7 +30,7 @@ from geosac.premises.variances import EQUAL_VARIANCES, THE_MODEL
 from geosac.results.base import LEVEL
 from geosac.results.regions import RegionsResult
 from geosac.sample.design import LEAST_SQUARES
-from geosac.sample.scanning import Ground
+from geosac.sample.scanning import StudyArea
 from geosac.stats.regression import glm
 
 _SURROUNDINGS = 4, 8, 16, 32, 64  # units next to a region, among which its variance is measured
@@ -48,7 +48,9 @@ def _equal_variances(case: Case) -> Verdict:
     patterned = _variances_have_a_pattern(scores, s.w, numbers == 0)
     doubted = []
     for number in result._significant().index[:_MOST_CHECKED]:
-        tests = _variance_ratios(scores, numbers, number, _distances(case.made, numbers == number))
+        tests = _variance_ratios(
+            scores, numbers, number, _distances(case.tested, numbers == number)
+        )
         pvalue, ratio = min(tests, default=(1, 1))
         if pvalue < _EACH_SURROUNDING / number or (patterned and ratio > 1):
             doubted.append(number)
@@ -68,13 +70,13 @@ def _equal_variances(case: Case) -> Verdict:
     )
 
 
-def _distances(ground: Ground, inside: Mask) -> Floats:
+def _distances(area: StudyArea, inside: Mask) -> Floats:
     """From the region to each unit: on the map, or else in steps from neighbour to neighbour."""
-    if ground.places is None:
-        start, w = np.flatnonzero(inside), ground.sample.w
+    if area.places is None:
+        start, w = np.flatnonzero(inside), area.sample.w
         links = type(w)((w.data, w.indices.astype(np.int32), w.indptr.astype(np.int32)), w.shape)
         return dijkstra(links, False, start, unweighted=True, min_only=True)
-    return KDTree(ground.places.points[inside]).query(ground.places.points)[0]
+    return KDTree(area.places.points[inside]).query(area.places.points)[0]
 
 
 def _variance_ratios(

@@ -32,7 +32,7 @@ _LITTLE = "Allowing for unequal ones adds little to the variance of Moran's I."
 
 def _equal(case: Case) -> Verdict:
     s = case.sample
-    if s.regression.design.own:
+    if s.regression.design.fitted_model:
         return _after_the_fit(case)
     if not case.found:
         return UNCHECKED
@@ -46,7 +46,7 @@ def _equal(case: Case) -> Verdict:
     if ratio <= _MORE_VARIABLE:
         return Verdict(HOLDS, _LITTLE)
     pvalue = float(normal_tails(z).pvalue(case.result.alternative))
-    if pvalue <= LEVEL / len(getattr(case.made, "nulls", [0])):
+    if pvalue <= LEVEL / len(getattr(case.tested, "nulls", [0])):
         return Verdict(HOLDS, f"Allowing for unequal ones, Moran's p {format_p(pvalue)}.")
     if not sized and isinstance(case.result, LocalResult) and _is_only_raised(case):
         return Verdict(HOLDS, "Neighbours differ about as much in the clusters as elsewhere.")
@@ -82,12 +82,14 @@ def _is_only_raised(case: Case) -> bool:
 
 def _survive(cases: Cases) -> Mask:
     """No finding, or one that unequal variances do not explain."""
-    spared, batch = ~cases.found, cases.batch
-    if not spared.all():
+    cleared, batch = ~cases.found, cases.batch
+    if not cleared.all():
         _, variance, z = batch.robust(cases.found)
         little = variance / batch.shared.sample.moments.variance < CLEARLY * _MORE_VARIABLE
-        spared[cases.found] = little | (normal_tails(z).pvalue(cases.alternative) < CLEARLY * LEVEL)
-    return spared
+        cleared[cases.found] = little | (
+            normal_tails(z).pvalue(cases.alternative) < CLEARLY * LEVEL
+        )
+    return cleared
 
 
 def _after_the_fit(case: Case) -> Verdict:
@@ -104,7 +106,7 @@ def _after_the_fit(case: Case) -> Verdict:
         )
     z = table["z"].to_numpy()
     pvalue = float(normal_tails(np.nanmax(np.abs(z)) / ratio**0.5).pvalue("two-sided"))
-    if pvalue <= LEVEL / len(getattr(case.made, "nulls", [0])):
+    if pvalue <= LEVEL / len(getattr(case.tested, "nulls", [0])):
         return Verdict(HOLDS, "Allowing for unequal ones leaves the finding.")
     return Verdict(
         FAILS,

@@ -17,7 +17,7 @@ from geosac.names import by_name_alone, place_names
 from geosac.report import findings, pictures, prose
 from geosac.report.page import Report
 from geosac.results.base import LEVEL, SIDES, format_figure, format_p
-from geosac.sample.prepared import Prepared
+from geosac.sample.inputs import Inputs
 from geosac.sample.units import Units
 from geosac.weights import describe
 from geosac.weights.geometry import has_geometry
@@ -27,7 +27,7 @@ _MOST_NAMED = 10
 
 
 def report(
-    data: Prepared, alternative: str, n_resamples: int, rng: int, command: str | None = None
+    data: Inputs, alternative: str, n_resamples: int, rng: int, command: str | None = None
 ) -> Report:
     """``command`` is the command line that asked for it, if one did."""
     check_whole("rng", rng, 0)

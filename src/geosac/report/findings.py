@@ -16,8 +16,8 @@ from geosac.messages import warnings_silenced
 from geosac.premises.variances import EQUAL_VARIANCES
 from geosac.results.base import LEVEL
 from geosac.sample import core
+from geosac.sample.inputs import Inputs
 from geosac.sample.options import Options
-from geosac.sample.prepared import Prepared
 from geosac.weights import spec
 from geosac.weights.geometry import has_geometry
 
@@ -51,7 +51,7 @@ class Row:
 class Findings:
     """``rows`` begins with the chosen weights. ``checks`` are the tests of other assumptions."""
 
-    data: Prepared
+    data: Inputs
     sample: core.Sample
     rows: list[Row]
     checks: list[Any]
@@ -99,28 +99,31 @@ def verdict(result: Any) -> int:
 def has_regressors(sample: core.Sample) -> bool:
     design = sample.regression.design
     return bool(
-        design.own or design.within or sample.fit.rank > 1 or np.ptp(design.x, axis=0).any()
+        design.fitted_model
+        or design.within
+        or sample.fit.rank > 1
+        or np.ptp(design.x, axis=0).any()
     )
 
 
-def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findings:
+def find(data: Inputs, alternative: str, n_resamples: int, rng: int) -> Findings:
     sample, aligned, frame = data.sample(), data.weights(), data.units.frame
     fitted_w = aligned if data.options.fitted_w is None else data.options.fitted_w
     unjoined = replace(data, options=replace(data.options, id=None, fitted_w=fitted_w))
 
-    def run(name: str, on: Prepared = data, **own: Any) -> Any:
+    def run(name: str, on: Inputs = data, **own: Any) -> Any:
         usual = {"rng": rng, "alternative": alternative}
         test = CATALOGUE[name]
         return test(on, **{key: usual[key] for key in usual.keys() & test.options} | own)
 
-    def if_it_holds(name: str, otherwise: str, on: Prepared = data) -> Any:
+    def if_it_holds(name: str, otherwise: str, on: Inputs = data) -> Any:
         try:
             CATALOGUE[name].check_kind(kind := sample.regression.kind)
         except ValueError:
             return Skipped(f"{otherwise} not hold for {kind} residuals.")
         return _attempt(partial(run, name, on))
 
-    def gq(on: Prepared) -> Any:
+    def gq(on: Inputs) -> Any:
         if sample.n > _MOST_FOR_GQ:
             return Skipped(f"It is not run above {_MOST_FOR_GQ:,} units.")
         return if_it_holds("gq_sp", "It does", on)
@@ -128,7 +131,7 @@ def find(data: Prepared, alternative: str, n_resamples: int, rng: int) -> Findin
     def coefficients() -> Any:
         if not has_regressors(sample):
             return Skipped("There are no regressors, and so no coefficients.")
-        if sample.n > _MOST_FOR_COEFFICIENTS and not sample.regression.design.own:
+        if sample.n > _MOST_FOR_COEFFICIENTS and not sample.regression.design.fitted_model:
             return Skipped(
                 f"Above {_MOST_FOR_COEFFICIENTS:,} units the intervals can take a minute. Run "
                 + either("coefficients()", "geosac coefficients")

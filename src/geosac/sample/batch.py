@@ -55,8 +55,8 @@ class Shared:
         return _NEARLY_FITTED + 1000 * ols.EPS * np.abs(np.linalg.inv(r[:, :rank])).sum()
 
     @cached_property
-    def robust(self) -> robust.Form:
-        return robust.Form.of(self.sample.fit, self.sample.moments.u)
+    def robust(self) -> robust.SharedTerms:
+        return robust.SharedTerms.of(self.sample.fit, self.sample.moments.u)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from geosac.advice import option
 from geosac.arrays import Floats, Ints, Mask
 from geosac.messages import count, few, note
 from geosac.names import Names
-from geosac.stats.autocorrelation.after_models import Law
+from geosac.stats.autocorrelation.after_models import NullDistribution
 from geosac.stats.regression import glm
 
 # The kinds of residual.
@@ -24,7 +24,7 @@ SMOOTHED = "a mixed, GLS, local or frequency-weighted model's"
 
 
 @dataclass(frozen=True)
-class Own:
+class FittedModel:
     """A fitted model's own residuals, in its order, and how to allow for the fit.
 
     Attributes
@@ -43,7 +43,7 @@ class Own:
     kind: str
     name: str
     residuals: Floats
-    law: Callable[[Ints, Any], Law | None]
+    law: Callable[[Ints, Any], NullDistribution | None]
     has_weights: bool = False
     error: float | None = None
     groups: Ints | None = None
@@ -88,14 +88,14 @@ class Design:
     terms: list[str] | None = None
     within: tuple[str, ...] = ()
     stderr: Callable[[], Any] | None = None
-    own: Own | None = None
+    fitted_model: FittedModel | None = None
     unpooled: Unpooled | None = None
     fits: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def kind(self) -> str:
-        if self.own:
-            return self.own.kind
+        if self.fitted_model:
+            return self.fitted_model.kind
         return COUNTS if self.model else LEAST_SQUARES if self.weights is None else WEIGHTED
 
     @property
@@ -122,7 +122,8 @@ class Design:
             weights=weights,
             model=model,
             repeats=repeats,
-            own=self.own and replace(self.own, rows=self.own.rows[rows]),
+            fitted_model=self.fitted_model
+            and replace(self.fitted_model, rows=self.fitted_model.rows[rows]),
         )
 
     def with_terms(self, x: Floats, terms: list[str]) -> Design:

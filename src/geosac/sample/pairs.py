@@ -15,7 +15,7 @@ from geosac.messages import count, few, show, warn
 from geosac.names import Names
 from geosac.sample import core, variables
 from geosac.sample.design import LEAST_SQUARES, Design
-from geosac.sample.prepared import Prepared
+from geosac.sample.inputs import Inputs
 from geosac.sample.regression import Regression
 from geosac.stats.autocorrelation import gq
 
@@ -34,7 +34,7 @@ class Pair:
         return self.sample.regression
 
 
-def pair(data: Prepared, *, b: Any = None) -> Pair:
+def pair(data: Inputs, *, b: Any = None) -> Pair:
     if b is None:
         raise ValueError("This test needs a second variable. Name it with " + option("b") + ".")
     first, second = (_plain(data, y, name) for y, name in ((data.y, "a"), (b, "b")))
@@ -55,7 +55,7 @@ def pair(data: Prepared, *, b: Any = None) -> Pair:
     return Pair(s, other, data.reused("spectrum", s.w, s.rows, decompose))
 
 
-def spatial_lag(data: Prepared) -> pd.Series:
+def spatial_lag(data: Inputs) -> pd.Series:
     """The weighted sum of each place's neighbours' values, on the frame's rows."""
     places, options = data.units.frame, data.options
     design, names = data.of(_plain(data, data.y, "y")).design(), Names(places)
@@ -72,7 +72,7 @@ def spatial_lag(data: Prepared) -> pd.Series:
     return data.units.spread(pd.Series(values, places.index, name="lag"))
 
 
-def _plain(data: Prepared, y: Any, argument: str) -> Design:
+def _plain(data: Inputs, y: Any, argument: str) -> Design:
     design = variables.resolve(data.frame, y, data.options)
     if design.kind != LEAST_SQUARES or design.given or design.x.shape[1] or not design.intercept:
         raise ValueError(

@@ -17,8 +17,8 @@ from geosac.messages import check_choice, context, few, show
 from geosac.names import Names
 from geosac.sample import core
 from geosac.sample.core import Sample
+from geosac.sample.inputs import Inputs
 from geosac.sample.periods import PeriodWeights
-from geosac.sample.prepared import Prepared
 from geosac.sample.regression import Regression, check_rows, regress
 from geosac.sample.rows import check_labels
 from geosac.stats.panels import persistent as persistent_stats
@@ -77,7 +77,7 @@ class Panel:
 
 
 def panel(
-    data: Prepared,
+    data: Inputs,
     *,
     unit: Any,
     time: Any,

@@ -13,8 +13,8 @@ from geosac.messages import few
 from geosac.sample.options import Options
 from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
 from geosac.weights.geometry import same_shapes
+from geosac.weights.join.candidates import Pairing
 from geosac.weights.join.keys import Key, values_of
-from geosac.weights.join.readings import Pairing
 from geosac.weights.source import is_built, load
 
 

@@ -43,7 +43,7 @@ class Regression:
         """The method by which the default test allows for the fit, or for unequal variances. The
         weights of a model that the user fitted are taken to have made them equal, as in spdep."""
         design = self.design
-        if design.own:
+        if design.fitted_model:
             return "fitted"
         if self.model and self.model.family.name not in glm.FAMILIES:
             return "robust"  # it has no population
@@ -78,8 +78,8 @@ class Regression:
     @property
     def overdispersion(self) -> float | None:
         """Pearson's χ² over its degrees of freedom. Yes and no cannot have any."""
-        if self.design.own:
-            return self.design.own.overdispersion
+        if self.design.fitted_model:
+            return self.design.fitted_model.overdispersion
         model, e = self.model, self.fit.residuals
         if model is None or model.family.name not in glm.FAMILIES:
             return None
@@ -100,8 +100,10 @@ class Regression:
     @property
     def subject(self) -> str:
         design = self.design
-        if design.own:
-            return f"{'filtered ' * (design.own.error is not None)}residuals of {design.name}"
+        if design.fitted_model:
+            return (
+                f"{'filtered ' * (design.fitted_model.error is not None)}residuals of {design.name}"
+            )
         if design.kind == COUNTS:
             return f"Pearson residuals of {design.name}"
         if design.weights is not None:
@@ -123,13 +125,13 @@ def regress(
     if groups is None and design.intercept:
         groups = np.zeros(len(rows), dtype=np.intp)
     model = None
-    if part.own:
-        if len(rows) < len(part.own.residuals):
+    if part.fitted_model:
+        if len(rows) < len(part.fitted_model.residuals):
             raise ValueError(
-                f"A {part.own.name} cannot be fitted again on fewer rows, so all of its own must "
-                "be tested. Keep its islands, or fit it on the rows that you want."
+                f"A {part.fitted_model.name} cannot be fitted again on fewer rows, so all of its "
+                "own must be tested. Keep its islands, or fit it on the rows that you want."
             )
-        fitted = ols.fit(part.own.residuals[part.own.rows], part.x[:, :0], None)
+        fitted = ols.fit(part.fitted_model.residuals[part.fitted_model.rows], part.x[:, :0], None)
     elif part.model is not None:
         if len(rows) <= part.x.shape[1] + 2:
             check_rows(len(rows), ols.fit(part.y, part.x, groups).rank, spare)

@@ -15,7 +15,7 @@ from geosac.messages import check_choice, count, few, note
 from geosac.names import Names
 from geosac.parallel import on_threads
 from geosac.sample import core
-from geosac.sample.prepared import Prepared
+from geosac.sample.inputs import Inputs
 from geosac.sample.regression import Regression, check_rows, regress
 from geosac.stats.autocorrelation import moran
 from geosac.weights import rings as ring_weights
@@ -69,7 +69,7 @@ def _row_standardised(links: Matrix) -> Matrix:
     return sparse.csr_array((shares, links.indices, links.indptr), links.shape)
 
 
-def _space(data: Prepared) -> Space:
+def _space(data: Inputs) -> Space:
     """Rings by distance take nothing else from the weights, which need not even join."""
     try:
         return data.space
@@ -78,7 +78,7 @@ def _space(data: Prepared) -> Space:
 
 
 def rings(
-    data: Prepared,
+    data: Inputs,
     *,
     bins: Any = 10,
     kind: str = "distance",
@@ -94,7 +94,11 @@ def rings(
         core.report_islands(matrix, names[rows], options, cut=len(rows) < len(frame))
         edges, weights = ring_weights.by_order(matrix, bins)
         units, label = "steps", f"rings by steps through {aligned.label}"
-    elif w is not None and not (design.own and design.own.has_weights) and not _space(data):
+    elif (
+        w is not None
+        and not (design.fitted_model and design.fitted_model.has_weights)
+        and not _space(data)
+    ):
         raise ValueError(
             "Rings by distance need no weights. To count steps through w, pass "
             + option("kind", "order")

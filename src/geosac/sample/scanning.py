@@ -7,7 +7,7 @@ from typing import Any
 
 from geosac.messages import check_choice, few, note, warnings_silenced
 from geosac.sample.core import Sample
-from geosac.sample.prepared import Prepared
+from geosac.sample.inputs import Inputs
 from geosac.sample.regression import Regression
 from geosac.weights.align import warn_if_id_is_unused
 from geosac.weights.geometry import has_geometry, unplaced
@@ -15,7 +15,7 @@ from geosac.weights.places import Places
 
 
 @dataclass(frozen=True)
-class Ground:
+class StudyArea:
     """With no ``places`` the regions are connected."""
 
     sample: Sample
@@ -27,11 +27,11 @@ class Ground:
         return self.sample.regression
 
 
-def ground(data: Prepared, *, shape: str = "circle") -> Ground:
+def study_area(data: Inputs, *, shape: str = "circle") -> StudyArea:
     check_choice("shape", shape, ("circle", "connected"))
     frame: Any = data.units.frame
     if shape == "connected" or not has_geometry(frame):
-        return Ground(data.sample(), None)
+        return StudyArea(data.sample(), None)
     if data.w is not None:
         s = data.sample()
         if not data.space:
@@ -47,4 +47,4 @@ def ground(data: Prepared, *, shape: str = "circle") -> Ground:
         raise ValueError(
             f"Missing or empty geometry in rows {few(s.names[lost])}. Drop those rows."
         )
-    return Ground(s, data.space.places(frame, s.rows, lengths=False), data.space.words)
+    return StudyArea(s, data.space.places(frame, s.rows, lengths=False), data.space.words)

@@ -25,8 +25,8 @@ from geosac.stats.regression import glm
 from geosac.weights import transform
 from geosac.weights.align import Aligned, align, joined
 from geosac.weights.geometry import has_geometry, mean_z, repair, unplaced
+from geosac.weights.join.candidates import Pairing
 from geosac.weights.join.keys import BY_INDEX, Key, find_field
-from geosac.weights.join.readings import Pairing
 from geosac.weights.places import Space
 from geosac.weights.source import Source, is_built, load
 
@@ -77,7 +77,7 @@ class Units:
         """The mean of each place's complete rows; counts and exposures are summed."""
         if self.codes is None:
             return design
-        if own := design.own:
+        if own := design.fitted_model:
             places = (
                 None if own.groups is None else pd.Series(self.codes).groupby(own.groups[own.rows])
             )
@@ -86,7 +86,9 @@ class Units:
                     f"A {own.name} cannot be fitted again on the places of " + option("unit")
                     + ". Fit it on a row for each place, or test its formula."
                 )  # fmt: skip
-            design = replace(design, own=None)  # its random effects are part of the places' errors
+            design = replace(
+                design, fitted_model=None
+            )  # its random effects are part of the places' errors
         n, used = len(self.frame), design.complete(Names(self.rows), omit) & (self.codes >= 0)
         rows, codes = np.flatnonzero(used), self.codes[used]
         model, first = design.model, rows[np.unique(codes, return_index=True)[1]]

@@ -15,9 +15,9 @@ from geosac.messages import count, show, warn
 from geosac.weights import spec as specs
 from geosac.weights import transform as transforms
 from geosac.weights.build import build, default_name
+from geosac.weights.join.candidates import Pairing
 from geosac.weights.join.choose import join
 from geosac.weights.join.keys import Key
-from geosac.weights.join.readings import Pairing
 from geosac.weights.places import Space
 from geosac.weights.source import Source, is_built, load
 

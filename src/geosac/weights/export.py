@@ -16,10 +16,10 @@ from geosac.formats.links import Links
 from geosac.messages import show, warn
 from geosac.weights import transform as transforms
 from geosac.weights.align import align, joined
+from geosac.weights.join.candidates import Pairing
 from geosac.weights.join.choose import join
 from geosac.weights.join.keys import BY_INDEX, BY_POSITION, Key, find_field, frame_ids
 from geosac.weights.join.memory import remember
-from geosac.weights.join.readings import Pairing
 from geosac.weights.source import Source, is_built, load
 from geosac.weights.spec import Spec
 

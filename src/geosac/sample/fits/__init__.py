@@ -59,7 +59,7 @@ def resolve(frame: pd.DataFrame, fitted: Any, intercept: bool) -> Design:
         f"the {record.kind} model",
         record.weights,
         record.counts,
-        record.own,
+        record.fitted_model,
     )
     rows = matching.match(frame, *_tables(record), record.labels is not None, what)
     if absent := len(record.y) - int(np.sum(rows >= 0)):
@@ -84,7 +84,7 @@ def resolve(frame: pd.DataFrame, fitted: Any, intercept: bool) -> Design:
         {f"{what}, which was fitted without them": lacking},
         weights=weighted if weights is not None and np.any(weights != 1) else None,
         model=counts, exposed=record.exposed, given=True, terms=record.terms,
-        stderr=record.stderr, own=own,
+        stderr=record.stderr, fitted_model=own,
     )  # fmt: skip
 
 

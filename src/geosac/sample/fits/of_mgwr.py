@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from geosac.arrays import Matrix
-from geosac.sample.design import SMOOTHED, Own
+from geosac.sample.design import SMOOTHED, FittedModel
 from geosac.sample.fits.record import Adapter, Record, Refused
 from geosac.stats.autocorrelation import after_models
 
@@ -32,10 +32,10 @@ def _local(fitted: Any) -> Record:
     residuals = y - np.ravel(fitted.predy)
     if np.linalg.norm(loading @ y - residuals) > 0.02 * np.linalg.norm(residuals):
         raise Refused(f"its hat matrix does not give its residuals. {_ASK}, and let it converge")
-    own = Own(
+    own = FittedModel(
         SMOOTHED, "local model", residuals, lambda rows, _: after_models.Linear(loading[rows])
     )
-    return Record(y, x, "y", own=own)
+    return Record(y, x, "y", fitted_model=own)
 
 
 def _hat(model: Any) -> Matrix:

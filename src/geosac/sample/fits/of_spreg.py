@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from geosac.arrays import Floats, Ints, Matrix
-from geosac.sample.design import INNOVATIONS, Own
+from geosac.sample.design import INNOVATIONS, FittedModel
 from geosac.sample.fits.record import Adapter, Record, Refused, check_least_squares
 from geosac.stats.algebra.spectrum import Spectrum
 from geosac.stats.autocorrelation import after_models
@@ -66,13 +66,13 @@ def _groupwise(fitted: Any) -> Record:
 def _two_stage(fitted: Any) -> Record:
     z, q = np.asarray(fitted.z), ols.fit(np.ravel(fitted.y) * 1.0, np.asarray(fitted.h), None).basis
     first = q @ (q.T @ z)
-    own = Own(
+    own = FittedModel(
         INNOVATIONS,
         "two-stage model",
         np.ravel(fitted.u),
         lambda rows, _: after_models.Instrumented(z[rows], first[rows]),
     )
-    return replace(_inputs(fitted, fitted.x), own=own)
+    return replace(_inputs(fitted, fitted.x), fitted_model=own)
 
 
 def _spatial(fitted: Any) -> Record:
@@ -88,12 +88,14 @@ def _spatial(fitted: Any) -> Record:
     rho, lam = betas[k] if has_lag else None, betas[-1] if has_error else None
     name = "lag and error" if has_lag and has_error else "lag" if has_lag else "error"
     law = partial(_law, record, trend, u, e, rho, lam)
-    return replace(record, own=Own(INNOVATIONS, f"spatial {name} model", e, law, True, lam))
+    return replace(
+        record, fitted_model=FittedModel(INNOVATIONS, f"spatial {name} model", e, law, True, lam)
+    )
 
 
 def _law(
     record: Record, trend: Floats, u: Floats, e: Floats, rho: Any, lam: Any, rows: Ints, w: Matrix
-) -> after_models.Law | None:
+) -> after_models.NullDistribution | None:
     """None unless these weights give the model's own residuals."""
     y, x, trend, u, e = (values[rows] for values in (record.y, record.x, trend, u, e))
     for coefficient, values, lagged in ((rho, y, y - trend - u), (lam, u, u - e)):

@@ -12,7 +12,7 @@ from scipy import sparse
 from geosac.arrays import Floats, Matrix
 from geosac.messages import note
 from geosac.sample import formula
-from geosac.sample.design import SMOOTHED, Own
+from geosac.sample.design import SMOOTHED, FittedModel
 from geosac.sample.fits.record import Adapter, Record, Refused, check_least_squares
 from geosac.stats.autocorrelation import after_models
 from geosac.stats.regression import glm, ols, population
@@ -136,7 +136,7 @@ def _with_frequencies(record: Record, counts: glm.Model, frequencies: Floats) ->
         sd = np.sqrt(population.variances(once, counts.prior if family == "binomial" else roots**2))
     q = ols.reweighted(once, 1 / sd).basis
     varies = family in glm.FAMILIES and (family != "binomial" or counts.prior.max() > 1)
-    own = Own(
+    own = FittedModel(
         SMOOTHED,
         "frequency-weighted model",
         pearson,
@@ -149,7 +149,7 @@ def _with_frequencies(record: Record, counts: glm.Model, frequencies: Floats) ->
     if varies:
         ratio = frequencies @ pearson**2 / (frequencies.sum() - once.rank)
         own = replace(own, overdispersion=float(ratio))
-    return replace(record, weights=weights, own=own)
+    return replace(record, weights=weights, fitted_model=own)
 
 
 def _family(model: Any, params: Any) -> glm.Family:
@@ -188,8 +188,10 @@ def _gls(fitted: Any) -> Record:
     check_least_squares(y, x, y - x @ np.asarray(fitted.params))
     loading = ols.project_out(ols.fit(y, x, None).basis, root).T
     residuals = loading @ y / np.mean(np.sum(root * root, axis=0))
-    own = Own(SMOOTHED, "model", residuals, lambda rows, _: after_models.Linear(loading[rows]))
-    return replace(record, own=own)
+    own = FittedModel(
+        SMOOTHED, "model", residuals, lambda rows, _: after_models.Linear(loading[rows])
+    )
+    return replace(record, fitted_model=own)
 
 
 def _mixed(fitted: Any) -> Record:
@@ -203,14 +205,14 @@ def _mixed(fitted: Any) -> Record:
     q = ols.fit(white[:, 0], white[:, 1:], None).basis
     residuals = after_models.Mixed(f, d, q).draw(white[:, :1])[:, 0]
     groups = pd.factorize(np.asarray(fitted.model.groups))[0]
-    own = Own(
+    own = FittedModel(
         SMOOTHED,
         "mixed model",
         residuals,
         lambda rows, _: after_models.Mixed(f[rows], d, q[rows]),
         groups=groups,
     )
-    return replace(record, own=own)
+    return replace(record, fitted_model=own)
 
 
 def _random_part(fitted: Any) -> tuple[Matrix, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geosac.arrays import Floats
-from geosac.sample.design import Own
+from geosac.sample.design import FittedModel
 from geosac.stats.regression import glm
 
 
@@ -42,7 +42,7 @@ class Record:
     exposed: bool = False
     offset: Any = 0.0
     stderr: Callable[[], Any] | None = None
-    own: Own | None = None
+    fitted_model: FittedModel | None = None
     kind: str | None = None  # in place of the class's name
 
 

@@ -34,7 +34,7 @@ class Tail(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Form:
+class QuadraticForm:
     """A quadratic form, as far as its tail needs it.
 
     ``log_mgf`` is −½ Σ log(1 − 2tλ), with principal logs, for t above the real axis.
@@ -69,11 +69,11 @@ def eigenvalue_tail(eigenvalues: Floats) -> Tail:
     def log_mgf(t: complex) -> complex:
         return complex(-0.5 * np.log(1 - 2 * t * values).sum())
 
-    form = Form(log_mgf, values.sum(), 2 * np.sum(values**2), values.max())
+    form = QuadraticForm(log_mgf, values.sum(), 2 * np.sum(values**2), values.max())
     return tail(form, tolerance=1e-9)
 
 
-def tail(form: Form, tolerance: float) -> Tail:
+def tail(form: QuadraticForm, tolerance: float) -> Tail:
     """The upper tail of a form whose mean is not positive.
 
     The points are doubled until the answer moves by less than ``tolerance``, relatively.
@@ -110,7 +110,7 @@ def tail(form: Form, tolerance: float) -> Tail:
     return chernoff
 
 
-def _saddlepoint(form: Form) -> tuple[_Point, float]:
+def _saddlepoint(form: QuadraticForm) -> tuple[_Point, float]:
     """A point near the minimum of K(t) − log t, and the width of the integrand there."""
     last = _Point(0.0, 0.0, form.mean)
     low, high, curvature = 0.0, np.inf, form.variance

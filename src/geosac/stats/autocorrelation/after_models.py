@@ -34,7 +34,7 @@ class Null(NamedTuple):
     leans: Floats = np.empty(0)
 
 
-class Law(ABC):
+class NullDistribution(ABC):
     @abstractmethod
     def null(self, u: Matrix, e: Floats) -> Null: ...
 
@@ -58,7 +58,7 @@ class Law(ABC):
 
 
 @dataclass(frozen=True)
-class Linear(Law):
+class Linear(NullDistribution):
     """e = Lε, as for GWR (Leung, Mei and Zhang 2000). L is dense only if the fit held it so."""
 
     loading: Any
@@ -77,7 +77,7 @@ class Linear(Law):
 
 
 @dataclass(frozen=True)
-class Mixed(Law):
+class Mixed(NullDistribution):
     """Conditional residuals, where the covariance is I + F diag(d) F' for sparse, orthonormal F.
     ``q`` is a basis of the whitened regressors. Then V = I − KK' for a K of few columns."""
 
@@ -105,7 +105,7 @@ def whiten(f: Matrix, d: Floats, columns: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Instrumented(Law):
+class Instrumented(NullDistribution):
     """Two-stage least squares. ``fitted`` is the first stage of the ``regressors``. The
     variance has Anselin and Kelejian's (1997) term for regressors that feel nearby errors."""
 
@@ -123,7 +123,7 @@ class Instrumented(Law):
 
 
 @dataclass(frozen=True)
-class Projected(Law):
+class Projected(NullDistribution):
     """The residuals of any consistent estimates, such as those with frequency weights.
 
     They differ from the errors only along the regressors, so with those projected out they are
@@ -146,7 +146,7 @@ class Projected(Law):
 
 
 @dataclass(frozen=True)
-class Spatial(Law):
+class Spatial(NullDistribution):
     """The innovations of a lag or an error model, or both, by Neyman's C(α).
 
     Each fitted coefficient θ has the score (e'C(G)e + v'e)/s², with G = W(I − θW)⁻¹ and

@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 
 from geosac.arrays import Floats, Matrix
 from geosac.stats.algebra import fill
-from geosac.stats.algebra.quadform import Form, Tail, eigenvalue_tail, tail
+from geosac.stats.algebra.quadform import QuadraticForm, Tail, eigenvalue_tail, tail
 from geosac.stats.algebra.spectrum import MOST_DENSE, sparse_lu
 from geosac.stats.autocorrelation.moran import Moments, symmetric_part
 from geosac.stats.pvalues import Tails
@@ -71,7 +71,8 @@ def _sparse_tail(a: Matrix, q: Floats, null: Moments, r: float, tick: Callable[[
     mean = -abs(null.t1 - r * null.df)
     variance = 2 * (null.t2 - 2 * r * null.t1 + r * r * null.df)
     return tail(
-        Form(log_mgf, mean, variance, _eigenvalue_ceiling(a), threads=threads), tolerance=1e-5
+        QuadraticForm(log_mgf, mean, variance, _eigenvalue_ceiling(a), threads=threads),
+        tolerance=1e-5,
     )
 
 

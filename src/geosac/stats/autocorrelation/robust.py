@@ -20,7 +20,7 @@ from geosac.stats.algebra.factored import inner, less, row_dots
 from geosac.stats.regression.ols import Fit, column_dots, project_out
 
 
-class Moments(NamedTuple):
+class MeanAndVariance(NamedTuple):
     """Of e'Ue, given the size of each residual."""
 
     mean: float
@@ -32,13 +32,13 @@ def studentised(e: Floats, leverages: Floats) -> Floats:
     return e / np.sqrt(np.where(leverages < 1 - 1e-10, 1 - leverages, np.inf))
 
 
-def moments(fit: Fit, u: Matrix) -> Moments:
+def moments(fit: Fit, u: Matrix) -> MeanAndVariance:
     s = studentised(fit.residuals, fit.leverages) ** 2
     diagonal, squares = projected(fit, u, s)
-    return Moments(float(diagonal @ s), float(2 * (squares - np.sum((diagonal * s) ** 2))))
+    return MeanAndVariance(float(diagonal @ s), float(2 * (squares - np.sum((diagonal * s) ** 2))))
 
 
-class Form(NamedTuple):
+class SharedTerms(NamedTuple):
     """What ``moments`` needs of the regressors and the weights, for many columns of residuals.
 
     B = U − QC' − CQ'. ``links`` has the terms of Σ B_ij² s_i s_j that lie on the links of U, less
@@ -52,7 +52,7 @@ class Form(NamedTuple):
     inflation: Floats
 
     @classmethod
-    def of(cls, fit: Fit, u: Matrix) -> Form:
+    def of(cls, fit: Fit, u: Matrix) -> SharedTerms:
         q, i, j = fit.basis, row_of_each_link(u), u.indices
         c = less(lagged := u @ q, q, q.T @ lagged / 2)
         diagonal = u.diagonal() - 2 * row_dots(q, c)

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from geosac.arrays import Floats, Ints, Matrix
 from geosac.stats.algebra.factored import Factored, less, row_dots
-from geosac.stats.autocorrelation.robust import Moments
+from geosac.stats.autocorrelation.robust import MeanAndVariance
 from geosac.stats.regression.ols import Fit, project_out
 
 # Of a row i outside the period, B_ii = q_i'S q_i + 2 b_i l_g'q_i. Here q_i is its row of the
@@ -23,7 +23,7 @@ from geosac.stats.regression.ols import Fit, project_out
 Spill = Callable[[Floats, Ints, Floats], float]
 
 
-def moments(fit: Fit, blocks: list[Matrix], v: Floats) -> Iterator[Moments]:
+def moments(fit: Fit, blocks: list[Matrix], v: Floats) -> Iterator[MeanAndVariance]:
     """``blocks`` are the U_t, in the rows' order. The fit's effects are of units or periods."""
     q, effects = fit.slopes, fit.effects
     if effects.shape[1] < 2:  # a constant joins the slopes, and a column of zeros stands in
@@ -62,7 +62,7 @@ def moments(fit: Fit, blocks: list[Matrix], v: Floats) -> Iterator[Moments]:
         uy, cross = u @ yt, uq.T @ yt
         trace = own @ (linked @ own) - 4 * own @ row_dots(uq, uy)
         trace += 2 * np.sum(cross * cross.T) + 2 * np.sum(s * (yt.T @ uy))
-        yield Moments(float(-2 * np.trace(cross)), float(2 * (trace - squares)))
+        yield MeanAndVariance(float(-2 * np.trace(cross)), float(2 * (trace - squares)))
 
 
 def _by_products(q: Floats, effects: Matrix, v: Floats) -> Spill:

@@ -28,7 +28,9 @@ class Persistence(NamedTuple):
     z: float
 
 
-def moments(fit: Fit, u: Matrix, units: Ints, time_effects: Matrix | None) -> robust.Moments:
+def moments(
+    fit: Fit, u: Matrix, units: Ints, time_effects: Matrix | None
+) -> robust.MeanAndVariance:
     """Of e'Ue. ``time_effects`` are the periods' orthonormal indicators, if the fit has them."""
     e, shift = fit.residuals, 0.0
     if time_effects is not None:
@@ -55,7 +57,7 @@ def moments(fit: Fit, u: Matrix, units: Ints, time_effects: Matrix | None) -> ro
     direct = f @ u @ f.T
     diagonal = direct.diagonal() - 2 * (own * other).sum(axis=1)
     squares = _squares(direct, own, other) - diagonal @ diagonal
-    return robust.Moments(float(shift + diagonal.sum()), float(2 * squares))
+    return robust.MeanAndVariance(float(shift + diagonal.sum()), float(2 * squares))
 
 
 def _are_of_units(effects: Matrix, units: Ints) -> bool:

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from geosac.arrays import Floats, Ints, Matrix
-from geosac.stats.regions.scan import Score, facing
+from geosac.stats.regions.scan import Statistic, facing
 
 LEVELS = (1.28, 1.96, 2.58)
 
@@ -26,7 +26,7 @@ class Masses:
     """``links`` are binary and symmetric."""
 
     links: Matrix
-    score: Score
+    score: Statistic
     alternative: str
 
     @cached_property

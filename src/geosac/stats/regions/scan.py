@@ -29,7 +29,7 @@ _scored = 0  # those that NumPy has scored in this process
 
 
 @dataclass(frozen=True)
-class Score:
+class Statistic:
     """For counts, the likelihood ratio of a region's cases against its ``expected`` ones: the
     binomial ratio if there are ``trials``, and otherwise Poisson's. For other values, their sum
     over its standard deviation, given the basis ``q``. All are signed."""
@@ -86,7 +86,7 @@ class Circles(NamedTuple):
     whole: int | None
 
 
-def circles(points: Floats, score: Score, share: float) -> Circles:
+def circles(points: Floats, score: Statistic, share: float) -> Circles:
     """Of at most this share of the units, or of the expected cases."""
     n, terms, tree = len(points), score.terms, kdtree.build(points)
     most = share * terms[:, 0].sum() * (1 + 1e-12)
@@ -122,7 +122,9 @@ def facing(scores: Any, alternative: str) -> Any:
     return {"greater": np.positive, "less": np.negative}.get(alternative, np.abs)(scores)
 
 
-def largest(found: Circles, score: Score, values: Floats, alternative: str, maps: int) -> Floats:
+def largest(
+    found: Circles, score: Statistic, values: Floats, alternative: str, maps: int
+) -> Floats:
     """Each column's highest score, or 0. ``maps`` are those of the whole job. Many small jobs
     repay the compiler as one large one does."""
     global _scored
@@ -133,7 +135,7 @@ def largest(found: Circles, score: Score, values: Floats, alternative: str, maps
     return compiling.run("regions.scan_kernel", "largest", twin, found, score, values, alternative)
 
 
-def largest_plainly(found: Circles, score: Score, values: Floats, alternative: str) -> Floats:
+def largest_plainly(found: Circles, score: Statistic, values: Floats, alternative: str) -> Floats:
     """The twin of the compiled loop."""
     best = np.zeros(values.shape[1])
     for centre in range(len(found.starts) - 1):
@@ -143,13 +145,13 @@ def largest_plainly(found: Circles, score: Score, values: Floats, alternative: s
     return best
 
 
-def _around(found: Circles, centre: int, score: Score, values: Floats) -> Floats:
+def _around(found: Circles, centre: int, score: Statistic, values: Floats) -> Floats:
     own = slice(*found.starts[centre : centre + 2])
     return score.of(np.cumsum(values[found.units[own]], axis=0), found.scale[own, None])
 
 
 def strongest(
-    found: Circles, score: Score, values: Floats, alternative: str
+    found: Circles, score: Statistic, values: Floats, alternative: str
 ) -> Iterator[tuple[Ints, float]]:
     """Circles and their signed scores, best first, leaving out any that overlaps a better one."""
     taken = np.zeros(len(values), dtype=bool)

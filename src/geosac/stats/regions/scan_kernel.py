@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from geosac.arrays import Floats
-from geosac.stats.regions.scan import Circles, Score
+from geosac.stats.regions.scan import Circles, Statistic
 from geosac.stats.resampling.compiling import compiled
 
 
-def largest(found: Circles, score: Score, values: Floats, alternative: str) -> Floats:
+def largest(found: Circles, score: Statistic, values: Floats, alternative: str) -> Floats:
     high, low = float(alternative != "less"), float(alternative != "greater")
     shared = found.starts, found.units.view(np.uint32), found.scale, np.ascontiguousarray(values)
     if score.expected is None:

@@ -32,7 +32,7 @@ _INDEPENDENT = 2, 0
 Point = tuple[float, float]
 
 
-class Candidate(NamedTuple):
+class Covariance(NamedTuple):
     """``variances`` are the estimates', and ``diagonal`` is the part that each unit's own noise
     gives. ``excess`` is how many times larger that part would be if the errors' variances differed
     as their squares do, and ``noisiest`` the unit that gives over half of it, or −1."""
@@ -125,7 +125,7 @@ class Search:
         if n <= _DENSE or self._products[1].nnz > 0.15 * n * n:
             self._products = [each.toarray() for each in self._products]
         self._threads = fill.at_once(links @ links.T, fill.REAL) if n > _ALL_TRIED else 1
-        seen: dict[Point, Candidate] = {}
+        seen: dict[Point, Covariance] = {}
         if n <= _ALL_TRIED:
             self._try(list(product(range(14), range(7))), seen)
         else:  # a short range and a faint long one are different peaks
@@ -154,7 +154,7 @@ class Search:
             best.weight - seen[_INDEPENDENT].weight,
         )
 
-    def _climb(self, point: Point, seen: dict[Point, Candidate]) -> None:
+    def _climb(self, point: Point, seen: dict[Point, Covariance]) -> None:
         self._try([point], seen)
         for step in (2, 1):
             while True:
@@ -164,7 +164,7 @@ class Search:
                     break
                 point = best
 
-    def _try(self, points: list[Any], seen: dict[Point, Candidate]) -> bool:
+    def _try(self, points: list[Any], seen: dict[Point, Covariance]) -> bool:
         new = [
             point for point in dict.fromkeys(points) if point not in seen and self._allows(*point)
         ]
@@ -192,7 +192,7 @@ class Search:
         self.tick()
         return log_det, variances @ solve(self.a * shape[:, None]) ** 2
 
-    def _candidate(self, point: Point) -> Candidate:
+    def _candidate(self, point: Point) -> Covariance:
         rho, nugget, (n, k) = rho_at(point[0]), nugget_at(point[1]), self.q.shape
         (variances, shape), (log_a, of_field) = self._innovations(rho), self._sar[rho]
         columns = np.column_stack([self.q, self.e]) / shape[:, None]
@@ -218,7 +218,7 @@ class Search:
         diagonal, shares = parts.sum(axis=0), parts * sizes[:, None] / sizes.mean()
         total = shares.sum(axis=0)
         self.tick()
-        return Candidate(
+        return Covariance(
             prior - (log_det + (n - k) * np.log(squares)) / 2,
             squares / (n - k) * (of_field + nugget * column_dots(self.a * self.g[:, None], self.a)),
             squares / (n - k) * diagonal,
@@ -241,7 +241,7 @@ class Search:
         return np.log(np.abs(lu.U.diagonal())).sum(), solved
 
 
-def _likely(seen: dict[Point, Candidate]) -> list[Point]:
+def _likely(seen: dict[Point, Covariance]) -> list[Point]:
     best = max(each.weight for each in seen.values())
     return [point for point, each in seen.items() if each.weight >= best - _DEPTH]
 

@@ -18,7 +18,7 @@ from geosac.stats.regression.ols import column_dots, project_out
 NAMES = ("error", "lag", "robust_error", "robust_lag", "sarma", "wx", "robust_wx", "durbin")
 
 
-class Score(NamedTuple):
+class ScoreTest(NamedTuple):
     """χ² on ``df``. ``sign`` is that of the coefficient, if there is one alone."""
 
     statistic: float
@@ -28,7 +28,7 @@ class Score(NamedTuple):
 
 def scores(
     e: Floats, fitted: Floats, x: Floats, w: Matrix, q: Floats, null: Moments
-) -> dict[str, Score]:
+) -> dict[str, ScoreTest]:
     """Those that the data identify. ``x`` holds the regressors but for the constant."""
     sigma = np.sqrt(e @ e / len(e))
     e, trend = e / sigma, w @ (fitted / sigma)
@@ -43,17 +43,17 @@ def scores(
     if identified:
         found["robust_error"] = _one(error * d - extra * t, t * d * (t + d))
         found["robust_lag"] = _one(extra, d)
-        found["sarma"] = Score(found["error"].statistic + found["robust_lag"].statistic, 2)
+        found["sarma"] = ScoreTest(found["error"].statistic + found["robust_lag"].statistic, 2)
     if k := (lags := _basis_beyond(q, w @ x)).shape[1]:
         wx, rest = np.sum((lags.T @ e) ** 2), project_out(lags, g)
         durbin = wx + (error + rest @ e) ** 2 / (t + rest @ rest)
-        found["wx"], found["durbin"] = Score(float(wx), k), Score(float(durbin), k + 1)
-        found["robust_wx"] = Score(max(float(durbin) - found["lag"].statistic, 0.0), k)
+        found["wx"], found["durbin"] = ScoreTest(float(wx), k), ScoreTest(float(durbin), k + 1)
+        found["robust_wx"] = ScoreTest(max(float(durbin) - found["lag"].statistic, 0.0), k)
     return found
 
 
-def _one(score: Any, variance: Any) -> Score:
-    return Score(float(score**2 / variance), 1, float(np.sign(score)))
+def _one(score: Any, variance: Any) -> ScoreTest:
+    return ScoreTest(float(score**2 / variance), 1, float(np.sign(score)))
 
 
 def _basis_beyond(q: Floats, columns: Floats) -> Floats:

@@ -14,12 +14,12 @@ import pandas as pd
 from geosac.formats import ids
 from geosac.messages import note, warn
 from geosac.weights.join import far, meaning, words
+from geosac.weights.join.candidates import Candidate, Pairing
 from geosac.weights.join.keys import BY_INDEX, BY_LOCATION, BY_POSITION, Key, frame_ids, values_of
 from geosac.weights.join.memory import Memory, is_counter
-from geosac.weights.join.readings import Pairing, Reading
 
 
-def join(pairing: Pairing, id: Any = None) -> Reading:
+def join(pairing: Pairing, id: Any = None) -> Candidate:
     """The reading to use. Whatever may make it wrong is said in a warning."""
     memory = Memory.of(pairing)
     if id is not None:
@@ -37,7 +37,7 @@ def _has(pairing: Pairing, key: Key) -> bool:
     return key in (pairing.field, pairing.default, pairing.hint)
 
 
-def _as_said(pairing: Pairing, key: Key, memory: Memory | None) -> Reading:
+def _as_said(pairing: Pairing, key: Key, memory: Memory | None) -> Candidate:
     source, land = pairing.source, far.Map(pairing.frame, pairing.source)
     if source.is_bare_matrix and key.kind == "column" and (plain := pairing.read(BY_POSITION)):
         # A matrix has no ids, unless the map shows that its row numbers are meant.
@@ -66,7 +66,7 @@ def _as_said(pairing: Pairing, key: Key, memory: Memory | None) -> Reading:
     return _checked(pairing, reading, land, said=True)
 
 
-def _remembered(memory: Memory | None, usual: Reading | None) -> Reading | None:
+def _remembered(memory: Memory | None, usual: Candidate | None) -> Candidate | None:
     """The reading that puts every row on the unit that was in its place, if there is one."""
     if memory is None or (places := memory.places()) is None:
         return None
@@ -86,13 +86,13 @@ def _remembered(memory: Memory | None, usual: Reading | None) -> Reading | None:
     return reading
 
 
-def _in_place(reading: Reading, then: Any, now: Any) -> bool:
+def _in_place(reading: Candidate, then: Any, now: Any) -> bool:
     return bool(reading.units.min() >= 0 and np.array_equal(then[reading.units], now))
 
 
 def _by_the_map(
-    pairing: Pairing, key: Key, usual: Reading | None, memory: Memory | None
-) -> Reading:
+    pairing: Pairing, key: Key, usual: Candidate | None, memory: Memory | None
+) -> Candidate:
     land = far.Map(pairing.frame, pairing.source)
     by_columns = memory.by_columns if memory else []
     if usual and not is_counter(pairing.frame.index):  # such an index is a witness too
@@ -122,8 +122,12 @@ def _by_the_map(
 
 
 def _by_remembered_column(
-    pairing: Pairing, reading: Reading, usual: Reading | None, memory: Memory, verdict: far.Verdict
-) -> Reading:
+    pairing: Pairing,
+    reading: Candidate,
+    usual: Candidate | None,
+    memory: Memory,
+    verdict: far.MapCheck,
+) -> Candidate:
     values = values_of(pairing.frame, reading.key)
     # Text that has moved while the index counts from 0 leaves no doubt which was renumbered.
     sure = reading.key.name == memory.facts["joined_on"] or (
@@ -141,8 +145,8 @@ def _by_remembered_column(
 
 
 def _checked(
-    pairing: Pairing, reading: Reading, land: far.Map, said: bool, memory: Memory | None = None
-) -> Reading:
+    pairing: Pairing, reading: Candidate, land: far.Map, said: bool, memory: Memory | None = None
+) -> Candidate:
     """This reading, unless the map prefers another and the user has not insisted."""
     verdict = land.judge(reading)
     if verdict.telling and verdict.example is None:
@@ -175,8 +179,8 @@ def _checked(
 
 
 def _fits_better(
-    land: far.Map, verdict: far.Verdict | None, rivals: list[Reading]
-) -> Reading | None:
+    land: far.Map, verdict: far.MapCheck | None, rivals: list[Candidate]
+) -> Candidate | None:
     """The rival with the fewest far links, if the map confirms it and clearly prefers it."""
     scored = [(v.share, i) for i, rival in enumerate(rivals) if (v := land.judge(rival)).confirms]
     if not scored:
@@ -188,7 +192,7 @@ def _fits_better(
     return rivals[best] if clearly else None
 
 
-def _rests_on_row_numbers(pairing: Pairing, reading: Reading) -> bool:
+def _rests_on_row_numbers(pairing: Pairing, reading: Candidate) -> bool:
     """Whether only a likeness of the ids to row numbers speaks for the reading."""
     source, key = pairing.source, reading.key
     if pairing.numbers is None or source.on_frame or source.is_bare_matrix:
@@ -204,7 +208,7 @@ def _rests_on_row_numbers(pairing: Pairing, reading: Reading) -> bool:
     return not named or source.from_file or len(pairing.unused(reading)) > 0
 
 
-def _numbers_its_units(pairing: Pairing, reading: Reading, memory: Memory | None) -> bool:
+def _numbers_its_units(pairing: Pairing, reading: Candidate, memory: Memory | None) -> bool:
     """Whether units that count from 0, as ngroup() makes them, have met weights keyed by row."""
     source, key = pairing.source, reading.key
     if key != pairing.default or pairing.numbers is None or not source.names_no_field:
@@ -217,7 +221,7 @@ def _numbers_its_units(pairing: Pairing, reading: Reading, memory: Memory | None
     return key != BY_INDEX and "on_map" not in source.origin  # a lattice has no other ids
 
 
-def _moved(memory: Memory, reading: Reading) -> int | None:
+def _moved(memory: Memory, reading: Candidate) -> int | None:
     """The rows that lie where the weights remember another unit, if most lie at known places."""
     if (places := memory.places()) is None:
         return None
@@ -226,7 +230,7 @@ def _moved(memory: Memory, reading: Reading) -> int | None:
     return int(np.sum(known & (then[reading.units] != now))) if known.mean() > 0.5 else None
 
 
-def _is_counted(memory: Memory, reading: Reading) -> bool:
+def _is_counted(memory: Memory, reading: Candidate) -> bool:
     """Whether the reading is on an index that may be the work of reset_index, and no more."""
     counted = memory.pairing.frame.index.equals(pd.RangeIndex(len(reading.units)))
     return reading.key == BY_INDEX and counted and not memory.by_columns

@@ -21,7 +21,7 @@ from scipy.spatial import KDTree
 from geosac.arrays import Floats, Ints, Mask, Matrix, empty_rows, from_pairs, row_of_each_link
 from geosac.names import Names
 from geosac.weights.geometry import Layer, has_geometry
-from geosac.weights.join.readings import Reading
+from geosac.weights.join.candidates import Candidate
 from geosac.weights.places import Space, on_sphere, set_apart
 from geosac.weights.source import Source
 from geosac.weights.stacked import kept_apart
@@ -35,7 +35,7 @@ _SMALL = 20_000  # units, up to which true centroids are affordable
 
 
 @dataclass(frozen=True)
-class Verdict:
+class MapCheck:
     """On the links that were looked at.
 
     ``misplaced`` counts the units with three far links or more, and hardly any other. ``telling``
@@ -84,16 +84,16 @@ class Map:
         if self.usable:
             self.shapes, self.crs = np.asarray(frame.geometry.array), frame.geometry.crs
 
-    def judge(self, reading: Reading) -> Verdict:
+    def judge(self, reading: Candidate) -> MapCheck:
         if not self.usable:
-            return Verdict(0.0, 0, telling=False)
+            return MapCheck(0.0, 0, telling=False)
         if len(self.shapes) > _SECOND_LOOK:
             verdict = self._look(reading, _FIRST_LOOK)
             if verdict.telling and verdict.example is None:
                 return verdict
         return self._look(reading, _SECOND_LOOK)
 
-    def trend(self, reading: Reading, by_row: bool = True) -> Trend:
+    def trend(self, reading: Candidate, by_row: bool = True) -> Trend:
         """Rows are ranked apart, so that it does not matter how each was scaled."""
         if not self.usable:
             return Trend()
@@ -116,7 +116,7 @@ class Map:
         varied = np.bincount(groups, a * a) > 0
         return Trend(float(a @ b / spread), int(np.sum(np.bincount(groups)[varied] - 1)))
 
-    def share_linked_to_nearest(self, reading: Reading) -> float:
+    def share_linked_to_nearest(self, reading: Candidate) -> float:
         """Of the units that have links, those linked in either direction to the nearest such."""
         w = reading.matrix + reading.matrix.T
         rows = np.flatnonzero(~empty_rows(w) & np.isfinite(self._centres[:, 0]))
@@ -127,12 +127,12 @@ class Map:
         first, second = KDTree(points).query(points[some], 2)[1].T
         return float(np.mean(w[rows[some], rows[np.where(first == some, second, first)]] != 0))
 
-    def _look(self, reading: Reading, most: int) -> Verdict:
+    def _look(self, reading: Candidate, most: int) -> MapCheck:
         i, j, reach_i, reach_j = self._links(reading, most)
         a, b = shapely.bounds(self.shapes[i]), shapely.bounds(self.shapes[j])
         known = np.isfinite(a + b).all(axis=1)
         if not known.any():
-            return Verdict(1.0, 0, telling=False)
+            return MapCheck(1.0, 0, telling=False)
         far = known & ((a[:, :2] > b[:, 2:]) | (b[:, :2] > a[:, 2:])).any(axis=1)
         for points in self._spaces(reading, i, j) if far.any() else ():
             for start, end, reach in ((i, j, reach_i), (j, i, reach_j)):
@@ -145,9 +145,9 @@ class Map:
         misplaced = int(np.sum(np.bincount(unit, far) >= np.maximum(0.8 * links, 3)))
         longest = np.argmax(np.where(far, np.abs(a - b).sum(axis=1), -1))
         example = (int(i[longest]), int(j[longest])) if far.any() else None
-        return Verdict(far.sum() / known.sum(), misplaced, by_chance.sum() >= 12, example)
+        return MapCheck(far.sum() / known.sum(), misplaced, by_chance.sum() >= 12, example)
 
-    def _links(self, reading: Reading, most: int) -> tuple[Ints, Ints, Ints, Ints]:
+    def _links(self, reading: Candidate, most: int) -> tuple[Ints, Ints, Ints, Ints]:
         """The rows at the ends of some units' strongest links, and how far each end may reach."""
         w, n = reading.w, len(reading.units)
         units = _some(reading.units[reading.units >= 0], w, most)
@@ -163,7 +163,7 @@ class Map:
         reach_i, reach_j = (np.minimum(2 * d + 2, (n + d) // 2 + 2) for d in (d_i, d_j))
         return reading.rows[i], reading.rows[j], reach_i, reach_j
 
-    def _spaces(self, reading: Reading, i: Ints, j: Ints) -> Iterator[Floats]:
+    def _spaces(self, reading: Candidate, i: Ints, j: Ints) -> Iterator[Floats]:
         """Weights on longitude and latitude may have been built on the globe or on a plane. Those
         that do not say may also have been built in three dimensions, or within sections."""
         space, points = self.source.space, self._in_space(self._centres)

@@ -9,14 +9,14 @@ from __future__ import annotations
 from geosac.advice import either, option
 from geosac.formats.links import LINKS_ALONE, lacks_reverses, warn_of_distances, warn_of_one_way
 from geosac.messages import warn
+from geosac.weights.join.candidates import Candidate, Pairing
 from geosac.weights.join.far import Map
-from geosac.weights.join.readings import Pairing, Reading
 from geosac.weights.source import Source
 
 _MOST_NEAREST = 2 / 3  # borders link nine units in ten to their nearest, and rivers under half
 
 
-def check(pairing: Pairing, reading: Reading) -> None:
+def check(pairing: Pairing, reading: Candidate) -> None:
     source = pairing.source
     if "on_map" in source.origin:  # we built them
         return
@@ -29,7 +29,7 @@ def check(pairing: Pairing, reading: Reading) -> None:
         warn_of_one_way(source.links, source.label, _way_out(pairing), on_map=land.usable)
 
 
-def _check_trend(source: Source, reading: Reading, land: Map) -> None:
+def _check_trend(source: Source, reading: Candidate, land: Map) -> None:
     trend = land.trend(reading)
     if trend.rises:
         few_links = reading.w.nnz < len(reading.rows) ** 2 / 2

@@ -20,8 +20,8 @@ from geosac.arrays import Ints, digest, repeated
 from geosac.formats import ids
 from geosac.messages import show
 from geosac.weights.geometry import has_geometry, mean_z
+from geosac.weights.join.candidates import Candidate, Pairing
 from geosac.weights.join.keys import BY_LOCATION, Key, values_of
-from geosac.weights.join.readings import Pairing, Reading
 from geosac.weights.places import Space
 
 _FIRST_ROWS = 2000  # in which most columns already repeat a value
@@ -117,20 +117,20 @@ class Memory:
         known = self.facts.get("in_space")
         return _marks(self.pairing.frame, Space(*known[:2])) if known else None
 
-    def by_column(self, only: Key | None = None) -> Reading | None:
+    def by_column(self, only: Key | None = None) -> Candidate | None:
         """The reading on the first remembered column that the frame still has."""
         return next(self._by_columns(only), None)
 
     @cached_property
-    def by_columns(self) -> list[Reading]:
+    def by_columns(self) -> list[Candidate]:
         """One for each join that those columns make. Columns that were changed may disagree."""
-        found: list[Reading] = []
+        found: list[Candidate] = []
         for reading in self._by_columns(None):
             if all(reading.differs_from(other) for other in found):
                 found.append(reading)
         return found
 
-    def _by_columns(self, only: Key | None) -> Iterator[Reading]:
+    def _by_columns(self, only: Key | None) -> Iterator[Candidate]:
         frame = self.pairing.frame
         present = {*frame.index.names, *frame.columns[~frame.columns.duplicated(keep=False)]}
         for name, then in self.facts["columns"].items():
@@ -140,7 +140,7 @@ class Memory:
                 if units is not None:
                     yield self._reading(key, units)
 
-    def by_location(self, then: Any, now: Any) -> Reading | None:
+    def by_location(self, then: Any, now: Any) -> Candidate | None:
         """The reading that puts each row where it was. Rows at one place are taken in order."""
         if self.coincident:
             then, now = (digest(np.column_stack([p, _repeats(p)])) for p in (then, now))
@@ -157,8 +157,8 @@ class Memory:
         values = values[self.order][units]
         return [f"{a} ({column} {show(b)})" for a, b in zip(labels, values, strict=True)]
 
-    def _reading(self, key: Key, units: Ints) -> Reading:
-        return Reading(key, units, self.pairing.source.links.matrix)
+    def _reading(self, key: Key, units: Ints) -> Candidate:
+        return Candidate(key, units, self.pairing.source.links.matrix)
 
 
 def _locate(now: pd.Index, then: pd.Index) -> Ints | None:

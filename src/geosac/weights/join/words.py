@@ -8,10 +8,10 @@ from geosac import columns
 from geosac.advice import either, joined, option
 from geosac.messages import count, few, show, warn
 from geosac.names import Names
-from geosac.weights.join.far import Map, Verdict, looks_geographic
+from geosac.weights.join.candidates import Candidate, Pairing
+from geosac.weights.join.far import Map, MapCheck, looks_geographic
 from geosac.weights.join.keys import BY_POSITION, Key, frame_ids, values_of
 from geosac.weights.join.memory import Memory
-from geosac.weights.join.readings import Pairing, Reading
 
 UNCHECKED = (
     "The weights were joined on the index. The frame has neither the shapes nor an id column that "
@@ -23,7 +23,7 @@ COINCIDENT = (
 )
 
 
-def renumbered(reading: Reading) -> str:
+def renumbered(reading: Candidate) -> str:
     return (
         "The rows have been renumbered since the weights were made, so they were joined "
         f"{reading.key.phrase}."
@@ -37,7 +37,7 @@ def moved(rows: int) -> str:
     )
 
 
-def said_against_memory(pairing: Pairing, reading: Reading) -> str:
+def said_against_memory(pairing: Pairing, reading: Candidate) -> str:
     return (
         f"The weights were joined {reading.key.phrase}, as asked, but remember their units at "
         "other rows. To join them as they remember, leave out " + option(pairing.argument) + "."
@@ -52,7 +52,7 @@ def no_ids(pairing: Pairing, key: Key) -> str:
     )
 
 
-def confirmed(pairing: Pairing, reading: Reading) -> str:
+def confirmed(pairing: Pairing, reading: Candidate) -> str:
     return (
         f"{pairing.source.label} names no column of the frame, so it was joined "
         f"{reading.key.phrase}. The map agrees."
@@ -67,7 +67,7 @@ def unconfirmed(pairing: Pairing) -> str:
     )
 
 
-def numbered_units(pairing: Pairing, reading: Reading) -> str:
+def numbered_units(pairing: Pairing, reading: Candidate) -> str:
     return (
         f"The weights were joined {reading.key.phrase}, which rests on row numbers alone, and no "
         "map can check it. Units numbered by ngroup() or factorize() need not be in the order of "
@@ -77,7 +77,7 @@ def numbered_units(pairing: Pairing, reading: Reading) -> str:
     )
 
 
-def could_be_either(pairing: Pairing, reading: Reading, rivals: list[Reading]) -> str:
+def could_be_either(pairing: Pairing, reading: Candidate, rivals: list[Candidate]) -> str:
     others = " or ".join(rival.key.phrase for rival in rivals[:5])
     choices = joined(" or ", (r.key.advice(pairing.argument) for r in [reading, *rivals[:5]]))
     return (
@@ -86,7 +86,7 @@ def could_be_either(pairing: Pairing, reading: Reading, rivals: list[Reading]) -
     )
 
 
-def only_this_fits(pairing: Pairing, reading: Reading) -> str:
+def only_this_fits(pairing: Pairing, reading: Candidate) -> str:
     return (
         f"The weights were joined {reading.key.phrase}, which matches their ids and fits the map. "
         "To say so, pass " + reading.key.advice(pairing.argument) + "."
@@ -94,7 +94,7 @@ def only_this_fits(pairing: Pairing, reading: Reading) -> str:
 
 
 def another_fits(
-    pairing: Pairing, first: Reading, verdict: Verdict, better: Reading, switched: bool
+    pairing: Pairing, first: Candidate, verdict: MapCheck, better: Candidate, switched: bool
 ) -> str:
     found = f"Joined {first.key.phrase}, {_far(pairing, verdict)}. "
     outcome = (
@@ -105,7 +105,7 @@ def another_fits(
     return found + outcome + better.key.advice(pairing.argument) + "."
 
 
-def far_links(pairing: Pairing, reading: Reading, verdict: Verdict, advise: bool = True) -> str:
+def far_links(pairing: Pairing, reading: Candidate, verdict: MapCheck, advise: bool = True) -> str:
     message = (
         f"Joined {reading.key.phrase}, {_far(pairing, verdict)}. If the weights are geographic, "
         "they are joined to the wrong rows, as after sorting and renumbering: build them again on "
@@ -115,7 +115,7 @@ def far_links(pairing: Pairing, reading: Reading, verdict: Verdict, advise: bool
     return message + say_so + reading.key.advice(pairing.argument) + "." if advise else message
 
 
-def _far(pairing: Pairing, verdict: Verdict) -> str:
+def _far(pairing: Pairing, verdict: MapCheck) -> str:
     if verdict.example is None:
         return "the weights link none of the rows"
     start, end = (show(row) for row in Names(pairing.frame)[list(verdict.example)])
@@ -123,7 +123,7 @@ def _far(pairing: Pairing, verdict: Verdict) -> str:
     return f"{share} of the links are between units far apart, such as rows {start} and {end}"
 
 
-def report_cut(pairing: Pairing, reading: Reading, memory: Memory | None) -> None:
+def report_cut(pairing: Pairing, reading: Candidate, memory: Memory | None) -> None:
     unused = pairing.unused(reading)
     if not len(unused) or (pairing.whole is not None and memory):
         return
@@ -181,7 +181,7 @@ def refusal(pairing: Pairing, key: Key, land: Map, remembered: bool = False) -> 
 
 
 def _mismatch(pairing: Pairing, key: Key) -> str:
-    reading = Reading(key, pairing.locate(key), pairing.source.links.matrix)
+    reading = Candidate(key, pairing.locate(key), pairing.source.links.matrix)
     absent = values_of(pairing.frame, key)[reading.units < 0]
     extra, n = pairing.source.links.ids[pairing.unused(reading)], len(reading.units)
     return (
@@ -200,7 +200,7 @@ def _mend(pairing: Pairing, key: Key) -> str:
     return mend + ", and pass " + key.advice(pairing.argument) + "."
 
 
-def _way_on(pairing: Pairing, rivals: list[Reading]) -> str:
+def _way_on(pairing: Pairing, rivals: list[Candidate]) -> str:
     choices = joined(" or ", (rival.key.advice(pairing.argument) for rival in rivals[:5]))
     if len(rivals) == 1:
         return (

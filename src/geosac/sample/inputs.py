@@ -21,7 +21,7 @@ from geosac.sample.options import Options
 from geosac.sample.regression import Regression, check_rows, regress
 from geosac.sample.rows import check_labels
 from geosac.sample.units import Units
-from geosac.stats.autocorrelation.after_models import Law
+from geosac.stats.autocorrelation.after_models import NullDistribution
 from geosac.weights import spec, transform
 from geosac.weights.align import Aligned, space_of
 from geosac.weights.build import usual_name
@@ -35,7 +35,7 @@ Resolver = Callable[[pd.DataFrame, Any, Options], Design]
 
 
 @dataclass(frozen=True, eq=False)
-class Prepared:
+class Inputs:
     """What the tests on the same data and weights share. It lives no longer than one call."""
 
     frame: pd.DataFrame
@@ -47,13 +47,13 @@ class Prepared:
     _of_w: dict[Any, Any] = field(default_factory=dict)
     _of_both: dict[Any, Any] = field(default_factory=dict, init=False)
 
-    def of(self, y: Any) -> Prepared:
+    def of(self, y: Any) -> Inputs:
         return replace(self, y=y, _of_y={})
 
-    def under(self, w: Any) -> Prepared:
+    def under(self, w: Any) -> Inputs:
         return replace(self, w=w, _of_w={})
 
-    def named(self, name: str | None) -> Prepared:
+    def named(self, name: str | None) -> Inputs:
         """Under other weights, or the layer's usual ones, in the same space as these."""
         if not (space := self.space):
             return self.under(name)
@@ -78,7 +78,7 @@ class Prepared:
 
         return _once(self._of_w, Space, infer)
 
-    def pooled(self, design: Design) -> Prepared:
+    def pooled(self, design: Design) -> Inputs:
         """With a design that has a row for each place already."""
         return replace(self, _of_y={variables.resolve: (design, [])})
 
@@ -147,16 +147,16 @@ class Prepared:
             last = self._of_w[key] = weights, rows, {}
         return _once(last[2], None, make)
 
-    def law(self, regression: Regression, rows: Ints) -> Law:
+    def law(self, regression: Regression, rows: Ints) -> NullDistribution:
         """That of a fitted model's own residuals. ``fitted_w`` may be a tuple of candidates."""
-        own: Any = regression.design.own
+        own: Any = regression.design.fitted_model
         if not own.has_weights:
             return own.law(own.rows, None)
         given = self.options.fitted_w
         given = given if isinstance(given, tuple) else (self.w if given is None else given,)
         return _once(self._of_y, tuple(map(id, given)), lambda: self._verified(own, given, rows))
 
-    def _verified(self, own: Any, candidates: tuple[Any, ...], rows: Ints) -> Law:
+    def _verified(self, own: Any, candidates: tuple[Any, ...], rows: Ints) -> NullDistribution:
         options, labels = replace(self.options, transform=None), []
         for w in candidates:
             aligned = (

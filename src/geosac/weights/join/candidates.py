@@ -18,7 +18,7 @@ from geosac.weights.source import Source
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class Candidate:
     """``units`` gives each row of the frame its place in the weights ``w``, or −1."""
 
     key: Key
@@ -44,7 +44,7 @@ class Reading:
         cut = (self.rows < 0).any() and is_row_standardised(w)
         return transform.apply(moved, "r") if cut else moved
 
-    def differs_from(self, other: Reading) -> bool:
+    def differs_from(self, other: Candidate) -> bool:
         return not np.array_equal(self.units, other.units) and (self.matrix != other.matrix).nnz > 0
 
 
@@ -98,19 +98,19 @@ class Pairing:
             return ids.locate(values, links.ids - 1)
         return np.arange(len(values)) if values.equals(links.ids) else ids.locate(values, links.ids)
 
-    def read(self, key: Key) -> Reading | None:
+    def read(self, key: Key) -> Candidate | None:
         """The reading on this key, if it gives each row a unit or makes it an island."""
         if key != BY_POSITION:
             values = values_of(self.frame, key)
             if values.hasnans or not values.is_unique:
                 return None
-        reading = Reading(key, self.locate(key), self.source.links.matrix)
+        reading = Candidate(key, self.locate(key), self.source.links.matrix)
         absent = (reading.units < 0).any()
         if absent and (self.source.links.complete or len(self.unused(reading))):
             return None
         return None if key == BY_POSITION and (reading.rows < 0).any() else reading
 
-    def unused(self, reading: Reading) -> Ints:
+    def unused(self, reading: Candidate) -> Ints:
         """The units of the weights that have no row."""
         unused = reading.rows < 0
         if self.whole is not None and reading.key.kind in ("column", "index") and unused.any():
@@ -151,7 +151,7 @@ class Pairing:
         named = self.default != BY_INDEX or self.frame.index.name is not None
         return whole or named or sorted(numbers) == list(range(len(numbers)))
 
-    def rivals(self, first: Reading | None) -> list[Reading]:
+    def rivals(self, first: Candidate | None) -> list[Candidate]:
         """Every other reading that the ids allow, one for each set of weights that results."""
         found = [first] if first else []
         for key in dict.fromkeys(self._keys()):
