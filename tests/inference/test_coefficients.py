@@ -9,8 +9,8 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from helpers import CRIME, ROOT, dataset, dense, points, visits, with_constant
+from inference.test_population import dense_variances
 from scipy import stats
-from test_population import dense_variances
 
 import geosac
 from geosac import cli

@@ -16,7 +16,7 @@ from helpers import links, points
 import geosac
 from geosac.formats.catalogue import FORMATS
 
-DATA = Path(__file__).parents[1] / "data"
+DATA = Path(__file__).parents[2] / "data"
 PATH = {(1, 2): 1, (2, 1): 1, (2, 3): 1, (3, 2): 1}  # and 4 is an island
 LISTS = "4\n1 2\n2 1 3\n3 2\n4\n"
 BUGS = "list(num = c(1, 2, 1, 0),\nadj = c(\n2,\n3, 1,\n2\n),\nsumNumNeigh = 4)\n"

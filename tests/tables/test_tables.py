@@ -171,7 +171,7 @@ def test_shapes_as_text(z):
 
 
 def test_seeded_fuzz():
-    from test_damaged_files import mutate
+    from formats.test_damaged_files import mutate
 
     from geosac.messages import warnings_silenced
     from geosac.tables import data
