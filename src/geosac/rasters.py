@@ -107,7 +107,7 @@ def _of_file(path: str, band: int) -> _Raster:
         import rasterio
     except ImportError:
         raise ImportError(
-            "Candidate a raster file needs rasterio: pip install 'geosac[raster]', or "
+            "Reading a raster file needs rasterio: pip install 'geosac[raster]', or "
             "conda install -c conda-forge rasterio."
         ) from None
 

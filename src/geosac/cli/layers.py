@@ -1,4 +1,4 @@
-"""Candidate the layer that a command is given."""
+"""Reading the layer that a command is given."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Candidate and writing the record of links in any format, saying whatever is lost on the way."""
+"""Reading and writing the record of links in any format, saying whatever is lost on the way."""
 
 from __future__ import annotations
 
