@@ -1,4 +1,4 @@
-"""Pictures of a frame: each takes it the one way in and hands plain numbers to ``plots``."""
+"""Pictures of a frame: each takes its sample and hands plain numbers to ``plots``."""
 
 from __future__ import annotations
 

@@ -44,18 +44,13 @@ def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
             replace(dialect, separator=None, sheet=dialect.sheet if only_workbook else None),
             symmetric,
         ).built_with(within, z)
-    named = [getattr(args, name, None) for name in ("id", "joined_on", "unit")] + "=".join(
-        keys
-    ).split("=")
+    named = [getattr(args, name, None) for name in ("id", "joined_on", "unit")]
+    named += "=".join(keys).split("=")
     named.append(w.links.id_field if isinstance(w, Source) else None)
-    own = (
-        replace(dialect, sheet=None)
-        if any(n.lower().endswith(_WORKBOOKS) for n in tables)
-        else dialect
-    )
-    frame = layers.read(
-        args.data, args.layer, own, [name for name in named if isinstance(name, str)]
-    )
+    wanted = [name for name in named if isinstance(name, str)]
+    joins_workbook = any(name.lower().endswith(_WORKBOOKS) for name in tables)
+    layer_dialect = replace(dialect, sheet=None) if joins_workbook else dialect
+    frame = layers.read(args.data, args.layer, layer_dialect, wanted)
     for table, key in zip(tables, cycle(keys)):
         frame = merged(frame, layers.read(table, None, dialect), key, Path(table).name)
     frame = layers.located(frame, args.data, args.xy, args.crs)

@@ -165,9 +165,9 @@ def read_by_gdal(
     numbers, frame = frame.index, frame.reset_index(drop=True)
     _restore_by_gdal(frame, source, layer)
     for field in (field for field in wanted if find_field(frame, field) is None):
-        own = pyogrio.read_info(source, layer=layer)["fid_column"].lower()
+        fid_column = pyogrio.read_info(source, layer=layer)["fid_column"].lower()
         # A shapefile's FID counts from 0, so it is not the OBJECTID of the layer it came from.
-        if field.lower() == (own or "fid") or (own and field.lower() in _FEATURE_IDS):
+        if field.lower() == (fid_column or "fid") or (fid_column and field.lower() in _FEATURE_IDS):
             return frame.set_axis(numbers.rename(field))
     return frame
 

@@ -38,18 +38,18 @@ def declare(sub: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     inputs.check_output(args)
-    own = inputs.given(
+    options = inputs.given(
         method=args.method, alpha=args.alpha, n_resamples=args.resamples, rng=args.seed
     )
-    if args.hot_spots and own:
+    if args.hot_spots and options:
         raise ValueError(
             "--method, --alpha, --resamples and --seed are for local Moran, not --hot-spots."
         )
     if not args.hot_spots and args.method != "exact":
-        own["rng"] = args.seed or 0  # as in the report and the map, so that the three agree
+        options["rng"] = args.seed or 0  # as in the report and the map, so that the three agree
     if args.self_weight is not None and not args.hot_spots:
         raise ValueError("--self-weight is for --hot-spots.")
-    own |= inputs.given(self_weight=args.self_weight) | {
+    options |= inputs.given(self_weight=args.self_weight) | {
         "adjust": None if args.adjust == "none" else args.adjust,
         "alternative": args.alternative,
     }
@@ -57,7 +57,7 @@ def run(args: Namespace) -> None:
         data = inputs.for_tests(args)
         writer.check(data.frame, args.output)
         test = CATALOGUE["hot_spots" if args.hot_spots else "local_moran"]
-        result = test(data, **own)
+        result = test(data, **options)
     names = (
         ("GI_Z", "GI_P", "GI_ADJ", "GI_CLASS")
         if args.hot_spots

@@ -46,8 +46,8 @@ def merged(layer: Any, table: pd.DataFrame, on: str, name: str) -> Any:
             warn(f"{len(keys):,} {problem}: {few(keys)}.")
 
     shapes = [column for column, dtype in table.dtypes.items() if dtype.name == "geometry"]
-    spare = [*shapes, *[right.name] * (right.name in layer)]
-    values = pd.DataFrame(table).drop(columns=spare, errors="ignore").reset_index(drop=True)
+    dropped = [*shapes, *[right.name] * (right.name in layer)]
+    values = pd.DataFrame(table).drop(columns=dropped, errors="ignore").reset_index(drop=True)
     if (rows < 0).any():  # NumPy's integers and booleans have no null
         whole = [column for column, dtype in values.dtypes.items() if dtype.kind in "iub"]
         values[whole] = values[whole].convert_dtypes()

@@ -77,15 +77,17 @@ def run(args: Namespace) -> None:
         size = maps.figure_size(geometry_of(data.frame, "A map needs"), args.width)
         draw = partial(figures.residual_map, data)
         if name := KINDS[args.kind]:
-            own = inputs.given(
+            options = inputs.given(
                 alternative=args.alternative,
                 rng=args.seed or 0,
                 n_resamples=args.resamples,
                 shape=args.shape,
                 self_weight=args.self_weight,
             )
-            own = {key: value for key, value in own.items() if key in CATALOGUE[name].options}
-            result = CATALOGUE[name](data, **own)
+            options = {
+                key: value for key, value in options.items() if key in CATALOGUE[name].options
+            }
+            result = CATALOGUE[name](data, **options)
             print(for_shell(result.reading))
             draw = result._draw
         save(draw, size, args.output, args.dpi)

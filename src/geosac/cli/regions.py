@@ -32,7 +32,7 @@ def declare(sub: ArgumentParser) -> None:
 def run(args: Namespace) -> None:
     if args.output:
         inputs.check_output(args)
-    own = inputs.given(
+    options = inputs.given(
         alternative=args.alternative, shape=args.shape, max_share=args.max_share, alpha=args.alpha,
         n_resamples=args.resamples, rng=args.seed or 0,
     )  # fmt: skip
@@ -40,15 +40,15 @@ def run(args: Namespace) -> None:
         data = inputs.for_tests(args)
         if args.output:
             writer.check(data.frame, args.output)
-        result = CATALOGUE["regions"](data, **own)
+        result = CATALOGUE["regions"](data, **options)
     print(in_shell_words(result))
     if args.output:
-        own_region = result.to_frame().reindex(result.region.to_numpy())
+        by_row = result.to_frame().reindex(result.region.to_numpy())
         fields = {
             "RESID": result.residuals,
             "REGION": result.region,
-            "REG_KIND": own_region["kind"],
-            "REG_P": own_region["pvalue"],
+            "REG_KIND": by_row["kind"],
+            "REG_P": by_row["pvalue"],
         }
         table = pd.DataFrame({name: column.to_numpy() for name, column in fields.items()})
         written = writer.write(data.frame, args.output, table)

@@ -54,15 +54,15 @@ def _by_gdal(columns: Columns, shapes: Any, path: Path, **options: Any) -> None:
         if kind(column) == "timestamp" and (column.type.tz or "+")[0] not in "+-":
             column = column.cast(pa.timestamp(column.type.unit, "UTC"))  # GDAL knows only offsets
         arrays[name] = pd.arrays.ArrowExtensionArray(column)
-    own = fields.free_name("geometry", columns, _whole)
-    frame = geopandas.GeoDataFrame(arrays | {own: shapes.array.copy()}, geometry=own)
+    geometry = fields.free_name("geometry", columns, _whole)
+    frame = geopandas.GeoDataFrame(arrays | {geometry: shapes.array.copy()}, geometry=geometry)
     frame.to_file(path, engine="pyogrio", use_arrow=True, index=False, **options)
 
 
 def _database(columns: Columns, shapes: Any, path: Path, key: str, shape: str, **more: Any) -> None:
     """A field with the name of the database's own key would be taken for it, and sort the rows."""
-    own = {"FID": key, "GEOMETRY_NAME": shape}
-    options = {option: fields.free_name(name, columns, _whole) for option, name in own.items()}
+    reserved = {"FID": key, "GEOMETRY_NAME": shape}
+    options = {role: fields.free_name(name, columns, _whole) for role, name in reserved.items()}
     _by_gdal(columns, shapes, path, layer_options=options, **more)
 
 
@@ -122,9 +122,9 @@ def _excel(columns: Columns, shapes: Any, path: Path) -> None:
         text = ILLEGAL_CHARACTERS_RE.sub(" ", str(value))[:32_767]
         if text != str(value):
             changed[name] = True
-        made = WriteOnlyCell(sheet, text)
-        made.data_type = "s" if isinstance(value, str) else "n"
-        return made
+        typed = WriteOnlyCell(sheet, text)
+        typed.data_type = "s" if isinstance(value, str) else "n"
+        return typed
 
     sheet.append(list(map(cell, columns, columns)))
     for row in zip(*(column.to_pylist() for column in columns.values()), strict=True):

@@ -25,11 +25,11 @@ def islands(body: Grid, columns: list[int]) -> Mask:
     gaps = np.array([is_missing(partner) for partner in partners])
     if not gaps.any():
         return np.zeros(len(body), dtype=bool)
-    units, own = body.column(columns[0]).distinct()
+    units, focal = body.column(columns[0]).distinct()
     # Among two-letter codes NA is Namibia.
     known = {*units, *["NA"] * all(re.fullmatch("[A-Z]{2}", unit) for unit in units)}
     gaps &= [partner not in known for partner in partners]
-    alone = gaps[which] & (np.bincount(own)[own] == 1)
+    alone = gaps[which] & (np.bincount(focal)[focal] == 1)
     if body.separator:  # an empty cell, not a short line
         alone &= body.sizes > columns[1]
     if len(columns) == 3:

@@ -56,8 +56,8 @@ def _links(body: Grid, names: list[str], columns: list[int], dialect: Dialect) -
         raise ValueError(
             f"{body.place(int(long.argmax()), len(names))}: expected only {len(names)} values."
         )
-    own = places[np.maximum.accumulate(np.where(coded, np.arange(n), 0)), 1]
-    ends = body.cells.take(np.append(own, np.where(partnered, places[:, 3], own)))
+    focal = places[np.maximum.accumulate(np.where(coded, np.arange(n), 0)), 1]
+    ends = body.cells.take(np.append(focal, np.where(partnered, places[:, 3], focal)))
 
     def place(entry: int) -> str:
         return body.place(entry % n, columns[1 if entry < n else 3])

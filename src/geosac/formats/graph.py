@@ -81,9 +81,9 @@ def to_graph(links: Links, letter: str | None = None, **facts: Any) -> Graph:
     from geosac.formats.remembering import Graph
 
     check_weights(links.ids, links.matrix, allow_negative=True)
-    made = Graph(to_adjacency(links), letter or transformation(links), is_sorted=True)
-    setattr(made, ORIGIN, {"id_field": links.id_field, **facts})
-    return made
+    graph = Graph(to_adjacency(links), letter or transformation(links), is_sorted=True)
+    setattr(graph, ORIGIN, {"id_field": links.id_field, **facts})
+    return graph
 
 
 def _from_legacy(w: Any) -> Links:

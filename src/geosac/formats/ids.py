@@ -122,10 +122,10 @@ def are_padded(ids: pd.Index) -> bool:
     return any(isinstance(i, str) and len(i) > 1 and i.startswith("0") for i in ids.tolist())
 
 
-def check_unique(ids: pd.Index, what: str, way_out: str) -> None:
+def check_unique(ids: pd.Index, what: str, advice: str) -> None:
     if not ids.is_unique:
         repeated = ids[ids.duplicated()].unique()
-        raise ValueError(f"{what} has duplicate values: {few(repeated)}. {way_out}")
+        raise ValueError(f"{what} has duplicate values: {few(repeated)}. {advice}")
 
 
 def locate(wanted: pd.Index, among: pd.Index) -> Ints:

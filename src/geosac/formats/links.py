@@ -181,7 +181,7 @@ def lacks_reverses(w: Matrix) -> bool:
     return len(i) >= 10 and bool(np.mean(w[j, i] != 0) < 0.05)
 
 
-def warn_of_one_way(links: Links, name: str, way_out: str, on_map: bool = False) -> None:
+def warn_of_one_way(links: Links, name: str, advice: str, on_map: bool = False) -> None:
     """For links that lack their reverses. Without a map, they must have fewer than chance gives."""
     w = links.matrix
     some = w.multiply(w.T).count_nonzero() - np.count_nonzero(w.diagonal())
@@ -190,7 +190,7 @@ def warn_of_one_way(links: Links, name: str, way_out: str, on_map: bool = False)
         warn(
             f"{'Hardly any' if some else 'No'} link of the weights ({name}) has its reverse, as "
             "when a list names each border once. Each unit then lacks some of its neighbours, and "
-            "may pass for an island. Unless the links are meant to run one way, " + way_out
+            "may pass for an island. Unless the links are meant to run one way, " + advice
         )
 
 

@@ -33,9 +33,9 @@ class Graph(libpysal_graph.Graph):
 def _handing_on(method: Callable[..., Any], forget: set[str]) -> Callable[..., Any]:
     @wraps(method)
     def derive(self: Graph, *args: Any, **kwargs: Any) -> Any:
-        made = method(self, *args, **kwargs)
-        if type(made) is libpysal_graph.Graph:
-            made.__class__ = Graph
+        derived = method(self, *args, **kwargs)
+        if type(derived) is libpysal_graph.Graph:
+            derived.__class__ = Graph
         facts = {k: v for k, v in origin(self).items() if k not in forget}
         others = [origin(w) for w in (*args, *kwargs.values())]
         if any(each.get("on_map") is False for each in (origin(self), *others)):
@@ -49,8 +49,8 @@ def _handing_on(method: Callable[..., Any], forget: set[str]) -> Callable[..., A
                 "and renumbered between building them, so their links are combined wrongly. "
                 "Build both on one frame."
             )
-        setattr(made, ORIGIN, facts)
-        return made
+        setattr(derived, ORIGIN, facts)
+        return derived
 
     return derive
 

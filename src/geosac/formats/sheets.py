@@ -59,9 +59,9 @@ def _write_excel(rows: Iterable[list[Any]], path: Path) -> None:
         """Text is never a formula, and a weight keeps the 17th digit that openpyxl would drop."""
         if isinstance(value, int) or value == 0:
             return value
-        made = WriteOnlyCell(sheet, str(value))
-        made.data_type = "s" if isinstance(value, str) else "n"
-        return made
+        typed = WriteOnlyCell(sheet, str(value))
+        typed.data_type = "s" if isinstance(value, str) else "n"
+        return typed
 
     for row in rows:
         sheet.append(list(map(cell, row)))

@@ -225,7 +225,7 @@ def _entries(frame: Frame, dialect: Dialect) -> tuple[Any, Any, Floats]:
     return (
         rows,
         cols,
-        numerals.settle(
+        numerals.resolve(
             shown,
             dialect.decimal or (None if shown else numerals.usual_mark()),
             body.separator,

@@ -253,7 +253,7 @@ def weights_in(body: Grid, column: int, dialect: Dialect) -> Floats:
 
     bad = numerals.words | numerals.missing
     if not bad.any():
-        values = numerals.settle(
+        values = numerals.resolve(
             (), dialect.decimal or numerals.usual_mark(), body.separator, describe
         )
         bad = ~np.isfinite(values)

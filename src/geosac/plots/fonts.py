@@ -20,8 +20,8 @@ def fit(text: Text) -> None:
     """Add fonts to the text's own until they have all its characters."""
     if text.get_text().isascii():
         return
-    own = font_manager.findfont(text.get_fontproperties())
-    lacking = frozenset(ord(c) for c in text.get_text() if not c.isspace()) - _characters(own)
+    font = font_manager.findfont(text.get_fontproperties())
+    lacking = frozenset(ord(c) for c in text.get_text() if not c.isspace()) - _characters(font)
     families, lacking = _covering(lacking)
     text.set_fontfamily([*text.get_fontfamily(), *families])
     if lacking:

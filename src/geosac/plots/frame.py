@@ -104,7 +104,7 @@ def _legend(
     """Below, in as many columns as fit; or for a map on the right, if that leaves it larger."""
     (width, height), wanted = space, look.current().legend
 
-    def made(columns: int, beside: bool) -> Legend:
+    def laid_out(columns: int, beside: bool) -> Legend:
         drop = ax.bbox.y0 - ax.xaxis.get_tightbbox().y0 if ax.axison and not beside else 0  # type: ignore[union-attr]
         shift = ScaledTranslation(0, -max(drop, 0) / ax.figure.dpi, ax.figure.dpi_scale_trans)
         tight = beside and width < _SMALL  # the map needs the room more
@@ -129,17 +129,17 @@ def _legend(
 
     count = len(handles)
     for columns in sorted({-(-count // rows) for rows in range(1, count + 1)}, reverse=True):
-        below = _inches(ax, made(columns, False).get_window_extent())
+        below = _inches(ax, laid_out(columns, False).get_window_extent())
         if below[0] <= width + 0.25 * (not _is_laid_out(ax)):  # it may borrow from the margins
             break
     beside = wanted == "right"
     if shape and wanted is True:
-        right, free = _inches(ax, made(1, True).get_window_extent()), height - 0.5
+        right, free = _inches(ax, laid_out(1, True).get_window_extent()), height - 0.5
         beside = (
             min(width - right[0], free / shape) > 1.05 * min(width, (free - below[1]) / shape)
             and right[1] < free
         )
-    return made(1 if beside else columns, beside), beside
+    return laid_out(1 if beside else columns, beside), beside
 
 
 @dataclass

@@ -56,14 +56,14 @@ class Look:
     @property
     def has_classes(self) -> bool:
         """Whether the colours will do for seven classes, as one or two for curves will not."""
-        return self.colors is None or self.is_grey or len(self._own(np.zeros(7))) == 7
+        return self.colors is None or self.is_grey or len(self._colours(np.zeros(7))) == 7
 
     def series(self, which: int) -> str:
         """The colour of the data (0), of what was observed or fitted (1), or of further curves."""
         if self.colors is None or self.is_grey:
             return (_GREY_SERIES if self.is_grey else _SERIES)[which % len(_SERIES)]
-        own = self._own([0.1, 0.9, 0.7, 0.3, 0.0, 1.0])
-        return own[which % len(own)]
+        colours = self._colours([0.1, 0.9, 0.7, 0.3, 0.0, 1.0])
+        return colours[which % len(colours)]
 
     def classes(self, usual: Sequence[str]) -> list[Fill]:
         """For classes that run from low to high."""
@@ -72,14 +72,16 @@ class Look:
                 Fill(tone, 2 * i + 1 < len(usual))
                 for i, tone in enumerate(_GREY_CLASSES[len(usual)])
             ]
-        own = list(usual) if self.colors is None else self._own(np.linspace(0, 1, len(usual)))
-        if len(own) != len(usual):
+        colours = (
+            list(usual) if self.colors is None else self._colours(np.linspace(0, 1, len(usual)))
+        )
+        if len(colours) != len(usual):
             raise ValueError(
                 f"This picture has {len(usual)} classes, so colors needs as many, from low to high."
             )
-        return [Fill(colour) for colour in own]
+        return [Fill(colour) for colour in colours]
 
-    def _own(self, places: Any) -> list[str]:
+    def _colours(self, places: Any) -> list[str]:
         given = self.colors
         if isinstance(given, Colormap) or (isinstance(given, str) and given in colormaps):
             return [to_hex(colour) for colour in colormaps.get_cmap(given)(places)]

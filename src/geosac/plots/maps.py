@@ -110,11 +110,11 @@ def link_map(geometry: Any, w: Matrix, title: str, ax: Axes | None) -> Axes:
     pairs = (linked + linked.T).tocoo()
     width = float(np.clip(25 / np.sqrt(max(w.nnz, 1)), 0.1, 1.2))
     handles = []
-    for ways, colour, name in (
+    for directions, colour, name in (
         (2, look.current().series(0), "two-way link"),
         (1, look.current().series(2), "one-way link"),
     ):
-        chosen = (pairs.data == ways) & (pairs.row < pairs.col)
+        chosen = (pairs.data == directions) & (pairs.row < pairs.col)
         if chosen.any():
             segments: Any = np.stack([points[pairs.row[chosen]], points[pairs.col[chosen]]], axis=1)
             ax.add_collection(LineCollection(segments, colors=colour, linewidths=width, zorder=2))

@@ -22,7 +22,7 @@ from geosac.plots.look import INK, Fill
 _MOST_CELLS = 50_000  # a larger raster is one image, with no tooltips
 _MOST_PIXELS = 2048  # along its side
 _MERCATOR = 85.05  # the latitude at which a web map ends
-_OWN = ("column", "cmap", "color", "scheme", "k", "categories", "vmin", "vmax", "legend_kwds")
+_RESERVED = ("column", "cmap", "color", "scheme", "k", "categories", "vmin", "vmax", "legend_kwds")
 _STYLE = """<style>
 .geosac-box { background: #fffffff0; color: #222; padding: 6px 10px; border-radius: 4px;
   font: 12px/1.5 sans-serif; max-width: 45vw; white-space: pre-line; overflow-wrap: anywhere; }
@@ -193,7 +193,7 @@ def _check(options: Mapping[str, Any]) -> None:
             f"An interactive map needs {' and '.join(lacking)}: pip install 'geosac[explore]', or "
             "conda install -c conda-forge folium mapclassify."
         )
-    if taken := [name for name in _OWN if name in options]:
+    if taken := [name for name in _RESERVED if name in options]:
         raise TypeError(
             f"This map sets its own classes and legend, so it takes no {taken[0]}=. Use colors=, "
             "title= and legend=, or join the numbers to the frame and call its own explore()."

@@ -22,7 +22,7 @@ from geosac.weights import spec
 from geosac.weights.geometry import has_geometry
 
 _MOST_FOR_GQ = 2000
-_MOST_FOR_SPARE_DRAWS = 20_000  # units, above which only the main test draws
+_MOST_FOR_EXTRA_PERMUTATIONS = 20_000  # units, above which only the main test draws
 _MOST_FOR_COEFFICIENTS = 20_000
 _SHARED = {each.name for each in fields(Options)}
 
@@ -146,7 +146,7 @@ def find(data: Inputs, alternative: str, n_resamples: int, rng: int) -> Findings
             return None
         if not (moran := other and _attempt(partial(run, "moran", on))):
             return Row(name, moran, moran, moran)
-        drawn = sample.n <= _MOST_FOR_SPARE_DRAWS
+        drawn = sample.n <= _MOST_FOR_EXTRA_PERMUTATIONS
         perm = drawn and _attempt(partial(run, "perm", on, n_resamples=n_resamples))
         return Row(other.label, moran, perm, gq(on))
 
@@ -167,7 +167,7 @@ def find(data: Inputs, alternative: str, n_resamples: int, rng: int) -> Findings
     located = unjoined.under(data.named(None).w) if has_geometry(frame) else data
     bins = min(max(sample.n // 6, 3), 10)  # thin rings on a small map would find nothing
     rings = "distance" if has_geometry(frame) else "order"
-    draws = 999 if sample.n <= _MOST_FOR_SPARE_DRAWS else 99
+    draws = 999 if sample.n <= _MOST_FOR_EXTRA_PERMUTATIONS else 99
     with warnings_silenced():
         curve = _attempt(partial(run, "correlogram", located, bins=bins, kind=rings))
         regions = _attempt(partial(run, "regions", alternative="two-sided", n_resamples=draws))

@@ -105,10 +105,10 @@ def next_step(found: Findings) -> str:
         return "Explain the pattern: give a formula such as y ~ x, and test what it leaves."
     if moran.model:
         return f"{look}; or fit a model that allows for more, and test it again."
-    ways = ["report the intervals that allow for the pattern"]
+    steps = ["report the intervals that allow for the pattern"]
     if found.scores and found.scores.suggestion != "none":
-        ways.append("fit the suggested model and test it again")
-    return f"{look}. Failing that, {', or '.join(ways)}."
+        steps.append("fit the suggested model and test it again")
+    return f"{look}. Failing that, {', or '.join(steps)}."
 
 
 def agreement(found: Findings) -> str:

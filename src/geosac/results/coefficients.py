@@ -106,10 +106,10 @@ class CoefficientsResult(Described):
             if change == 3 and clauses and table["levels"].min() > 1:
                 continue  # dummies that never mattered
             names = [
-                f"{len(own)} of the {own['levels'].iloc[0]} terms of {factor}"
-                if len(own) > 2
-                else ", ".join(own["term"])
-                for factor, own in table.groupby("factor", sort=False)
+                f"{len(terms)} of the {terms['levels'].iloc[0]} terms of {factor}"
+                if len(terms) > 2
+                else ", ".join(terms["term"])
+                for factor, terms in table.groupby("factor", sort=False)
             ]
             names[_MOST_TOLD:] = [f"{len(names) - _MOST_TOLD} more"] * (len(names) > _MOST_TOLD)
             subject = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -43,12 +43,12 @@ class LRResult(Result):
         return f"Likelihood ratio, {self.model.upper()} errors"
 
     def _figures(self) -> list[tuple[str, str]]:
-        law = f"{self.n_resamples:,} draws" if self.n_resamples else "chi-squared, 1 df"
+        distribution = f"{self.n_resamples:,} draws" if self.n_resamples else "chi-squared, 1 df"
         low, high = self.bounds
         return [
             ("coefficient", f"{self.coefficient:.6g} (sought from {low:.4g} to {high:.4g})"),
             ("LR", f"{self.statistic:.6g}"),
-            ("referred to", law),
+            ("referred to", distribution),
         ]
 
     def _extras(self) -> dict[str, Any]:

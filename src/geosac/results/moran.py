@@ -72,11 +72,13 @@ class MoranResult(Result):
         return f"The {self.model} leaves {left} (p {self._p()})."
 
     def _sentence(self) -> str:
-        own = "" if self.standardised is None else f"standardised {self.standardised:.3f}, "
+        standardised = (
+            "" if self.standardised is None else f"standardised {self.standardised:.3f}, "
+        )
         return (
             f"We tested {self._subject()} in {self.n:,} units by {self._title()}, with weights of "
             f"{self.weights}, and found {self._outcome()} at the 5% level (I = "
-            f"{self.statistic:.3f}, {own}expected {self.expected:.2g}, z = {self.z:.2f}; "
+            f"{self.statistic:.3f}, {standardised}expected {self.expected:.2g}, z = {self.z:.2f}; "
             f"{SIDES[self.alternative]}: p {self._p()})."
         )
 
@@ -98,8 +100,8 @@ class MoranResult(Result):
 
     def _extras(self) -> dict[str, Any]:
         bound = {"pvalue_is_bound": self.pvalue_is_bound} if self.method == "exact" else {}
-        own = {} if self.standardised is None else {"standardised": self.standardised}
-        return own | {"expected": self.expected, "variance": self.variance, "z": self.z} | bound
+        head = {} if self.standardised is None else {"standardised": self.standardised}
+        return head | {"expected": self.expected, "variance": self.variance, "z": self.z} | bound
 
     def _positive(self) -> bool:
         return self.z > 0

@@ -31,7 +31,7 @@ _TITLE_ROWS = 50
 
 
 def read(path: Path, dialect: Dialect) -> pd.DataFrame:
-    """A column whose numbers cannot be settled stays text, with the reason in ``attrs[UNREAD]``."""
+    """A column whose numbers are ambiguous stays text, with the reason in ``attrs[UNREAD]``."""
     kind = path.suffix.lower()[1:]
     with context(path.name):
         check_not_empty(path)
@@ -52,7 +52,7 @@ def read(path: Path, dialect: Dialect) -> pd.DataFrame:
         if is_numeric:
             try:
                 with context(f"{path.name}, column {show(name)}"):
-                    values = cells.settle(marks, dialect.decimal, body.separator, describe)
+                    values = cells.resolve(marks, dialect.decimal, body.separator, describe)
                 _check_negatives(cells, values, f"{path.name}, column {show(name)}")
                 if (hidden := cells.words).any():
                     columns[name] = _among_marks(cells, values)

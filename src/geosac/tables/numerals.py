@@ -1,7 +1,7 @@
 """Numbers as people write them: with a decimal point or comma, and with or without thousands.
 
 Each cell is read in both styles. One that makes sense in only one of them is evidence for it, and
-the evidence settles the cells, such as 1.500, that make sense in both.
+the evidence decides the cells, such as 1.500, that make sense in both.
 """
 
 from __future__ import annotations
@@ -91,7 +91,7 @@ class Numerals:
             return None
         return "," if np.any(point > comma) else "."
 
-    def settle(
+    def resolve(
         self,
         elsewhere: Collection[str],
         said: str | None,
