@@ -29,25 +29,25 @@ class FittedModel:
 
     Attributes
     ----------
-    law
+    null_distribution
         From the model's rows in the order of a sample, and if it ``has_weights`` from those, to
-        the residuals' null law; or to None if the weights are not the model's.
+        the residuals' null distribution; or to None if the weights are not the model's.
     error
         Its coefficient of spatial errors.
     groups
         Those of its random effects.
     rows
-        The model's row for each of the design's.
+        The model's row for each of the design's, once it has been matched to a frame.
     """
 
     kind: str
     name: str
     residuals: Floats
-    law: Callable[[Ints, Any], NullDistribution | None]
+    null_distribution: Callable[[Ints, Any], NullDistribution | None]
     has_weights: bool = False
     error: float | None = None
     groups: Ints | None = None
-    rows: Any = None
+    rows: Ints = field(default_factory=lambda: np.empty(0, np.intp))
     overdispersion: float | None = None
 
 

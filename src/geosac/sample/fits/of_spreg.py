@@ -87,13 +87,13 @@ def _spatial(fitted: Any) -> Record:
     e, trend = np.ravel(fitted.e_filtered) if has_error else u, record.x @ betas[:k]
     rho, lam = betas[k] if has_lag else None, betas[-1] if has_error else None
     name = "lag and error" if has_lag and has_error else "lag" if has_lag else "error"
-    law = partial(_law, record, trend, u, e, rho, lam)
+    null = partial(_null_distribution, record, trend, u, e, rho, lam)
     return replace(
-        record, fitted_model=FittedModel(INNOVATIONS, f"spatial {name} model", e, law, True, lam)
+        record, fitted_model=FittedModel(INNOVATIONS, f"spatial {name} model", e, null, True, lam)
     )
 
 
-def _law(
+def _null_distribution(
     record: Record, trend: Floats, u: Floats, e: Floats, rho: Any, lam: Any, rows: Ints, w: Matrix
 ) -> after_models.NullDistribution | None:
     """None unless these weights give the model's own residuals."""
