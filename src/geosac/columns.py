@@ -84,8 +84,8 @@ def as_published(column: pd.Series, names: Names, omit: bool) -> pd.Series:
     """Numbers, if it is text only for negatives such as (0.4) or, with ``omit``, for marks such as
     <5. Any other column is returned as it is."""
     reason = column.attrs.get(UNREAD, {}).get(column.name)
-    unsettled = reason and not reason.endswith(for_shell(OMIT_SUPPRESSED))
-    if unsettled or not holds_numbers_as_text(column):
+    other_reason = reason and not reason.endswith(for_shell(OMIT_SUPPRESSED))
+    if other_reason or not holds_numbers_as_text(column):
         return column
     hidden, negative = _matching(column, SUPPRESSED) & omit, _matching(column, NEGATIVE)
     cells = column.astype(object).mask(hidden).to_numpy(copy=True)

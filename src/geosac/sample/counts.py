@@ -107,8 +107,8 @@ def fit(design: Design, groups: Ints | None, names: Names) -> tuple[ols.Fit, glm
     model: Any = design.model
     if model.family.name in glm.FAMILIES and not model.y.any():
         raise ValueError(f"Nothing varies: every count in {design.name} is zero.")
-    own = bool(np.isfinite(model.eta).all())
-    if not own:
+    by_user = bool(np.isfinite(model.eta).all())
+    if not by_user:
         plain = ols.fit(np.zeros(len(model.y)), design.x, groups)
         absorb = plain.effects.shape[1] > 1
         fitter = (
@@ -117,25 +117,25 @@ def fit(design: Design, groups: Ints | None, names: Names) -> tuple[ols.Fit, glm
             else partial(_by_statsmodels, plain.basis)
         )
         model = glm.with_dispersion(
-            model, lambda m: _checked(fitter(m), design, groups, names, own=False)
+            model, lambda m: _checked(fitter(m), design, groups, names, by_user=False)
         )
         if model is None:
-            raise _no_convergence(design, own)
+            raise _no_convergence(design, by_user)
     else:
-        _checked(model, design, groups, names, own)
+        _checked(model, design, groups, names, by_user)
     pearson, roots = model.working()
     return ols.fit(pearson, design.x * roots[:, None], groups, roots), model
 
 
 def _checked(
-    model: glm.Model, design: Design, groups: Ints | None, names: Names, own: bool
+    model: glm.Model, design: Design, groups: Ints | None, names: Names, by_user: bool
 ) -> glm.Model:
     """At a true maximum one more scoring step goes nowhere. Under separation it gains nothing, but
     still moves the separated rows."""
     with np.errstate(all="ignore"):
         pearson, roots = model.working()
     if not np.isfinite(pearson).all():
-        raise _no_convergence(design, own)
+        raise _no_convergence(design, by_user)
     step = _step(design.x, groups, pearson, roots)
     bounded = model.family.name in glm.FAMILIES
     extreme = (model.y == 0) | ((model.y == 1) & (model.family.name == "binomial"))
@@ -146,7 +146,7 @@ def _checked(
             "Merge or drop that category or regressor, or drop those rows."
         )
     if np.linalg.norm(step * roots) > 0.1 * np.sqrt(np.mean(pearson**2)) + 1e-6:
-        raise _no_convergence(design, own)
+        raise _no_convergence(design, by_user)
     return model
 
 
@@ -159,10 +159,10 @@ def _step(x: Floats, groups: Ints | None, target: Floats, roots: Floats) -> Floa
     return explained / np.where(np.abs(roots) > 1e-10 * np.abs(roots).max(), roots, np.inf)
 
 
-def _no_convergence(design: Design, own: bool) -> ValueError:
+def _no_convergence(design: Design, by_user: bool) -> ValueError:
     way_out = (
         ", or is regularised or constrained. Fit it again without a penalty, with more iterations."
-        if own
+        if by_user
         else ". Simplify the model, or look for extreme values among its regressors."
     )
     return ValueError(f"{design.name[0].upper()}{design.name[1:]} did not converge{way_out}")
@@ -172,24 +172,24 @@ def _by_statsmodels(basis: Floats, model: glm.Model) -> glm.Model:
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
 
-    own = model.family
+    wanted = model.family
     if not basis.shape[1]:
         return replace(model, eta=model.offset)
-    if own.other is not None:
-        family = own.other
-    elif own.name == "binomial":
-        family = families.Binomial(own.link)
+    if wanted.other is not None:
+        family = wanted.other
+    elif wanted.name == "binomial":
+        family = families.Binomial(wanted.link)
     else:
         family = (
-            families.NegativeBinomial(own.link, own.alpha)
-            if own.alpha
-            else families.Poisson(own.link)
+            families.NegativeBinomial(wanted.link, wanted.alpha)
+            if wanted.alpha
+            else families.Poisson(wanted.link)
         )
     with ignoring(), np.errstate(all="ignore"):  # _checked judges
-        made = GLM(model.y, basis, family, offset=model.offset, var_weights=model.prior)
+        unfitted = GLM(model.y, basis, family, offset=model.offset, var_weights=model.prior)
         known = basis.T @ (model.eta - model.offset) if np.isfinite(model.eta).all() else None
         try:
-            coefficients = made.fit(known, maxiter=glm.MOST_STEPS, tol=1e-11, rtol=1e-13).params
+            coefficients = unfitted.fit(known, maxiter=glm.MOST_STEPS, tol=1e-11, rtol=1e-13).params
         except (ValueError, np.linalg.LinAlgError):
             coefficients = np.full(basis.shape[1], np.nan)
     return replace(model, eta=model.offset + basis @ coefficients)

@@ -121,7 +121,7 @@ def regress(
     whole = np.array_equal(rows, np.arange(len(design.y)))
     if whole and groups is None and spare in design.fits:
         return _remarked(design.fits[spare])
-    part, own_groups = design if whole else design.take(rows), groups
+    part, given_groups = design if whole else design.take(rows), groups
     if groups is None and design.intercept:
         groups = np.zeros(len(rows), dtype=np.intp)
     model = None
@@ -152,24 +152,24 @@ def regress(
         raise ValueError(
             f"Nothing varies: {show(design.name)} {why}, so there is no pattern to test."
         )
-    made = Regression(fitted, part, model)
-    if whole and own_groups is None and model:
-        design.fits[spare] = made
-    return _remarked(made)
+    regression = Regression(fitted, part, model)
+    if whole and given_groups is None and model:
+        design.fits[spare] = regression
+    return _remarked(regression)
 
 
-def _remarked(made: Regression) -> Regression:
-    family = made.model.family if made.model else None
+def _remarked(regression: Regression) -> Regression:
+    family = regression.model.family if regression.model else None
     if family and family.free:
         as_poisson = ": the counts vary no more than a Poisson's" * (not family.alpha)
         note(f"The negative binomial's alpha is {family.alpha:.4g}{as_poisson}.")
-    if family and family.name == "poisson" and made.is_overdispersed:
+    if family and family.name == "poisson" and regression.is_overdispersed:
         note(
-            f"The counts vary {made.overdispersion:.3g} times as much as a Poisson's. Moran's "
+            f"The counts vary {regression.overdispersion:.3g} times as much as a Poisson's. Moran's "
             "test allows for that, but the model's own standard errors do not: fit a negative "
             "binomial, with " + option("family", "negative_binomial") + "."
         )
-    return made
+    return regression
 
 
 def check_rows(n: int, rank: int, spare: int = 2) -> None:

@@ -54,16 +54,18 @@ class Units:
                     f"{where}. Mend them, or pass " + option("nan_policy", "omit") + "."
                 )
             note(f"{where}, which were left out.")
-        known, own = frame[~lacking], codes[~lacking]
-        first = np.unique(own, return_index=True)[1]
+        known, place_of_row = frame[~lacking], codes[~lacking]
+        first = np.unique(place_of_row, return_index=True)[1]
         kept = [
-            name not in labels.names and dtype.name != "geometry" and _is_fixed(column, first[own])
+            name not in labels.names
+            and dtype.name != "geometry"
+            and _is_fixed(column, first[place_of_row])
             for (name, column), dtype in zip(known.items(), known.dtypes, strict=True)
         ]
         places = pd.DataFrame(known.iloc[first, np.flatnonzero(kept)]).set_axis(labels)
         if has_geometry(frame):
-            shapes = _merged(known.geometry, own, len(labels))
-            _warn_if_scattered(known.geometry, shapes[own], shapes, options.unit)
+            shapes = _merged(known.geometry, place_of_row, len(labels))
+            _warn_if_scattered(known.geometry, shapes[place_of_row], shapes, options.unit)
             places = type(frame)(places, geometry=shapes, crs=frame.crs)
         return cls(places, frame, codes)
 
@@ -77,13 +79,15 @@ class Units:
         """The mean of each place's complete rows; counts and exposures are summed."""
         if self.codes is None:
             return design
-        if own := design.fitted_model:
+        if mixed := design.fitted_model:
             places = (
-                None if own.groups is None else pd.Series(self.codes).groupby(own.groups[own.rows])
+                None
+                if mixed.groups is None
+                else pd.Series(self.codes).groupby(mixed.groups[mixed.rows])
             )
             if places is None or places.nunique().max() > 1:
                 raise ValueError(
-                    f"A {own.name} cannot be fitted again on the places of " + option("unit")
+                    f"A {mixed.name} cannot be fitted again on the places of " + option("unit")
                     + ". Fit it on a row for each place, or test its formula."
                 )  # fmt: skip
             design = replace(
@@ -104,7 +108,7 @@ class Units:
             rows, codes = first, self.codes[first]
         part, sums = design.take(rows), from_pairs(codes, np.arange(len(rows)), 1, (n, len(rows)))
         sizes = sums.sum(axis=1)
-        unpooled = Unpooled(part, codes, Names(self.rows)[rows], own.name if own else None)
+        unpooled = Unpooled(part, codes, Names(self.rows)[rows], mixed.name if mixed else None)
         y = _mean(sums, part.y, part.weights)
         if part.levels is not None:  # the most frequent would depend on the number of rows
             ranks = np.cumsum(sizes) - sizes + np.random.default_rng(0).random(n) * sizes
@@ -216,7 +220,7 @@ def _by_section(
     return codes, pd.Index(words, name=f"{labels.name or 'place'} and {within}")
 
 
-def _warn_if_scattered(geometry: Any, own: Any, places: Any, unit: Any) -> None:
+def _warn_if_scattered(geometry: Any, place_of_row: Any, places: Any, unit: Any) -> None:
     """As when sites are numbered afresh in each plot."""
     shapes, xy = geometry.to_numpy(), shapely.get_coordinates(places)
     if len(places) < 3 or (shapely.get_type_id(places) > 0).any():
@@ -224,7 +228,7 @@ def _warn_if_scattered(geometry: Any, own: Any, places: Any, unit: Any) -> None:
     if len(xy := np.unique(xy, axis=0)) < 3:  # sections may coincide
         return
     spacing = np.median(KDTree(xy).query(xy, [2])[0])
-    if np.nanmedian(shapely.distance(shapes, own)) > 2 * spacing:
+    if np.nanmedian(shapely.distance(shapes, place_of_row)) > 2 * spacing:
         warn(
             f"The rows of one {show(unit)} lie further from each other than from other places. If "
             "its values repeat across the map, let " + option("unit") + " name one that does not"
@@ -266,19 +270,19 @@ def _merged(geometry: Any, codes: Ints, n: int) -> Any:
     """For each place the mean of its points, or the union of its shapes."""
     placed = ~unplaced(geometry)
     shapes, codes, merged = geometry.to_numpy()[placed], codes[placed], np.full(n, None)
-    present, first, own = np.unique(codes, return_index=True, return_inverse=True)
+    present, first, place_of_row = np.unique(codes, return_index=True, return_inverse=True)
     if (shapely.get_type_id(shapes) == shapely.GeometryType.POINT).all():
         solid = bool(len(shapes) and np.isfinite(mean_z(shapes)).all())
         xy = shapely.get_coordinates(shapes, include_z=solid)
-        offsets = xy - xy[first[own]]
+        offsets = xy - xy[first[place_of_row]]
         if geometry.crs is not None and geometry.crs.is_geographic:
             offsets[:, 0] -= 360 * np.round(offsets[:, 0] / 360)  # across the antimeridian
         merged[present] = shapely.points(
-            xy[first] + pd.DataFrame(offsets).groupby(own).mean().to_numpy()
+            xy[first] + pd.DataFrame(offsets).groupby(place_of_row).mean().to_numpy()
         )
         return merged
     merged[present] = shapes[first]
-    others = np.flatnonzero(~shapely.equals_exact(shapes, shapes[first[own]]))
+    others = np.flatnonzero(~shapely.equals_exact(shapes, shapes[first[place_of_row]]))
     for place, rows in pd.Series(others).groupby(codes[others]):
         merged[place] = shapely.union_all(repair(np.append(shapes[rows], merged[[place]])))
     return merged

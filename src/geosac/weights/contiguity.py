@@ -113,13 +113,13 @@ def _shared_lengths(
 ) -> Floats:
     """The length that each pair shares. Without ``measure``, a long one is only a lower bound."""
     lengths = np.asarray(identical[first, second]).ravel() if len(first) else np.zeros(0)
-    settled = lengths > _EDGE * tolerance
+    decided = lengths > _EDGE * tolerance
     if measure:  # where identical edges make up a whole outline, nothing more of it is shared
         whole = np.isclose((identical + identical.T).sum(axis=1), shapely.length(shapes), 1e-12, 0)
-        settled &= whole[first] | whole[second]
-    i, j = first[~settled], second[~settled]
+        decided &= whole[first] | whole[second]
+    i, j = first[~decided], second[~decided]
     both_ways = _length_near(shapes, np.concatenate([i, j]), np.concatenate([j, i]), tolerance)
-    lengths[~settled] = np.maximum(lengths[~settled], both_ways.reshape(2, -1).max(axis=0))
+    lengths[~decided] = np.maximum(lengths[~decided], both_ways.reshape(2, -1).max(axis=0))
     return lengths
 
 

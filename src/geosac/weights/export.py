@@ -49,11 +49,11 @@ def built_graph(frame: pd.DataFrame, spec: Spec, transform: str) -> Graph:
 
 def file_graph(frame: pd.DataFrame, source: Source, id: Any) -> Graph:
     index = _graph_ids(frame)
-    reading = join(Pairing(frame, source), id)
+    candidate = join(Pairing(frame, source), id)
     source.space.sections(frame)  # a misspelt column is an error now, and not in a later test
-    memory = remember(frame, reading.key, space=source.space)
+    memory = remember(frame, candidate.key, space=source.space)
     facts = {"label": source.label, "memory": memory, **source.origin}
-    return graph.to_graph(_on_index(index, reading.matrix), None, **facts)
+    return graph.to_graph(_on_index(index, candidate.matrix), None, **facts)
 
 
 def write(

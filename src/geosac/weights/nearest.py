@@ -40,7 +40,7 @@ def pairs(places: Places, k: int, ties: str) -> tuple[Ints, Ints]:
     rows, cols = np.repeat(np.flatnonzero(~tied), k), shortlist[~tied, :k].ravel()
     if not tied.any():
         return rows, cols
-    more_rows, more_cols, decided = _settle_ties(places, np.flatnonzero(tied), reach, k, ties)
+    more_rows, more_cols, decided = _resolve_ties(places, np.flatnonzero(tied), reach, k, ties)
     _warn_of_ties(decided, n, k)
     return np.concatenate([rows, more_rows]), np.concatenate([cols, more_cols])
 
@@ -49,7 +49,7 @@ def closest(places: Places, rows: Ints) -> tuple[Ints, Ints]:
     """The given units and the one nearest to each."""
     reach = np.zeros(len(places.points))
     reach[rows] = KDTree(places.points).query(places.points[rows], [2])[0][:, 0]
-    return _settle_ties(places, rows, reach, 1, "break")[:2]
+    return _resolve_ties(places, rows, reach, 1, "break")[:2]
 
 
 def _warn_of_ties(decided: Ints, n: int, k: int) -> None:
@@ -98,7 +98,7 @@ def _by_tree(points: Floats, size: int) -> tuple[Ints, Floats]:
     return found, chords
 
 
-def _settle_ties(
+def _resolve_ties(
     places: Places, rows: Ints, reach: Floats, k: int, ties: str
 ) -> tuple[Ints, Ints, Ints]:
     """The links of units whose k-th neighbour is at the distance ``reach``; and the unit of each

@@ -67,9 +67,9 @@ def _quantiles(values: Floats, parts: int) -> Floats:
     ranks = np.ceil(len(values) * (np.arange(1, parts) / parts)).astype(int) - 1
     cells = (values * (65_535 / values.max())).astype(np.uint16)
     tally = np.bincount(cells, minlength=65_536)
-    own = np.searchsorted(np.cumsum(tally), ranks, side="right")
-    wanted = np.isin(np.arange(65_536), own)
-    return np.sort(values[wanted[cells]])[ranks - np.cumsum(tally * ~wanted)[own]]
+    rank_cells = np.searchsorted(np.cumsum(tally), ranks, side="right")
+    wanted = np.isin(np.arange(65_536), rank_cells)
+    return np.sort(values[wanted[cells]])[ranks - np.cumsum(tally * ~wanted)[rank_cells]]
 
 
 def _both_ways(i: Ints, j: Ints, n: int) -> Matrix:

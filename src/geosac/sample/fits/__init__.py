@@ -38,8 +38,8 @@ def record_of(fitted: Any) -> Record:
     name, adapter = kind.__name__, _ADAPTERS.get((kind.__module__.partition(".")[0], kind.__name__))
     if adapter is None:
         known = "; ".join(
-            f"{library}: {', '.join(name for own, name in _ADAPTERS if own == library)}"
-            for library in dict.fromkeys(own for own, _ in _ADAPTERS)
+            f"{library}: {', '.join(name for package, name in _ADAPTERS if package == library)}"
+            for library in dict.fromkeys(package for package, _ in _ADAPTERS)
         )
         raise TypeError(f"A {name} model cannot be tested: {_OTHERS}. {known}.")
     if type(fitted) is kind and hasattr(fitted, "fit"):
@@ -55,7 +55,7 @@ def resolve(frame: pd.DataFrame, fitted: Any, intercept: bool) -> Design:
     if not intercept:
         raise ValueError("A fitted model has its own regressors: leave intercept out.")
     record = record_of(fitted)
-    what, weights, counts, own = (
+    what, weights, counts, model = (
         f"the {record.kind} model",
         record.weights,
         record.counts,
@@ -66,12 +66,12 @@ def resolve(frame: pd.DataFrame, fitted: Any, intercept: bool) -> Design:
         lacks = (
             f"The {record.kind} model was fitted on {count(absent, 'row')} that the frame lacks."
         )
-        if own:
+        if model:
             raise ValueError(f"{lacks} Pass the frame that it was fitted on.")
         warn(f"{lacks} It is fitted again without them, so these are not its own residuals.")
     lacking = rows < 0 if weights is None else (rows < 0) | (weights[rows] == 0)
-    if own:  # it has residuals only for the rows that have weight, and has used the weights
-        own = replace(own, rows=rows if weights is None else np.cumsum(weights > 0)[rows] - 1)
+    if model:  # it has residuals only for the rows that have weight, and has used the weights
+        model = replace(model, rows=rows if weights is None else np.cumsum(weights > 0)[rows] - 1)
         weights = None
     if counts is not None:
         counts = counts.take(rows)
@@ -84,7 +84,7 @@ def resolve(frame: pd.DataFrame, fitted: Any, intercept: bool) -> Design:
         {f"{what}, which was fitted without them": lacking},
         weights=weighted if weights is not None and np.any(weights != 1) else None,
         model=counts, exposed=record.exposed, given=True, terms=record.terms,
-        stderr=record.stderr, fitted_model=own,
+        stderr=record.stderr, fitted_model=model,
     )  # fmt: skip
 
 

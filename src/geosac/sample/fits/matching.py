@@ -36,33 +36,39 @@ def match(
         usual: Any = np.nan_to_num(placed.to_numpy(dtype=float).ravel(), nan=-1).astype(np.intp)
     except ValueError as error:
         usual, refusal = None, error
-    own = {name: columns.numbers(c) for name, c in frame.items() if columns.is_numeric(c)}
-    theirs = [columns.numbers(c) for _, c in variables.items()]
+    numeric = {name: columns.numbers(c) for name, c in frame.items() if columns.is_numeric(c)}
+    modelled = [columns.numbers(c) for _, c in variables.items()]
 
     shared = list(_by_shared_ids(frame, data))
     trusted = [(name, rows) for name, rows, is_count in shared if not is_count]
-    if not trusted and usual is not None and _follows(own, theirs, usual, distinct=True):
+    if not trusted and usual is not None and _follows(numeric, modelled, usual, distinct=True):
         return usual
-    found = trusted or list(_by_values(own, theirs)) or [(name, rows) for name, rows, _ in shared]
+    found = (
+        trusted or list(_by_values(numeric, modelled)) or [(name, rows) for name, rows, _ in shared]
+    )
     agreed = usual is not None and bool(found) and all(_agree(rows, usual) for _, rows in found)
     if agreed and trusted:
         return usual
     if found and not agreed:
         name, rows = max(found, key=lambda each: np.sum(each[1] >= 0))
-        if not all(_agree(other, rows) for _, other in found) or _clash(own, data, rows):
+        if not all(_agree(other, rows) for _, other in found) or _clash(numeric, data, rows):
             raise _another_order(name, what)
         # The outcome alone may have been shuffled on purpose.
-        alone = len(found) == 1 and name in own and _same_values(own[name], np.sort(theirs[0]))
+        alone = (
+            len(found) == 1
+            and name in numeric
+            and _same_values(numeric[name], np.sort(modelled[0]))
+        )
         (warn if alone else note)(
             f"The rows of {what} are not in the frame's order, and were matched on {show(name)}."
         )
         return rows
     if refusal:
         raise refusal
-    if (name := _clash(own, data, usual) or _reordered(own, theirs, usual)) is not None:
+    if (name := _clash(numeric, data, usual) or _reordered(numeric, modelled, usual)) is not None:
         raise _another_order(name, what)
     telling_labels = labelled and (frame.index.dtype.kind not in "iu" or frame.index.name)
-    if not (agreed or telling_labels or _follows(own, theirs[:1], usual, distinct=False)):
+    if not (agreed or telling_labels or _follows(numeric, modelled[:1], usual, distinct=False)):
         how = "row numbers" if labelled else "position"
         warn(
             f"The rows of {what} were matched to the frame's by {how} alone: "
@@ -96,13 +102,13 @@ def _by_shared_ids(frame: pd.DataFrame, data: pd.DataFrame) -> Iterator[tuple[An
             yield name, rows, there.dtype.kind in "iuf" and _is_even(np.sort(there.astype(float)))
 
 
-def _by_values(own: dict[Any, Floats], theirs: list[Floats]) -> Iterator[tuple[Any, Ints]]:
+def _by_values(numeric: dict[Any, Floats], modelled: list[Floats]) -> Iterator[tuple[Any, Ints]]:
     """The match on each column that holds a variable's distinct values, perhaps changed."""
-    for values in theirs:
+    for values in modelled:
         ranked = np.sort(values)
         if np.any(np.diff(ranked) == 0) or _is_even(ranked):
             continue
-        for name, column in own.items():
+        for name, column in numeric.items():
             if _same_values(column, ranked):
                 yield name, np.argsort(values)[np.argsort(np.argsort(column))]
                 continue
@@ -137,15 +143,17 @@ def _is_monotone(column: Floats, values: Floats) -> bool:
     return np.array_equal(steps, rises != 0) and abs(rises.sum()) == steps.sum() > 0
 
 
-def _follows(own: dict[Any, Floats], theirs: list[Floats], rows: Ints, distinct: bool) -> bool:
+def _follows(
+    numeric: dict[Any, Floats], modelled: list[Floats], rows: Ints, distinct: bool
+) -> bool:
     """Whether a variable rises and falls with a column, so often that chance cannot explain it."""
     here = rows >= 0
-    for values in (each[rows[here]] for each in theirs):
+    for values in (each[rows[here]] for each in modelled):
         if distinct and len(np.unique(values)) < 0.9 * len(values):
             continue
         moves = np.sign(np.diff(values))
         turns = np.count_nonzero(np.diff(moves[moves != 0]))  # two sorted tables agree anyhow
-        for column in (each[here] for each in own.values()):
+        for column in (each[here] for each in numeric.values()):
             if distinct and np.array_equal(column, values) and not _is_even(np.sort(values)):
                 return True
             head = _is_monotone(column[:200], values[:200]) or np.ptp(values[:200]) == 0
@@ -154,12 +162,12 @@ def _follows(own: dict[Any, Floats], theirs: list[Floats], rows: Ints, distinct:
     return False
 
 
-def _clash(own: dict[Any, Floats], data: pd.DataFrame, rows: Ints) -> Any:
+def _clash(numeric: dict[Any, Floats], data: pd.DataFrame, rows: Ints) -> Any:
     """A column that has the same name and values in the model's data, but in other rows."""
     for name, whole in data.items():
-        if isinstance(name, str) and name in own and columns.is_numeric(whole):
+        if isinstance(name, str) and name in numeric and columns.is_numeric(whole):
             pool, here = columns.numbers(whole), rows >= 0
-            column, values = own[name][here], pool[rows[here]]
+            column, values = numeric[name][here], pool[rows[here]]
             differ = np.isfinite(column) & np.isfinite(values) & (column != values)
             moved = differ.sum() > 1 and np.isin(column[differ], pool).mean() > 0.9
             if moved and not _is_monotone(column, values) and not _counts_rows(column, pool):
@@ -171,12 +179,12 @@ def _counts_rows(*sides: Floats) -> bool:
     return any(np.all(np.diff(side) == 1) for side in sides)
 
 
-def _reordered(own: dict[Any, Floats], theirs: list[Floats], rows: Ints) -> Any:
+def _reordered(numeric: dict[Any, Floats], modelled: list[Floats], rows: Ints) -> Any:
     """A column that holds a variable's values, ties and all, but in other rows."""
-    for values in theirs if rows.min() >= 0 else ():
+    for values in modelled if rows.min() >= 0 else ():
         if not _is_even(ranked := np.sort(values)):
-            alike = [name for name, column in own.items() if _same_values(column, ranked)]
-            if alike and not any(_is_monotone(own[name], values[rows]) for name in alike):
+            alike = [name for name, column in numeric.items() if _same_values(column, ranked)]
+            if alike and not any(_is_monotone(numeric[name], values[rows]) for name in alike):
                 return alike[0]
     return None
 

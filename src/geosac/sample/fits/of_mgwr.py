@@ -32,10 +32,10 @@ def _local(fitted: Any) -> Record:
     residuals = y - np.ravel(fitted.predy)
     if np.linalg.norm(loading @ y - residuals) > 0.02 * np.linalg.norm(residuals):
         raise Refused(f"its hat matrix does not give its residuals. {_ASK}, and let it converge")
-    own = FittedModel(
+    local = FittedModel(
         SMOOTHED, "local model", residuals, lambda rows, _: after_models.Linear(loading[rows])
     )
-    return Record(y, x, "y", fitted_model=own)
+    return Record(y, x, "y", fitted_model=local)
 
 
 def _hat(model: Any) -> Matrix:

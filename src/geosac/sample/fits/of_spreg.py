@@ -66,13 +66,13 @@ def _groupwise(fitted: Any) -> Record:
 def _two_stage(fitted: Any) -> Record:
     z, q = np.asarray(fitted.z), ols.fit(np.ravel(fitted.y) * 1.0, np.asarray(fitted.h), None).basis
     first = q @ (q.T @ z)
-    own = FittedModel(
+    model = FittedModel(
         INNOVATIONS,
         "two-stage model",
         np.ravel(fitted.u),
         lambda rows, _: after_models.Instrumented(z[rows], first[rows]),
     )
-    return replace(_inputs(fitted, fitted.x), fitted_model=own)
+    return replace(_inputs(fitted, fitted.x), fitted_model=model)
 
 
 def _spatial(fitted: Any) -> Record:

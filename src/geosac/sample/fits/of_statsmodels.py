@@ -136,7 +136,7 @@ def _with_frequencies(record: Record, counts: glm.Model, frequencies: Floats) ->
         sd = np.sqrt(population.variances(once, counts.prior if family == "binomial" else roots**2))
     q = ols.reweighted(once, 1 / sd).basis
     varies = family in glm.FAMILIES and (family != "binomial" or counts.prior.max() > 1)
-    own = FittedModel(
+    fitted_model = FittedModel(
         SMOOTHED,
         "frequency-weighted model",
         pearson,
@@ -148,18 +148,18 @@ def _with_frequencies(record: Record, counts: glm.Model, frequencies: Floats) ->
     )
     if varies:
         ratio = frequencies @ pearson**2 / (frequencies.sum() - once.rank)
-        own = replace(own, overdispersion=float(ratio))
-    return replace(record, weights=weights, fitted_model=own)
+        fitted_model = replace(fitted_model, overdispersion=float(ratio))
+    return replace(record, weights=weights, fitted_model=fitted_model)
 
 
 def _family(model: Any, params: Any) -> glm.Family:
     kind = type(model).__name__
     if kind == "GLM":
-        own, link = type(model.family).__name__, model.family.link
-        if own not in _NAMES:
-            return glm.Family(own, link, other=model.family)
-        usual = type(link).__name__.lower() == ("logit" if own == "Binomial" else "log")
-        return glm.Family(_NAMES[own], None if usual else link, getattr(model.family, "alpha", 0))
+        name, link = type(model.family).__name__, model.family.link
+        if name not in _NAMES:
+            return glm.Family(name, link, other=model.family)
+        usual = type(link).__name__.lower() == ("logit" if name == "Binomial" else "log")
+        return glm.Family(_NAMES[name], None if usual else link, getattr(model.family, "alpha", 0))
     if kind in ("Logit", "Probit"):
         from statsmodels.genmod.families import links
 
@@ -188,10 +188,10 @@ def _gls(fitted: Any) -> Record:
     check_least_squares(y, x, y - x @ np.asarray(fitted.params))
     loading = ols.project_out(ols.fit(y, x, None).basis, root).T
     residuals = loading @ y / np.mean(np.sum(root * root, axis=0))
-    own = FittedModel(
+    fitted_model = FittedModel(
         SMOOTHED, "model", residuals, lambda rows, _: after_models.Linear(loading[rows])
     )
-    return replace(record, fitted_model=own)
+    return replace(record, fitted_model=fitted_model)
 
 
 def _mixed(fitted: Any) -> Record:
@@ -205,14 +205,14 @@ def _mixed(fitted: Any) -> Record:
     q = ols.fit(white[:, 0], white[:, 1:], None).basis
     residuals = after_models.Mixed(f, d, q).draw(white[:, :1])[:, 0]
     groups = pd.factorize(np.asarray(fitted.model.groups))[0]
-    own = FittedModel(
+    fitted_model = FittedModel(
         SMOOTHED,
         "mixed model",
         residuals,
         lambda rows, _: after_models.Mixed(f[rows], d, q[rows]),
         groups=groups,
     )
-    return replace(record, fitted_model=own)
+    return replace(record, fitted_model=fitted_model)
 
 
 def _random_part(fitted: Any) -> tuple[Matrix, Floats]:

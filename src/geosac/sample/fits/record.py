@@ -19,7 +19,8 @@ class Record:
     """In the model's own order of rows.
 
     With no more than ``y``, ``x`` and perhaps ``weights`` or ``counts``, it is a regression that
-    geosac can fit again. Any other has its ``own`` residuals, one for each row that has weight.
+    geosac can fit again. Any other has a ``fitted_model``, with a residual for each row that has
+    weight.
 
     Attributes
     ----------

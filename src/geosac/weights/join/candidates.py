@@ -1,4 +1,4 @@
-"""The ways in which the ids of some weights can be read against a frame."""
+"""The candidate joins of some weights to a frame: one for each key that their ids may be."""
 
 from __future__ import annotations
 
@@ -98,24 +98,24 @@ class Pairing:
             return ids.locate(values, links.ids - 1)
         return np.arange(len(values)) if values.equals(links.ids) else ids.locate(values, links.ids)
 
-    def read(self, key: Key) -> Candidate | None:
-        """The reading on this key, if it gives each row a unit or makes it an island."""
+    def candidate(self, key: Key) -> Candidate | None:
+        """The candidate on this key, if it gives each row a unit or makes it an island."""
         if key != BY_POSITION:
             values = values_of(self.frame, key)
             if values.hasnans or not values.is_unique:
                 return None
-        reading = Candidate(key, self.locate(key), self.source.links.matrix)
-        absent = (reading.units < 0).any()
-        if absent and (self.source.links.complete or len(self.unused(reading))):
+        candidate = Candidate(key, self.locate(key), self.source.links.matrix)
+        absent = (candidate.units < 0).any()
+        if absent and (self.source.links.complete or len(self.unused(candidate))):
             return None
-        return None if key == BY_POSITION and (reading.rows < 0).any() else reading
+        return None if key == BY_POSITION and (candidate.rows < 0).any() else candidate
 
-    def unused(self, reading: Candidate) -> Ints:
+    def unused(self, candidate: Candidate) -> Ints:
         """The units of the weights that have no row."""
-        unused = reading.rows < 0
-        if self.whole is not None and reading.key.kind in ("column", "index") and unused.any():
-            distinct = self.whole[~values_of(self.whole, reading.key).duplicated()]
-            elsewhere = self.locate(reading.key, distinct)
+        unused = candidate.rows < 0
+        if self.whole is not None and candidate.key.kind in ("column", "index") and unused.any():
+            distinct = self.whole[~values_of(self.whole, candidate.key).duplicated()]
+            elsewhere = self.locate(candidate.key, distinct)
             unused[elsewhere[elsewhere >= 0]] = False
         return np.flatnonzero(unused)
 
@@ -127,8 +127,8 @@ class Pairing:
 
     def usual_key(self) -> Key:
         """What the weights are joined on unless there is evidence against it."""
-        source, hinted = self.source, self.hint and self.read(self.hint)
-        default = self.read(self.default)
+        source, hinted = self.source, self.hint and self.candidate(self.hint)
+        default = self.candidate(self.default)
         whole = default is not None and not len(self.unused(default)) and default.units.min() >= 0
         # A file must name a field, so the Graph read from one may name a column by accident.
         if self.field and not (source.names_no_field and whole and not source.is_path):
@@ -140,7 +140,9 @@ class Pairing:
             return hinted.key
         if not source.is_path or (default and self._is_no_accident(whole)):
             return self.default
-        numbered = source.names_no_field and self.numbers is not None and self.read(BY_POSITION)
+        numbered = (
+            source.names_no_field and self.numbers is not None and self.candidate(BY_POSITION)
+        )
         return BY_POSITION if numbered else Key("column", source.links.id_field)
 
     def _is_no_accident(self, whole: bool) -> bool:
@@ -152,12 +154,12 @@ class Pairing:
         return whole or named or sorted(numbers) == list(range(len(numbers)))
 
     def rivals(self, first: Candidate | None) -> list[Candidate]:
-        """Every other reading that the ids allow, one for each set of weights that results."""
+        """Every other candidate that the ids allow, one for each set of weights that results."""
         found = [first] if first else []
         for key in dict.fromkeys(self._keys()):
-            reading = self.read(key)
-            if reading and all(reading.differs_from(other) for other in found):
-                found.append(reading)
+            candidate = self.candidate(key)
+            if candidate and all(candidate.differs_from(other) for other in found):
+                found.append(candidate)
         return found[bool(first) :]
 
     def _keys(self) -> Iterator[Key]:

@@ -72,8 +72,7 @@ class Trend:
         return self.correlation * self.freedom**0.5 < -2
 
     @property
-    def settled(self) -> bool:
-        """Whether a rise would have shown."""
+    def would_show_a_rise(self) -> bool:
         return self.falls or _RISING * self.freedom**0.5 > 3
 
 
@@ -84,25 +83,25 @@ class Map:
         if self.usable:
             self.shapes, self.crs = np.asarray(frame.geometry.array), frame.geometry.crs
 
-    def judge(self, reading: Candidate) -> MapCheck:
+    def judge(self, candidate: Candidate) -> MapCheck:
         if not self.usable:
             return MapCheck(0.0, 0, telling=False)
         if len(self.shapes) > _SECOND_LOOK:
-            verdict = self._look(reading, _FIRST_LOOK)
-            if verdict.telling and verdict.example is None:
-                return verdict
-        return self._look(reading, _SECOND_LOOK)
+            check = self._look(candidate, _FIRST_LOOK)
+            if check.telling and check.example is None:
+                return check
+        return self._look(candidate, _SECOND_LOOK)
 
-    def trend(self, reading: Candidate, by_row: bool = True) -> Trend:
+    def trend(self, candidate: Candidate, by_row: bool = True) -> Trend:
         """Rows are ranked apart, so that it does not matter how each was scaled."""
         if not self.usable:
             return Trend()
-        units = _some(reading.units[reading.units >= 0], reading.w, _FIRST_LOOK)
-        part = reading.w[units]
+        units = _some(candidate.units[candidate.units >= 0], candidate.w, _FIRST_LOOK)
+        part = candidate.w[units]
         which = row_of_each_link(part)
         if by_row and np.array_equal(part.data, part.data[part.indptr[which]]):
             return Trend()
-        i, j = reading.rows[units[which]], reading.rows[part.indices]
+        i, j = candidate.rows[units[which]], candidate.rows[part.indices]
         rows, ends = np.unique([i, j], return_inverse=True)
         points = self._in_space(shapely.bounds(shapely.centroid(self.shapes[rows]))[:, :2])
         lengths = np.linalg.norm(np.subtract(*points[ends.reshape(2, -1)]), axis=1)
@@ -116,9 +115,9 @@ class Map:
         varied = np.bincount(groups, a * a) > 0
         return Trend(float(a @ b / spread), int(np.sum(np.bincount(groups)[varied] - 1)))
 
-    def share_linked_to_nearest(self, reading: Candidate) -> float:
+    def share_linked_to_nearest(self, candidate: Candidate) -> float:
         """Of the units that have links, those linked in either direction to the nearest such."""
-        w = reading.matrix + reading.matrix.T
+        w = candidate.matrix + candidate.matrix.T
         rows = np.flatnonzero(~empty_rows(w) & np.isfinite(self._centres[:, 0]))
         if len(rows) < 2:
             return 0.0
@@ -127,14 +126,14 @@ class Map:
         first, second = KDTree(points).query(points[some], 2)[1].T
         return float(np.mean(w[rows[some], rows[np.where(first == some, second, first)]] != 0))
 
-    def _look(self, reading: Candidate, most: int) -> MapCheck:
-        i, j, reach_i, reach_j = self._links(reading, most)
+    def _look(self, candidate: Candidate, most: int) -> MapCheck:
+        i, j, reach_i, reach_j = self._links(candidate, most)
         a, b = shapely.bounds(self.shapes[i]), shapely.bounds(self.shapes[j])
         known = np.isfinite(a + b).all(axis=1)
         if not known.any():
             return MapCheck(1.0, 0, telling=False)
         far = known & ((a[:, :2] > b[:, 2:]) | (b[:, :2] > a[:, 2:])).any(axis=1)
-        for points in self._spaces(reading, i, j) if far.any() else ():
+        for points in self._spaces(candidate, i, j) if far.any() else ():
             for start, end, reach in ((i, j, reach_i), (j, i, reach_j)):
                 if far.any():
                     far[far] = _beyond(points, start[far], end[far], reach[far])
@@ -147,13 +146,13 @@ class Map:
         example = (int(i[longest]), int(j[longest])) if far.any() else None
         return MapCheck(far.sum() / known.sum(), misplaced, by_chance.sum() >= 12, example)
 
-    def _links(self, reading: Candidate, most: int) -> tuple[Ints, Ints, Ints, Ints]:
+    def _links(self, candidate: Candidate, most: int) -> tuple[Ints, Ints, Ints, Ints]:
         """The rows at the ends of some units' strongest links, and how far each end may reach."""
-        w, n = reading.w, len(reading.units)
-        units = _some(reading.units[reading.units >= 0], w, most)
+        w, n = candidate.w, len(candidate.units)
+        units = _some(candidate.units[candidate.units >= 0], w, most)
         part = w[units]
-        here = reading.rows[part.indices] >= 0
-        sign = -1 if "on_map" not in self.source.origin and self.trend(reading).rises else 1
+        here = candidate.rows[part.indices] >= 0
+        sign = -1 if "on_map" not in self.source.origin and self.trend(candidate).rises else 1
         which, others, weights = row_of_each_link(part)[here], part.indices[here], part.data[here]
         keep, as_strong = _strongest(which, sign * weights, _STRONGEST)
         i, j = units[which[keep]], others[keep]
@@ -161,9 +160,9 @@ class Map:
         sizes, cap = np.diff(w.indptr), np.maximum(as_strong, _STRONGEST)
         d_i, d_j = (np.where(sizes[u] > n / 4, np.minimum(sizes[u], cap), sizes[u]) for u in (i, j))
         reach_i, reach_j = (np.minimum(2 * d + 2, (n + d) // 2 + 2) for d in (d_i, d_j))
-        return reading.rows[i], reading.rows[j], reach_i, reach_j
+        return candidate.rows[i], candidate.rows[j], reach_i, reach_j
 
-    def _spaces(self, reading: Candidate, i: Ints, j: Ints) -> Iterator[Floats]:
+    def _spaces(self, candidate: Candidate, i: Ints, j: Ints) -> Iterator[Floats]:
         """Weights on longitude and latitude may have been built on the globe or on a plane. Those
         that do not say may also have been built in three dimensions, or within sections."""
         space, points = self.source.space, self._in_space(self._centres)
@@ -174,7 +173,7 @@ class Map:
             space = Space(kept_apart(self.frame, i, j))
         sections = space.sections(self.frame) if space.has_sections(self.frame) else None
         if space.within is not None and sections is None:  # the column is gone
-            sections = connected_components(reading.matrix, directed=False)[1]
+            sections = connected_components(candidate.matrix, directed=False)[1]
         if sections is not None:
             yield (points := set_apart(points, sections)[0])
         if space.z or shapely.has_z(self.shapes[i]).any():
@@ -225,7 +224,7 @@ def _some(units: Ints, w: Matrix, most: int) -> Ints:
 
 
 def _strongest(rows: Ints, weights: Floats, most: int) -> tuple[Ints, Ints]:
-    """Up to ``most`` entries of each row, ties settled at random; and for each entry, how many in
+    """Up to ``most`` entries of each row, ties broken at random; and for each entry, how many in
     its row are at least as strong."""
     order = np.lexsort((np.random.default_rng(0).random(len(rows)), -weights, rows))
     rows, weights = rows[order], weights[order]

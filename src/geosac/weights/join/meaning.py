@@ -16,23 +16,23 @@ from geosac.weights.source import Source
 _MOST_NEAREST = 2 / 3  # borders link nine units in ten to their nearest, and rivers under half
 
 
-def check(pairing: Pairing, reading: Candidate) -> None:
+def check(pairing: Pairing, candidate: Candidate) -> None:
     source = pairing.source
     if "on_map" in source.origin:  # we built them
         return
-    land = Map(pairing.frame, source)
+    the_map = Map(pairing.frame, source)
     if source.values_matter:
-        _check_trend(source, reading, land)
-    if lacks_reverses(reading.w) and not (
-        land.usable and land.share_linked_to_nearest(reading) < _MOST_NEAREST
+        _check_trend(source, candidate, the_map)
+    if lacks_reverses(candidate.w) and not (
+        the_map.usable and the_map.share_linked_to_nearest(candidate) < _MOST_NEAREST
     ):
-        warn_of_one_way(source.links, source.label, _way_out(pairing), on_map=land.usable)
+        warn_of_one_way(source.links, source.label, _way_out(pairing), on_map=the_map.usable)
 
 
-def _check_trend(source: Source, reading: Candidate, land: Map) -> None:
-    trend = land.trend(reading)
+def _check_trend(source: Source, candidate: Candidate, the_map: Map) -> None:
+    trend = the_map.trend(candidate)
     if trend.rises:
-        few_links = reading.w.nnz < len(reading.rows) ** 2 / 2
+        few_links = candidate.w.nnz < len(candidate.rows) ** 2 / 2
         warn(
             f"The weights ({source.label}) grow with distance on the map (rank correlation "
             f"{trend.correlation:.2f}), as distances and travel times do. They are taken as they "
@@ -41,9 +41,11 @@ def _check_trend(source: Source, reading: Candidate, land: Map) -> None:
             + either("w='inverse_distance'.", "-w inverse_distance.")
             + (LINKS_ALONE if few_links else "")
         )
-    elif source.links.maybe_distances and (source.links.named_distances or not trend.settled):
+    elif source.links.maybe_distances and (
+        source.links.named_distances or not trend.would_show_a_rise
+    ):
         # Rows of one link each can only be compared with each other.
-        across = trend if trend.freedom else land.trend(reading, by_row=False)
+        across = trend if trend.freedom else the_map.trend(candidate, by_row=False)
         if not across.falls:
             warn_of_distances(source.links, source.label if source.is_path else "the DataFrame")
 

@@ -118,16 +118,16 @@ class Memory:
         return _marks(self.pairing.frame, Space(*known[:2])) if known else None
 
     def by_column(self, only: Key | None = None) -> Candidate | None:
-        """The reading on the first remembered column that the frame still has."""
+        """The candidate on the first remembered column that the frame still has."""
         return next(self._by_columns(only), None)
 
     @cached_property
     def by_columns(self) -> list[Candidate]:
         """One for each join that those columns make. Columns that were changed may disagree."""
         found: list[Candidate] = []
-        for reading in self._by_columns(None):
-            if all(reading.differs_from(other) for other in found):
-                found.append(reading)
+        for candidate in self._by_columns(None):
+            if all(candidate.differs_from(other) for other in found):
+                found.append(candidate)
         return found
 
     def _by_columns(self, only: Key | None) -> Iterator[Candidate]:
@@ -138,15 +138,15 @@ class Memory:
             if only in (None, key) and name in present:
                 units = _locate(values_of(frame, key), then[self.order])
                 if units is not None:
-                    yield self._reading(key, units)
+                    yield self._candidate(key, units)
 
     def by_location(self, then: Any, now: Any) -> Candidate | None:
-        """The reading that puts each row where it was. Rows at one place are taken in order."""
+        """The candidate that puts each row where it was. Rows at one place are taken in order."""
         if self.coincident:
             then, now = (digest(np.column_stack([p, _repeats(p)])) for p in (then, now))
         units = pd.Index(then).get_indexer(pd.Index(now))
         distinct = (units >= 0).all() and pd.Index(units).is_unique
-        return self._reading(BY_LOCATION, units) if distinct else None
+        return self._candidate(BY_LOCATION, units) if distinct else None
 
     def name(self, units: Ints) -> list[str]:
         """Some of the weights' units, as the frame that they were made on knew them."""
@@ -157,7 +157,7 @@ class Memory:
         values = values[self.order][units]
         return [f"{a} ({column} {show(b)})" for a, b in zip(labels, values, strict=True)]
 
-    def _reading(self, key: Key, units: Ints) -> Candidate:
+    def _candidate(self, key: Key, units: Ints) -> Candidate:
         return Candidate(key, units, self.pairing.source.links.matrix)
 
 

@@ -23,10 +23,10 @@ COINCIDENT = (
 )
 
 
-def renumbered(reading: Candidate) -> str:
+def renumbered(candidate: Candidate) -> str:
     return (
         "The rows have been renumbered since the weights were made, so they were joined "
-        f"{reading.key.phrase}."
+        f"{candidate.key.phrase}."
     )
 
 
@@ -37,9 +37,9 @@ def moved(rows: int) -> str:
     )
 
 
-def said_against_memory(pairing: Pairing, reading: Candidate) -> str:
+def said_against_memory(pairing: Pairing, candidate: Candidate) -> str:
     return (
-        f"The weights were joined {reading.key.phrase}, as asked, but remember their units at "
+        f"The weights were joined {candidate.key.phrase}, as asked, but remember their units at "
         "other rows. To join them as they remember, leave out " + option(pairing.argument) + "."
     )
 
@@ -52,10 +52,10 @@ def no_ids(pairing: Pairing, key: Key) -> str:
     )
 
 
-def confirmed(pairing: Pairing, reading: Candidate) -> str:
+def confirmed(pairing: Pairing, candidate: Candidate) -> str:
     return (
         f"{pairing.source.label} names no column of the frame, so it was joined "
-        f"{reading.key.phrase}. The map agrees."
+        f"{candidate.key.phrase}. The map agrees."
     )
 
 
@@ -67,36 +67,36 @@ def unconfirmed(pairing: Pairing) -> str:
     )
 
 
-def numbered_units(pairing: Pairing, reading: Candidate) -> str:
+def numbered_units(pairing: Pairing, candidate: Candidate) -> str:
     return (
-        f"The weights were joined {reading.key.phrase}, which rests on row numbers alone, and no "
+        f"The weights were joined {candidate.key.phrase}, which rests on row numbers alone, and no "
         "map can check it. Units numbered by ngroup() or factorize() need not be in the order of "
         "the rows that the weights were made on. If they are, pass "
-        + reading.key.advice(pairing.argument)
+        + candidate.key.advice(pairing.argument)
         + "; if not, key the weights and the units by the same names or codes."
     )
 
 
-def could_be_either(pairing: Pairing, reading: Candidate, rivals: list[Candidate]) -> str:
+def could_be_either(pairing: Pairing, candidate: Candidate, rivals: list[Candidate]) -> str:
     others = " or ".join(rival.key.phrase for rival in rivals[:5])
-    choices = joined(" or ", (r.key.advice(pairing.argument) for r in [reading, *rivals[:5]]))
+    choices = joined(" or ", (r.key.advice(pairing.argument) for r in [candidate, *rivals[:5]]))
     return (
-        f"The weights were joined {reading.key.phrase}, but could also be joined {others}, with "
+        f"The weights were joined {candidate.key.phrase}, but could also be joined {others}, with "
         "another result, and no map tells which is right. Say which: " + choices + "."
     )
 
 
-def only_this_fits(pairing: Pairing, reading: Candidate) -> str:
+def only_this_fits(pairing: Pairing, candidate: Candidate) -> str:
     return (
-        f"The weights were joined {reading.key.phrase}, which matches their ids and fits the map. "
-        "To say so, pass " + reading.key.advice(pairing.argument) + "."
+        f"The weights were joined {candidate.key.phrase}, which matches their ids and fits the map. "
+        "To say so, pass " + candidate.key.advice(pairing.argument) + "."
     )
 
 
 def another_fits(
-    pairing: Pairing, first: Candidate, verdict: MapCheck, better: Candidate, switched: bool
+    pairing: Pairing, first: Candidate, check: MapCheck, better: Candidate, switched: bool
 ) -> str:
-    found = f"Joined {first.key.phrase}, {_far(pairing, verdict)}. "
+    found = f"Joined {first.key.phrase}, {_far(pairing, check)}. "
     outcome = (
         f"The weights were joined {better.key.phrase} instead, which fits the map. To say so, pass "
         if switched
@@ -105,33 +105,33 @@ def another_fits(
     return found + outcome + better.key.advice(pairing.argument) + "."
 
 
-def far_links(pairing: Pairing, reading: Candidate, verdict: MapCheck, advise: bool = True) -> str:
+def far_links(pairing: Pairing, candidate: Candidate, check: MapCheck, advise: bool = True) -> str:
     message = (
-        f"Joined {reading.key.phrase}, {_far(pairing, verdict)}. If the weights are geographic, "
+        f"Joined {candidate.key.phrase}, {_far(pairing, check)}. If the weights are geographic, "
         "they are joined to the wrong rows, as after sorting and renumbering: build them again on "
         "this frame."
     )
     say_so = " If they are not, say that the join is right with "
-    return message + say_so + reading.key.advice(pairing.argument) + "." if advise else message
+    return message + say_so + candidate.key.advice(pairing.argument) + "." if advise else message
 
 
-def _far(pairing: Pairing, verdict: MapCheck) -> str:
-    if verdict.example is None:
+def _far(pairing: Pairing, check: MapCheck) -> str:
+    if check.example is None:
         return "the weights link none of the rows"
-    start, end = (show(row) for row in Names(pairing.frame)[list(verdict.example)])
-    share = f"{verdict.share:.0%}" if verdict.share >= 0.01 else "under 1%"
+    start, end = (show(row) for row in Names(pairing.frame)[list(check.example)])
+    share = f"{check.share:.0%}" if check.share >= 0.01 else "under 1%"
     return f"{share} of the links are between units far apart, such as rows {start} and {end}"
 
 
-def report_cut(pairing: Pairing, reading: Candidate, memory: Memory | None) -> None:
-    unused = pairing.unused(reading)
+def report_cut(pairing: Pairing, candidate: Candidate, memory: Memory | None) -> None:
+    unused = pairing.unused(candidate)
     if not len(unused) or (pairing.whole is not None and memory):
         return
     some = memory.name(unused[:5]) if memory else map(show, pairing.source.links.ids[unused[:5]])
     more = f" and {len(unused) - 5:,} more" * (len(unused) > 5)
     warn(
         f"The weights hold {count(len(unused), 'unit')} that the frame lacks "
-        f"({', '.join(some)}{more}), and were cut down to the frame, joined {reading.key.phrase}."
+        f"({', '.join(some)}{more}), and were cut down to the frame, joined {candidate.key.phrase}."
     )
 
 
@@ -139,16 +139,16 @@ def nearly_matches(pairing: Pairing, key: Key) -> bool:
     return bool(np.mean(pairing.locate(key) >= 0) > 0.5)
 
 
-def refusal(pairing: Pairing, key: Key, land: Map, remembered: bool = False) -> str:
-    """Why the weights cannot be joined on the key, and the way on."""
+def refusal(pairing: Pairing, key: Key, the_map: Map, remembered: bool = False) -> str:
+    """Why the weights cannot be joined on the key, and what to do."""
     frame, links = pairing.frame, pairing.source.links
     rivals = pairing.rivals(None)
-    verdicts = [land.judge(rival) for rival in rivals]
-    if any(v.confirms for v in verdicts) or (land.usable and looks_geographic(pairing.source)):
-        rivals = [rival for rival, v in zip(rivals, verdicts, strict=True) if not v.contradicts]
+    checks = [the_map.judge(rival) for rival in rivals]
+    if any(v.confirms for v in checks) or (the_map.usable and looks_geographic(pairing.source)):
+        rivals = [rival for rival, v in zip(rivals, checks, strict=True) if not v.contradicts]
     if remembered:
-        way_on = "They remember their units: leave out " + option(pairing.argument) + "."
-        return f"The weights cannot be joined {key.phrase}. " + way_on
+        way_out = "They remember their units: leave out " + option(pairing.argument) + "."
+        return f"The weights cannot be joined {key.phrase}. " + way_out
     if key == BY_POSITION:
         size = len(links.ids)
         what = f"matrix is {size} × {size}" if links.positional else f"hold {count(size, 'unit')}"
@@ -156,7 +156,7 @@ def refusal(pairing: Pairing, key: Key, land: Map, remembered: bool = False) -> 
             f"The weights {what}, but the frame has {count(len(frame), 'row')}, so they cannot be "
             "joined by position. "
         )
-        return problem + _way_on(pairing, rivals)
+        return problem + _way_out(pairing, rivals)
     if key.kind == "column" and not (
         columns.has(frame, key.name) or key.name in [*filter(None, frame.index.names)]
     ):
@@ -170,20 +170,20 @@ def refusal(pairing: Pairing, key: Key, land: Map, remembered: bool = False) -> 
             if values_of(frame, k).is_unique and nearly_matches(pairing, k)
         ]
         if rivals or not near:
-            return problem + _way_on(pairing, rivals)
+            return problem + _way_out(pairing, rivals)
         return problem + _mismatch(pairing, near[0]) + _mend(pairing, near[0])
     frame_ids(frame, key)
     if nearly_matches(pairing, key) and (key == pairing.field or not rivals):
         by_column = [rival for rival in rivals if rival.key.kind == "column"]
-        other = " " + _way_on(pairing, by_column) if by_column else ""
+        other = " " + _way_out(pairing, by_column) if by_column else ""
         return _mismatch(pairing, key) + _mend(pairing, key) + other
-    return _mismatch(pairing, key) + _way_on(pairing, rivals)
+    return _mismatch(pairing, key) + _way_out(pairing, rivals)
 
 
 def _mismatch(pairing: Pairing, key: Key) -> str:
-    reading = Candidate(key, pairing.locate(key), pairing.source.links.matrix)
-    absent = values_of(pairing.frame, key)[reading.units < 0]
-    extra, n = pairing.source.links.ids[pairing.unused(reading)], len(reading.units)
+    candidate = Candidate(key, pairing.locate(key), pairing.source.links.matrix)
+    absent = values_of(pairing.frame, key)[candidate.units < 0]
+    extra, n = pairing.source.links.ids[pairing.unused(candidate)], len(candidate.units)
     return (
         f"{n - len(absent):,} of the {n:,} ids in {key} match the weights. "
         f"Ids only in the frame: {few(absent)}. "
@@ -200,7 +200,7 @@ def _mend(pairing: Pairing, key: Key) -> str:
     return mend + ", and pass " + key.advice(pairing.argument) + "."
 
 
-def _way_on(pairing: Pairing, rivals: list[Candidate]) -> str:
+def _way_out(pairing: Pairing, rivals: list[Candidate]) -> str:
     choices = joined(" or ", (rival.key.advice(pairing.argument) for rival in rivals[:5]))
     if len(rivals) == 1:
         return (
