@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Literal, Protocol, TypeAlias
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,9 +39,13 @@ Weights: TypeAlias = (
     "str | os.PathLike[str] | Graph | W | pd.DataFrame | pd.Series | sparse.sparray | ArrayLike"
 )
 """A name such as "queen", a weights file, libpysal's weights, a table of links, or a matrix."""
+PanelWeights: TypeAlias = "Weights | Mapping[Any, Weights] | Callable[[pd.DataFrame], Weights]"
+"""Weights for all periods, a mapping from each period, or a function of a period's rows."""
 Ids: TypeAlias = "Hashable | Key"
 """A column's name, ``geosac.BY_INDEX`` or ``geosac.BY_POSITION``."""
 Unit: TypeAlias = "Ids | list[Hashable]"
+Bins: TypeAlias = "int | ArrayLike"
+"""A number of rings, or their edges."""
 Colors: TypeAlias = "str | Colormap | Sequence[ColorType]"
 
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
@@ -49,4 +53,11 @@ Family: TypeAlias = Literal["poisson", "negative_binomial", "binomial"]
 Transform: TypeAlias = Literal["o", "b", "r", "br", "d", "v", "eigen"]
 Islands: TypeAlias = Literal["keep", "drop", "raise"]
 NanPolicy: TypeAlias = Literal["raise", "omit"]
+Adjust: TypeAlias = Literal["fdr", "bonferroni"]
+Layout: TypeAlias = Literal["matrix", "links"]
+TestName: TypeAlias = Literal[
+    "moran", "moran_exact", "moran_robust", "perm", "perm_sign", "perm_model", "gq_sp", "lr",
+    "lr_sar", "lr_sma", "nn_regression", "geary", "general_g", "join_counts", "lm_tests",
+    "lm_error", "lm_lag",
+]  # fmt: skip
 Legend: TypeAlias = bool | Literal["below", "right"]

@@ -127,7 +127,8 @@ def _after_the_fit(
     rings: Rings, statistic: Floats, _: str, draws: int, rng: Seed, run: Any
 ) -> tuple[Floats, Floats, Floats]:
     """The same from normal errors, passed through a fitted model's law."""
-    law, e, rings_own = rings.law(), rings.regression.fit.residuals, rings.nulls.values()
+    law, e = rings.null_distribution(), rings.regression.fit.residuals
+    rings_own = rings.nulls.values()
     us = [each.u for each in rings_own]
     nulls = [law.null(u, e) for u in us]
     sd = np.array([each.factor for each in rings_own]) * np.sqrt([null.variance for null in nulls])

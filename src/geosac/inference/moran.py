@@ -53,7 +53,7 @@ def moran_fields(s: Sample, method: str, alternative: str, progress: bool) -> di
         expected, variance, _ = null
     own = {}
     if fit := s.regression.design.fitted_model:
-        law, u = s.law(), s.moments.u
+        law, u = s.null_distribution(), s.moments.u
         variance = s.moments.factor**2 * (fitted := law.null(u, s.e)).variance
         if not variance > 1e-12 * s.moments.variance:
             raise Untestable("The model has fitted all that these weights can see. Use others.")

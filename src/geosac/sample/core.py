@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,10 +14,12 @@ from geosac.advice import either, option
 from geosac.arrays import Floats, Ints, Mask, Matrix, empty_rows, with_data
 from geosac.messages import count, few, note, warn
 from geosac.names import Names
+from geosac.sample.calls import CallWriter
 from geosac.sample.options import Options
 from geosac.sample.regression import Regression
 from geosac.sample.units import Units
 from geosac.stats.autocorrelation import moran, robust
+from geosac.stats.autocorrelation.after_models import NullDistribution
 from geosac.stats.regression import ols
 from geosac.weights import transform as transforms
 from geosac.weights.align import Aligned
@@ -34,9 +37,25 @@ class Robust(NamedTuple):
     z: float
 
 
+def _no_fitted_model() -> NullDistribution:
+    raise TypeError("These are not the residuals of a fitted model.")
+
+
 @dataclass(frozen=True)
 class Sample:
-    """What every test starts from. ``rows`` are the places that it uses."""
+    """What every test starts from.
+
+    Attributes
+    ----------
+    rows
+        The places that it uses, by their positions in ``units.frame``.
+    subject, weights
+        What is tested, and on which weights, in words.
+    units, source
+        The frame's places, and calls on that frame as text. Simulated samples have neither.
+    null_distribution
+        Gives that of the residuals, if they are those of a spatial, mixed or local model.
+    """
 
     regression: Regression
     w: Matrix
@@ -46,8 +65,13 @@ class Sample:
     weights: str
     intercept: bool = True
     units: Units | None = None
-    law: Any = None  # gives that of a fitted model's own residuals
-    source: Any = None  # gives a call on these data as text
+    null_distribution: Callable[[], NullDistribution] = _no_fitted_model
+    source: CallWriter | None = None
+
+    @property
+    def sample(self) -> Sample:
+        """Itself, so that whatever a test takes has a ``sample``."""
+        return self
 
     @property
     def fit(self) -> ols.Fit:
@@ -94,7 +118,7 @@ class Sample:
         z = (moran.statistic(self.e, self.w) - expected) / np.sqrt(variance)
         return Robust(expected, variance, float(z))
 
-    def about(self, alternative: str, **own: Any) -> dict[str, Any]:
+    def about(self, alternative: str, **replaced: object) -> dict[str, Any]:
         """The fields that every result has."""
         return {
             "alternative": alternative,
@@ -102,10 +126,10 @@ class Sample:
             "variable": self.subject,
             "weights": self.weights,
             "overdispersion": self.regression.overdispersion,
-        } | own
+        } | replaced
 
 
-def settle(
+def cut_weights(
     aligned: Aligned, keep: Mask, labels: Names, options: Options, letter: str
 ) -> tuple[Matrix, Ints]:
     """Cut the weights to the rows that stay, and transform them."""
@@ -135,11 +159,11 @@ def report_islands(w: Matrix, labels: Names, options: Options, cut: bool) -> Non
     found = f"{count(int(alone.sum()), 'island')}, with no neighbour: {few(labels[alone], 10)}."
     first = "drop the incomplete rows first and " * cut  # leaving rows out can make islands
     attach = f", or {first}" + either("build the weights with ", "")
-    way_out = option("islands", "drop") + attach + option("attach_islands", True) + "."
+    advice = option("islands", "drop") + attach + option("attach_islands", True) + "."
     if options.islands == "raise":
         keep = option("islands", "keep")
-        raise ValueError(f"The weights have {found} Pass " + keep + " or " + way_out)
-    warn(f"The weights have {found} Islands count in n. Pass " + way_out)
+        raise ValueError(f"The weights have {found} Pass " + keep + " or " + advice)
+    warn(f"The weights have {found} Islands count in n. Pass " + advice)
 
 
 def assemble(regression: Regression, w: Matrix, rows: Ints, label: str) -> Sample:

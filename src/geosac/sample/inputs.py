@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-import os
-from collections.abc import Callable, Collection
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from geosac.advice import option
-from geosac.arrays import Ints
-from geosac.messages import note, recording, warnings_silenced
+from geosac.arguments import Outcome
+from geosac.arrays import Ints, Mask
+from geosac.messages import warnings_silenced
 from geosac.names import Names
 from geosac.sample import core, fits, variables
-from geosac.sample.design import Design
-from geosac.sample.options import Options
+from geosac.sample.calls import CallWriter
+from geosac.sample.design import Design, FittedModel
+from geosac.sample.memo import Memo
+from geosac.sample.options import GivenWeights, Options
 from geosac.sample.regression import Regression, check_rows, regress
 from geosac.sample.rows import check_labels
 from geosac.sample.units import Units
@@ -25,13 +27,13 @@ from geosac.stats.autocorrelation.after_models import NullDistribution
 from geosac.weights import spec, transform
 from geosac.weights.align import Aligned, space_of
 from geosac.weights.build import usual_name
-from geosac.weights.join.keys import Key
 from geosac.weights.places import Space
 from geosac.weights.source import is_built
 from geosac.weights.stacked import kept_apart
 
 T = TypeVar("T")
-Resolver = Callable[[pd.DataFrame, Any, Options], Design]
+GivenOutcome: TypeAlias = "Outcome | Design"
+Resolver: TypeAlias = Callable[[pd.DataFrame, GivenOutcome, Options], Design]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,19 +41,25 @@ class Inputs:
     """What the tests on the same data and weights share. It lives no longer than one call."""
 
     frame: pd.DataFrame
-    y: Any
-    w: Any
+    y: GivenOutcome
+    w: GivenWeights
     options: Options
-    _of_frame: dict[Any, Any] = field(default_factory=dict)
-    _of_y: dict[Any, Any] = field(default_factory=dict)
-    _of_w: dict[Any, Any] = field(default_factory=dict)
-    _of_both: dict[Any, Any] = field(default_factory=dict, init=False)
+    # What depends on the frame alone, on y, on w, and on both.
+    _units: Memo[Space, Units] = field(default_factory=Memo)
+    _designs: Memo[Resolver, Design] = field(default_factory=Memo)
+    _distributions: Memo[tuple[int, ...], NullDistribution] = field(default_factory=Memo)
+    _aligned: Memo[str | None, Aligned] = field(default_factory=Memo)
+    _inferred_space: Memo[None, Space] = field(default_factory=Memo)
+    _latest: dict[str, tuple[object, Ints | Mask, Memo[None, Any]]] = field(default_factory=dict)
+    _samples: Memo[tuple[Resolver, str], core.Sample] = field(default_factory=Memo, init=False)
 
-    def of(self, y: Any) -> Inputs:
-        return replace(self, y=y, _of_y={})
+    def of(self, y: GivenOutcome) -> Inputs:
+        """With another outcome. What was made from the weights is shared."""
+        return replace(self, y=y, _designs=Memo(), _distributions=Memo())
 
-    def under(self, w: Any) -> Inputs:
-        return replace(self, w=w, _of_w={})
+    def under(self, w: GivenWeights) -> Inputs:
+        """With other weights. What was made from the outcome is shared."""
+        return replace(self, w=w, _aligned=Memo(), _inferred_space=Memo(), _latest={})
 
     def named(self, name: str | None) -> Inputs:
         """Under other weights, or the layer's usual ones, in the same space as these."""
@@ -68,7 +76,7 @@ class Inputs:
     @property
     def space(self) -> Space:
         """The same; or for weights that cannot say, as a file's, the sections that they keep to."""
-        if self.declared or is_built(self.w) or getattr(self.w, "built", False):
+        if self.declared or is_built(self.w) or (isinstance(self.w, Aligned) and self.w.built):
             return self.declared
 
         def infer() -> Space:
@@ -76,16 +84,18 @@ class Inputs:
                 w = self.units.align(self.w, self.options).raw
             return Space(kept_apart(self.units.frame, *w.nonzero()))
 
-        return _once(self._of_w, Space, infer)
+        return self._inferred_space.get(None, infer)
 
     def pooled(self, design: Design) -> Inputs:
         """With a design that has a row for each place already."""
-        return replace(self, _of_y={variables.resolve: (design, [])})
+        pooled = self.of(self.y)
+        pooled._designs.get(variables.resolve, lambda: design)
+        return pooled
 
     @property
     def units(self) -> Units:
         space = Space() if self.options.unit is None else Space(self.declared.within)
-        return _once(self._of_frame, space, lambda: Units.of(self.frame, self.options, space))
+        return self._units.get(space, lambda: Units.of(self.frame, self.options, space))
 
     def design(self, resolve: Resolver = variables.resolve) -> Design:
         """With a row for each place."""
@@ -100,12 +110,12 @@ class Inputs:
                 return resolve(places, self.y, self.options)  # it was fitted on them
             return self.units.pool(resolve(self.frame, self.y, self.options), self.options.omit)
 
-        return _once(self._of_y, resolve, make)
+        return self._designs.get(resolve, make)
 
     def weights(self, letter: str | None = None) -> Aligned:
         """``letter`` is the transform that will be applied, unless the options name another."""
         options = replace(self.options, transform=self.options.transform or letter)
-        return _once(self._of_w, options.transform, lambda: self.units.align(self.w, options))
+        return self._aligned.get(options.transform, lambda: self.units.align(self.w, options))
 
     def sample(
         self,
@@ -122,41 +132,44 @@ class Inputs:
         letter = aligned.letter(options.transform or for_all, for_names)
 
         def make() -> core.Sample:
-            settle = partial(core.settle, aligned, keep, names, options, letter)
-            matrix, rows = self.reused(letter, aligned, keep, settle)
+            cut = partial(core.cut_weights, aligned, keep, names, options, letter)
+            matrix, rows = self.reused(letter, aligned, keep, cut)
             core.report_islands(matrix, names[rows], options, cut=len(rows) < len(names))
             fitted = regress(design, rows, names)
-            made = core.assemble(fitted, matrix, rows, aligned.describe(letter))
-            made = replace(
-                made,
+            sample = core.assemble(fitted, matrix, rows, aligned.describe(letter))
+            sample = replace(
+                sample,
                 intercept=bool(options.intercept),
                 units=self.units,
-                law=partial(self.law, fitted, rows),
+                null_distribution=partial(self.null_distribution, fitted, rows),
                 source=self.source,
             )
-            check_labels(self.frame, self.y, options, made)
-            return made
+            check_labels(self.frame, self.y, options, sample)
+            return sample
 
-        return _once(self._of_both, (resolve, letter), make)
+        return self._samples.get((resolve, letter), make)
 
-    def reused(self, name: str, weights: Any, rows: Any, make: Callable[[], T]) -> T:
+    def reused(self, name: str, weights: object, rows: Ints | Mask, make: Callable[[], T]) -> T:
         """What depends on these weights and rows alone. The last of each name is kept for the next
         outcome."""
-        last = self._of_w.get(key := ("last", name))
+        last = self._latest.get(name)
         if last is None or last[0] is not weights or not np.array_equal(last[1], rows):
-            last = self._of_w[key] = weights, rows, {}
-        return _once(last[2], None, make)
+            last = self._latest[name] = weights, rows, Memo()
+        return last[2].get(None, make)
 
-    def law(self, regression: Regression, rows: Ints) -> NullDistribution:
-        """That of a fitted model's own residuals. ``fitted_w`` may be a tuple of candidates."""
-        own: Any = regression.design.fitted_model
-        if not own.has_weights:
-            return own.law(own.rows, None)
-        given = self.options.fitted_w
-        given = given if isinstance(given, tuple) else (self.w if given is None else given,)
-        return _once(self._of_y, tuple(map(id, given)), lambda: self._verified(own, given, rows))
+    def null_distribution(self, regression: Regression, rows: Ints) -> NullDistribution:
+        """That of a fitted model's residuals. ``fitted_w`` may be a tuple of candidates."""
+        model, given = regression.design.fitted_model, self.options.fitted_w
+        assert model is not None
+        if not model.has_weights and (distribution := model.null_distribution(model.rows, None)):
+            return distribution
+        candidates = given if isinstance(given, tuple) else (self.w if given is None else given,)
+        verify = partial(self._verified, model, candidates, rows)
+        return self._distributions.get(tuple(map(id, candidates)), verify)
 
-    def _verified(self, own: Any, candidates: tuple[Any, ...], rows: Ints) -> NullDistribution:
+    def _verified(
+        self, model: FittedModel, candidates: tuple[GivenWeights, ...], rows: Ints
+    ) -> NullDistribution:
         options, labels = replace(self.options, transform=None), []
         for w in candidates:
             aligned = (
@@ -167,34 +180,18 @@ class Inputs:
             labels.append(aligned.label)
             raw = aligned.take(rows).raw
             for letter in dict.fromkeys([aligned.letter(self.options.transform), "r", "o", "b"]):
-                if law := own.law(own.rows, transform.apply(raw, letter)):
-                    return law
+                if distribution := model.null_distribution(model.rows, transform.apply(raw, letter)):
+                    return distribution
         raise ValueError(
-            f"The {own.name} was not fitted with these weights ({'; '.join(labels)}): they do not "
-            "give its residuals. Pass those that it was fitted with as " + option("fitted_w")
+            f"The {model.name} was not fitted with these weights ({'; '.join(labels)}): they do "
+            "not give its residuals. Pass those that it was fitted with as " + option("fitted_w")
             + ". If these are they, its data were in another order than its weights, and the fit "
             "is wrong: fit it again from to_spreg()."
         )  # fmt: skip
 
-    def source(
-        self, method: str, y: str | None = None, skip: Collection[str] = (), **more: Any
-    ) -> str:
-        """The call of a method on these data, as a user would type it."""
-        y = y or _typed(self.y, "model" if fits.is_model(self.y) else "y")
-        return f"gdf.sac.{method}({y}{self.arguments(skip, **more)})"
-
-    def arguments(self, skip: Collection[str] = (), **more: Any) -> str:
-        """The weights and the options that were given, each after a comma."""
-        given = {
-            f.name: value
-            for f in fields(self.options)
-            if type(value := getattr(self.options, f.name)) is not type(f.default)
-            or value != f.default
-        }
-        given = {key: value for key, value in given.items() if key not in skip} | more
-        parts = [_typed(self.w, "w")] * (self.w is not None)
-        parts += [f"{key}={_typed(value, key)}" for key, value in given.items()]
-        return "".join(f", {part}" for part in parts)
+    @property
+    def source(self) -> CallWriter:
+        return CallWriter(self.y, self.w, self.options)
 
     def residuals(self) -> tuple[pd.Series, str, float]:
         """Each place's residual in the units of y, NaN if omitted; their name; their standard
@@ -207,21 +204,3 @@ class Inputs:
         values[rows] = fitted.residuals * fitted.scale
         spread = np.linalg.norm(fitted.residuals) / np.sqrt(len(rows) - fitted.rank) * fitted.scale
         return pd.Series(values, places.index, name="resid"), regression.subject, float(spread)
-
-
-def _typed(value: Any, name: str) -> str:
-    """Text, numbers and lists of names as typed; any other object by its argument's name."""
-    value = os.fspath(value) if isinstance(value, os.PathLike) else value
-    names = isinstance(value, list | tuple) and all(isinstance(item, str) for item in value)
-    return repr(value) if names or isinstance(value, str | int | Key | None) else name
-
-
-def _once(kept: dict[Any, Any], key: Any, make: Callable[[], T]) -> T:
-    """The notes that were made with a value go to every result that uses it."""
-    if key not in kept:
-        with recording() as notes:
-            kept[key] = make(), notes
-    value, notes = kept[key]
-    for each in notes:
-        note(each)
-    return value

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geosac.advice import either, option
+from geosac.arguments import Values
 from geosac.arrays import Floats, empty_rows
 from geosac.messages import count, few, show, warn
 from geosac.names import Names
 from geosac.sample import core, variables
 from geosac.sample.design import LEAST_SQUARES, Design
-from geosac.sample.inputs import Inputs
+from geosac.sample.inputs import GivenOutcome, Inputs
 from geosac.sample.regression import Regression
 from geosac.stats.autocorrelation import gq
 
@@ -34,7 +34,7 @@ class Pair:
         return self.sample.regression
 
 
-def pair(data: Inputs, *, b: Any = None) -> Pair:
+def pair(data: Inputs, *, b: Values | None = None) -> Pair:
     if b is None:
         raise ValueError("This test needs a second variable. Name it with " + option("b") + ".")
     first, second = (_plain(data, y, name) for y, name in ((data.y, "a"), (b, "b")))
@@ -43,9 +43,9 @@ def pair(data: Inputs, *, b: Any = None) -> Pair:
     s, other = (data.of(replace(each, gaps=gaps)).sample() for each in (first, second))
     if (n := s.n) > gq.MOST_UNITS:
         names = [repr(y) if isinstance(y, str) else name for y, name in ((data.y, "a"), (b, "b"))]
-        lag = f"gdf.sac.lag({names[1]}{data.arguments(skip=['islands'])})"
+        lag = f"gdf.sac.lag({names[1]}{data.source.arguments(skip=['islands'])})"
         outcome = "a" if "~" in names[0] else names[0]
-        instead = f": gdf.sac.coefficients({outcome}{data.arguments()}, x={lag})."
+        instead = f": gdf.sac.coefficients({outcome}{data.source.arguments()}, x={lag})."
         raise ValueError(
             f"This test decomposes a dense n × n matrix and is limited to {gq.MOST_UNITS:,} units; "
             f"there are {n:,}. Regress the first variable on the spatial lag of the second instead"
@@ -60,7 +60,7 @@ def spatial_lag(data: Inputs) -> pd.Series:
     places, options = data.units.frame, data.options
     design, names = data.of(_plain(data, data.y, "y")).design(), Names(places)
     keep, aligned = design.complete(names, options.omit), data.weights()
-    w, rows = core.settle(aligned, keep, names, options, aligned.letter(options.transform))
+    w, rows = core.cut_weights(aligned, keep, names, options, aligned.letter(options.transform))
     if (alone := empty_rows(w)).any():
         warn(
             f"The spatial lag is missing for {count(int(alone.sum()), 'island')}, with no "
@@ -72,7 +72,7 @@ def spatial_lag(data: Inputs) -> pd.Series:
     return data.units.spread(pd.Series(values, places.index, name="lag"))
 
 
-def _plain(data: Inputs, y: Any, argument: str) -> Design:
+def _plain(data: Inputs, y: GivenOutcome, argument: str) -> Design:
     design = variables.resolve(data.frame, y, data.options)
     if design.kind != LEAST_SQUARES or design.given or design.x.shape[1] or not design.intercept:
         raise ValueError(
@@ -90,5 +90,5 @@ def _plain(data: Inputs, y: Any, argument: str) -> Design:
     return replace(design, name=argument if name == "y" and not _is_named(y) else name)
 
 
-def _is_named(y: Any) -> bool:
+def _is_named(y: object) -> bool:
     return isinstance(y, str) or getattr(y, "name", None) is not None

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -76,13 +76,7 @@ class Panel:
         return ols.indicators(codes, len(codes), roots)
 
 
-def panel(
-    data: Inputs,
-    *,
-    unit: Any,
-    time: Any,
-    effects: str | None,
-) -> Panel:
+def panel(data: Inputs, *, unit: Hashable, time: Hashable, effects: str | None) -> Panel:
     check_choice("effects", effects, EFFECTS)
     frame, w, options = data.frame, data.w, data.options
     (unit_codes, units), (time_codes, periods) = _keys(frame, unit, time)
@@ -104,7 +98,7 @@ def panel(
         with context(f"Period {show(period)}"):
             aligned = weights.of(period, rows)
             letter = aligned.letter(options.transform)
-            block, kept = core.settle(aligned, keep[rows], labels[rows], options, letter)
+            block, kept = core.cut_weights(aligned, keep[rows], labels[rows], options, letter)
         blocks.append(block)
         used.append(rows[kept])
         descriptions.append(aligned.describe(letter))
@@ -120,16 +114,11 @@ def panel(
     sample = core.assemble(fitted, matrix, rows, label + ", by period" * changing)
     sample = replace(sample, subject=f"{sample.subject}, {EFFECTS[effects]}")
     check_labels(frame, data.y, options, sample)
-    return Panel(
-        sample,
-        pd.Index(list(members), name=time),
-        blocks,
-        np.unique(unit_codes[rows], return_inverse=True)[1],
-        effects,
-    )
+    renumbered = np.unique(unit_codes[rows], return_inverse=True)[1]
+    return Panel(sample, pd.Index(list(members), name=time), blocks, renumbered, effects)
 
 
-def _keys(frame: pd.DataFrame, unit: Any, time: Any) -> list[tuple[Ints, pd.Index]]:
+def _keys(frame: pd.DataFrame, unit: Hashable, time: Hashable) -> list[tuple[Ints, pd.Index]]:
     """The code of each row and the distinct values: units as they appear, periods in order."""
     keys = []
     for name, sort in ((unit, False), (time, True)):

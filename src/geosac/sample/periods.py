@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from geosac.arrays import Ints
 from geosac.messages import few
-from geosac.sample.options import Options
+from geosac.sample.options import GivenWeights, Options
 from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
 from geosac.weights.geometry import same_shapes
 from geosac.weights.join.candidates import Pairing
 from geosac.weights.join.keys import Key, values_of
-from geosac.weights.source import is_built, load
+from geosac.weights.source import Source, is_built, load
 
 
 class PeriodWeights:
@@ -26,8 +25,9 @@ class PeriodWeights:
     """
 
     def __init__(
-        self, frame: pd.DataFrame, w: Any, options: Options, unit: Any, members: list[Ints]
-    ) -> None:
+        self, frame: pd.DataFrame, w: GivenWeights, options: Options, unit: Hashable,
+        members: list[Ints],
+    ) -> None:  # fmt: skip
         levels = [name for name in frame.index.names if name is not None and name not in frame]
         self.frame = frame.reset_index(levels) if levels else frame
         self.w, self.options, self.unit = w, options, Key("column", unit)
@@ -40,9 +40,9 @@ class PeriodWeights:
             warn_if_id_is_unused(options.id, w.values() if isinstance(w, Mapping) else [w])
         if not self.varying and not is_built(w):
             self.w = load(w, options.transform)
-            self.fixed = self._for_all_periods(members)
+            self.fixed = self._for_all_periods(self.w, members)
 
-    def of(self, period: Any, rows: Ints) -> Aligned:
+    def of(self, period: Hashable, rows: Ints) -> Aligned:
         if self.fixed:
             return self.fixed.take(self.codes[rows])
         part = self.frame.iloc[rows].set_axis(self.labels[rows])
@@ -55,26 +55,26 @@ class PeriodWeights:
         pairing = Pairing(self.frame.iloc[rows], source, self.unit, whole=self.frame)
         return joined(pairing, self.options.id)
 
-    def _for_all_periods(self, members: list[Ints]) -> Aligned | None:
+    def _for_all_periods(self, source: Source, members: list[Ints]) -> Aligned | None:
         """None if the ids are those of a column that changes within a unit."""
         first = np.unique(self.codes, return_index=True)[1]
-        pairing, id = Pairing(self.frame.iloc[first], self.w, self.unit), self.options.id
+        pairing, id = Pairing(self.frame.iloc[first], source, self.unit), self.options.id
         key = pairing.field if id is None else Key.of(id)
-        if self.w.is_bare_matrix or (self.w.links.positional and key is None):
-            _check_matrix_order(len(self.w.links.ids), len(first), self.codes, members)
+        if source.is_bare_matrix or (source.links.positional and key is None):
+            _check_matrix_order(len(source.links.ids), len(first), self.codes, members)
         elif key and key.kind == "column":
             values = values_of(self.frame, key)
             if not values[first][self.codes].equals(values):
                 return None
         return joined(pairing, id)
 
-    def _specification(self, period: Any, part: pd.DataFrame) -> Any:
-        if not self.varying:
-            return self.w
+    def _specification(self, period: Hashable, part: pd.DataFrame) -> GivenWeights:
         if isinstance(self.w, Mapping):
             if self.w.get(period) is None:
                 raise ValueError(f"w has no weights for this period; it has {few(list(self.w))}.")
             return self.w[period]
+        if not callable(self.w):
+            return self.w
         if (w := self.w(part.copy())) is None:
             raise ValueError("the function given as w returned no weights.")
         return w

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
+from pyproj import CRS
 from scipy import sparse
 
 from geosac.advice import option
+from geosac.arguments import Bins
 from geosac.arrays import Floats, Ints, Matrix
 from geosac.messages import check_choice, count, few, note
 from geosac.names import Names
@@ -18,6 +20,7 @@ from geosac.sample import core
 from geosac.sample.inputs import Inputs
 from geosac.sample.regression import Regression, check_rows, regress
 from geosac.stats.autocorrelation import moran
+from geosac.stats.autocorrelation.after_models import NullDistribution
 from geosac.weights import rings as ring_weights
 from geosac.weights.align import warn_if_id_is_unused
 from geosac.weights.geometry import geometry_of
@@ -37,7 +40,7 @@ class Rings:
     kind: str
     units: str
     label: str
-    law: Any
+    null_distribution: Callable[[], NullDistribution]
 
     @cached_property
     def nulls(self) -> dict[int, moran.Moments]:
@@ -64,9 +67,16 @@ class Rings:
 
 
 def _row_standardised(links: Matrix) -> Matrix:
+    """As ``transform.apply`` with "r", for links that all weigh 1. Rings can hold very many links,
+    so this shares their indices and makes one new array, where that would make several."""
     sizes = np.diff(links.indptr)
     shares = np.repeat(1 / np.maximum(sizes, 1), sizes)
     return sparse.csr_array((shares, links.indices, links.indptr), links.shape)
+
+
+def _length_unit(crs: CRS | None) -> str:
+    name = crs.axis_info[0].unit_name if crs and crs.axis_info else "map units"
+    return _UNITS.get(name, name)
 
 
 def _space(data: Inputs) -> Space:
@@ -77,12 +87,7 @@ def _space(data: Inputs) -> Space:
         return Space()
 
 
-def rings(
-    data: Inputs,
-    *,
-    bins: Any = 10,
-    kind: str = "distance",
-) -> Rings:
+def rings(data: Inputs, *, bins: Bins = 10, kind: str = "distance") -> Rings:
     check_choice("kind", kind, ("distance", "order"))
     frame, design, w, options = data.units.frame, data.design(), data.w, data.options
     names = Names(frame)
@@ -90,7 +95,7 @@ def rings(
     check_rows(int(keep.sum()), int(design.intercept))
     if kind == "order":
         aligned = data.weights("b")
-        matrix, rows = core.settle(aligned, keep, names, options, "b")
+        matrix, rows = core.cut_weights(aligned, keep, names, options, "b")
         core.report_islands(matrix, names[rows], options, cut=len(rows) < len(frame))
         edges, weights = ring_weights.by_order(matrix, bins)
         units, label = "steps", f"rings by steps through {aligned.label}"
@@ -122,24 +127,10 @@ def rings(
         check_rows(len(rows), int(design.intercept))
         places = space.places(frame, rows, lengths=True)
         edges, weights = ring_weights.by_distance(places, bins)
-        axes = getattr(geometry.crs, "axis_info", None)
-        units = (
-            "m"
-            if places.spherical
-            else _UNITS.get(axes[0].unit_name, axes[0].unit_name)
-            if axes
-            else "map units"
-        )
+        units = "m" if places.spherical else _length_unit(geometry.crs)
         label = f"rings by {'great-circle ' * places.spherical}distance, in {units}{space.words}"
     weights = on_threads(_row_standardised, weights)
     fitted = regress(design, rows, names)
-    return Rings(
-        fitted,
-        rows,
-        weights,
-        edges,
-        kind,
-        units,
-        label + ", row-standardised",
-        partial(data.law, fitted, rows),
-    )
+    null_distribution = partial(data.null_distribution, fitted, rows)
+    label += ", row-standardised"
+    return Rings(fitted, rows, weights, edges, kind, units, label, null_distribution)

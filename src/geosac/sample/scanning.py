@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 from geosac.messages import check_choice, few, note, warnings_silenced
 from geosac.sample.core import Sample
@@ -29,7 +28,7 @@ class StudyArea:
 
 def study_area(data: Inputs, *, shape: str = "circle") -> StudyArea:
     check_choice("shape", shape, ("circle", "connected"))
-    frame: Any = data.units.frame
+    frame = data.units.frame
     if shape == "connected" or not has_geometry(frame):
         return StudyArea(data.sample(), None)
     if data.w is not None:
