@@ -23,7 +23,7 @@ from geosac import columns
 from geosac.cli import main
 from geosac.names import Names
 from geosac.plots import maps, web
-from geosac.plots.cells import Cells
+from geosac.plots.cells import Raster
 from geosac.plots.outlines import Outline
 from geosac.stats.algebra import fill
 
@@ -157,7 +157,7 @@ def test_the_command_line_takes_a_geotiff(tmp_path, capsys, monkeypatch):
 
 def test_only_the_cells_of_one_grid_are_taken_for_them():
     grid = shapely.box(COL, ROW, COL + 1, ROW + 1)
-    assert Cells.of(grid) is not None
+    assert Raster.of(grid) is not None
     for odd in (
         grid[5],
         shapely.box(20, 0, 22, 1),
@@ -168,7 +168,7 @@ def test_only_the_cells_of_one_grid_are_taken_for_them():
         shapely.box(1e9, 0, 1e9 + 1, 1),
         None,
     ):
-        assert Cells.of(np.append(grid, odd)) is None
+        assert Raster.of(np.append(grid, odd)) is None
 
 
 @pytest.mark.parametrize("transform", [NORTH_UP, ROTATED])
@@ -185,7 +185,7 @@ def test_a_map_has_each_cells_colour_and_nothing_between(tmp_path, transform):
         return ["#" + bytes(np.rint(255 * rgb).astype("u1")).hex() for rgb in picture[y, x, :3]]
 
     e = (cells["value"] - cells["value"].mean()).to_numpy()
-    classes, _, fills = maps.residual_classes(e, e.std(ddof=1))
+    classes, _, fills, *_ = maps.residual_classes(e, e.std(ddof=1))
     assert colours_at(cells.centroid.get_coordinates()) == [fills[c].colour for c in classes]
     across = np.linspace(*cells.centroid.loc[[60, 71]].get_coordinates().to_numpy(), 1000)
     assert set(colours_at(across)) <= {each.colour for each in fills}

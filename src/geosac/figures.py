@@ -13,6 +13,7 @@ from geosac.stats.regression import nn
 from geosac.weights.geometry import geometry_of
 
 if TYPE_CHECKING:
+    import folium
     from matplotlib.axes import Axes
 
 
@@ -24,7 +25,7 @@ def residual_map(data: Inputs, ax: Axes | None) -> Axes:
     return maps.residual_map(geometry, residuals.to_numpy(), spread, _title(subject), ax)
 
 
-def residual_web_map(data: Inputs, options: dict[str, Any]) -> Any:
+def residual_web_map(data: Inputs, options: dict[str, Any]) -> folium.Map:
     from geosac.plots import web
 
     places = data.units.frame

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from geosac.arrays import Floats
+from geosac.arrays import Floats, Ints, Mask
 from geosac.plots import frame, look, style
 from geosac.plots.look import GREY, INK, PALE
 
@@ -54,12 +53,7 @@ def filtered_series(
         ax.fill_between(eigenvalues[rows][[0, -1]], -spread, spread, color=colour, alpha=0.13, lw=0)
     if middle.any():
         _dots(ax, eigenvalues[middle], filtered[middle], GREY, "left out")
-    return frame.finish(
-        ax,
-        title,
-        "Eigenvalue (checkered left, smooth right)",
-        "Filtered series",
-    )
+    return frame.finish(ax, title, "Eigenvalue (checkered left, smooth right)", "Filtered series")
 
 
 def profile(
@@ -86,7 +80,7 @@ def profile(
 
 
 def by_period(
-    periods: Sequence[Any],
+    periods: Sequence[Hashable],
     values: Floats,
     band: Floats,
     overall: float,
@@ -106,16 +100,12 @@ def by_period(
     ax.plot(x, values, "o-", color=look.current().series(0), markersize=4, label="each period")
     if np.isfinite(band).any():
         ax.fill_between(x, *band, color=PALE, alpha=0.6, linewidth=0, label="95% by chance")
-    ax.axhline(
-        overall,
-        color=look.current().series(1),
-        ls="--",
-        label=f"all periods: {style.signed(overall)}",
-    )
+    label = f"all periods: {style.signed(overall)}"
+    ax.axhline(overall, color=look.current().series(1), ls="--", label=label)
     return frame.finish(ax, title, "Period", "Moran's I")
 
 
-def correlogram(columns: Sequence[Any], name: str, title: str, ax: Axes | None) -> Axes:
+def correlogram(columns: Sequence[np.ndarray], name: str, title: str, ax: Axes | None) -> Axes:
     """For each ring: where it is drawn, I, its expectation, the envelope, and whether I is
     outside."""
     ax = frame.axes(ax)
@@ -135,7 +125,7 @@ def correlogram(columns: Sequence[Any], name: str, title: str, ax: Axes | None) 
 
 
 def scores(
-    names: list[str], values: Floats, critical: Floats, rejected: Any, title: str, ax: Axes | None
+    names: list[str], values: Floats, critical: Floats, rejected: Mask, title: str, ax: Axes | None
 ) -> Axes:
     """A bar for each χ² statistic, and a mark at its critical value."""
     ax, y = _bars(names, values, rejected, ("rejects", "does not"), ax)
@@ -145,7 +135,7 @@ def scores(
     return frame.finish(ax, title, "χ² statistic")
 
 
-def joins(names: list[str], z: Floats, like: Any, title: str, ax: Axes | None) -> Axes:
+def joins(names: list[str], z: Floats, like: Mask, title: str, ax: Axes | None) -> Axes:
     """A bar for the z-score of each pair of categories."""
     ax, _ = _bars(names, z, like, ("like joins", "unlike joins"), ax)
     for limit, name in ((-1.96, "5% limits"), (1.96, None)):
@@ -165,18 +155,15 @@ def intervals(names: list[str], columns: Sequence[Floats], title: str, ax: Axes 
     ):
         ax.hlines(y + shift, z - margins, z + margins, colour, linewidth=width, label=label)
         ax.plot(z, y + shift, "o", color=colour, markersize=2 + width)
-    ax.set_yticks(
-        y,
-        [name if len(name) < 24 else f"{name[:8]}…{name[-14:]}" for name in names],
-        parse_math=False,
-    )
+    short = [name if len(name) < 24 else f"{name[:8]}…{name[-14:]}" for name in names]
+    ax.set_yticks(y, short, parse_math=False)
     ax.set_ylim(y[-1] - 0.6, 0.6)
     return frame.finish(ax, title, "Estimate, in ordinary standard errors")
 
 
 def _bars(
-    names: list[str], values: Floats, dark: Any, kinds: tuple[str, str], ax: Axes | None
-) -> tuple[Axes, Any]:
+    names: list[str], values: Floats, dark: Mask, kinds: tuple[str, str], ax: Axes | None
+) -> tuple[Axes, Ints]:
     ax, y = frame.axes(ax), -np.arange(len(names))
     for chosen, colour, kind in zip(
         (dark, ~dark), (look.current().series(0), PALE), kinds, strict=True

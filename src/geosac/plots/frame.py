@@ -11,9 +11,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.gridspec import SubplotSpec
 from matplotlib.legend import Legend
-from matplotlib.transforms import Bbox, ScaledTranslation
+from matplotlib.transforms import Bbox, BboxBase, ScaledTranslation
 
 from geosac.plots import fonts, look
 
@@ -50,7 +52,7 @@ def finish(
     x: str = "",
     y: str = "",
     *,
-    handles: Sequence[Any] | None = None,
+    handles: Sequence[Artist] | None = None,
     heading: str | None = None,
     shape: float | None = None,
 ) -> Axes:
@@ -86,7 +88,7 @@ def finish(
     words = "\n".join(_wrapped(line, width, size + 1, most) for line in lines)
     fonts.fit(ax.set_title(words, fontsize=size + 1, pad=6 + 1.3 * size * above, **_PLAIN))
     if ax.get_axes_locator() is None or isinstance(ax.get_axes_locator(), _Placer):
-        across, down = _inches(ax, legend and legend.get_window_extent())
+        across, down = _inches(ax, legend.get_window_extent() if legend else None)
         top = max(ax.title.get_window_extent().y1 - ax.bbox.y1, 0) / ax.figure.dpi
         margins = across * beside, (down + 0.15 * bool(legend)) * (not beside), max(top - 0.25, 0)
         ax.set_axes_locator(_Placer(ax, margins, is_map=shape is not None))
@@ -95,7 +97,7 @@ def finish(
 
 def _legend(
     ax: Axes,
-    handles: Sequence[Any],
+    handles: Sequence[Artist],
     heading: str | None,
     size: float,
     space: tuple[float, float],
@@ -154,7 +156,8 @@ class _Placer:
     margins: tuple[float, float, float]
     is_map: bool
 
-    def __call__(self, ax: Any, _: Any) -> Bbox:
+    def __call__(self, _ax: object, _renderer: object) -> Bbox:
+        ax = self.ax
         if self.is_map:
             shared = (ax.get_shared_x_axes(), ax.get_shared_y_axes())
             free = ax.get_autoscale_on() and all(len(s.get_siblings(ax)) == 1 for s in shared)
@@ -169,7 +172,7 @@ class _Placer:
             ax.figure.transSubfigure.inverted()
         )
 
-    def get_subplotspec(self) -> Any:
+    def get_subplotspec(self) -> SubplotSpec | None:
         """For tight_layout."""
         return self.ax.get_subplotspec()
 
@@ -185,10 +188,10 @@ def _slot(ax: Axes) -> Bbox:
     return ax.get_position(original=True).transformed(ax.figure.transSubfigure)
 
 
-def _inches(ax: Axes, box: Any) -> tuple[float, float]:
-    return (0, 0) if box is None else tuple(box.size / ax.figure.dpi)
+def _inches(ax: Axes, box: BboxBase | None) -> tuple[float, float]:
+    return (0, 0) if box is None else (box.width / ax.figure.dpi, box.height / ax.figure.dpi)
 
 
 def _is_laid_out(ax: Axes) -> bool:
-    figure: Any = ax.get_figure(root=True)
-    return figure.get_layout_engine() is not None
+    figure = ax.get_figure(root=True)
+    return figure is not None and figure.get_layout_engine() is not None

@@ -6,12 +6,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import Colormap, is_color_like, to_hex
+from matplotlib.typing import ColorType
 
+from geosac.arguments import Colors, Legend
+from geosac.arrays import Floats
 from geosac.messages import show
 
 # ColorBrewer's red-blue scheme, which colour-blind readers can tell apart, with a white middle.
@@ -40,8 +43,8 @@ class Fill(NamedTuple):
 @dataclass(frozen=True)
 class Look:
     title: str | None = None
-    colors: Any = None
-    legend: bool | str = True
+    colors: Colors | None = None
+    legend: Legend = True
 
     def __post_init__(self) -> None:
         if self.legend not in (True, False, None, "below", "right"):
@@ -62,7 +65,7 @@ class Look:
         """The colour of the data (0), of what was observed or fitted (1), or of further curves."""
         if self.colors is None or self.is_grey:
             return (_GREY_SERIES if self.is_grey else _SERIES)[which % len(_SERIES)]
-        colours = self._colours([0.1, 0.9, 0.7, 0.3, 0.0, 1.0])
+        colours = self._colours(np.array([0.1, 0.9, 0.7, 0.3, 0.0, 1.0]))
         return colours[which % len(colours)]
 
     def classes(self, usual: Sequence[str]) -> list[Fill]:
@@ -81,17 +84,18 @@ class Look:
             )
         return [Fill(colour) for colour in colours]
 
-    def _colours(self, places: Any) -> list[str]:
+    def _colours(self, places: Floats) -> list[str]:
         given = self.colors
         if isinstance(given, Colormap) or (isinstance(given, str) and given in colormaps):
             return [to_hex(colour) for colour in colormaps.get_cmap(given)(places)]
-        listed = [given] if is_color_like(given) else given
-        if isinstance(listed, str) or not len(listed) or not all(map(is_color_like, listed)):
+        if is_color_like(given):
+            return [to_hex(cast(ColorType, given))]
+        if isinstance(given, str | None) or not len(given) or not all(map(is_color_like, given)):
             raise ValueError(
                 f"colors must be 'grey', a matplotlib colormap such as 'PuOr_r', or a list of "
                 f"colours, not {show(given)}."
             )
-        return [to_hex(colour) for colour in listed]
+        return [to_hex(colour) for colour in given]
 
 
 _LOOK: ContextVar[Look | None] = ContextVar("look", default=None)
@@ -102,7 +106,7 @@ def current() -> Look:
 
 
 @contextmanager
-def looking(title: str | None, colors: Any, legend: bool | str) -> Iterator[None]:
+def looking(title: str | None, colors: Colors | None, legend: Legend) -> Iterator[None]:
     token = _LOOK.set(Look(title, colors, legend))
     try:
         yield

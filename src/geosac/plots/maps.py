@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+import pandas as pd
 import shapely
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
-from geosac.arrays import Floats, Ints, Matrix, empty_rows
+from geosac.arrays import Floats, Ints, Mask, Matrix, empty_rows
 from geosac.plots import frame, images, look, outlines
 from geosac.plots.look import INK, PALE, Fill
+
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
 
 _BREAKS = (0.5, 1.5, 2.5)
 _CLASSES = (
@@ -41,66 +46,94 @@ _SPOTS = {
 }  # fmt: skip
 
 
-def residual_classes(residuals: Floats, spread: float) -> tuple[Ints, list[str], list[Fill]]:
-    """Each unit's class; and the classes' names and fills, from low to high and then "no data"."""
-    scores = np.nan_to_num(residuals / spread)
-    classes = 3 + np.sign(scores).astype(int) * np.searchsorted(_BREAKS, np.abs(scores))
+class Classes(NamedTuple):
+    """What a printed map and an interactive one share.
+
+    Attributes
+    ----------
+    codes
+        Each unit's class, as a position in ``names`` and ``fills``.
+    legend
+        The text for each code, from top to bottom, under the ``heading``.
+    on_top
+        Where shapes overlap, those with more of it lie on top.
+    """
+
+    codes: Ints
+    names: list[str]
+    fills: list[Fill]
+    legend: dict[int, str]
+    on_top: Floats | Mask
+    heading: str = ""
+
+
+def residual_classes(residuals: Floats, spread: float) -> Classes:
+    """Seven fixed classes of standard deviations, from low to high, and then "no data"."""
+    scores, missing = np.nan_to_num(residuals / spread), np.isnan(residuals)
+    codes = 3 + np.sign(scores).astype(int) * np.searchsorted(_BREAKS, np.abs(scores))
+    names = [*(f"{name} s.d." for name in _CLASSES), "no data"]
     fills = [*look.current().classes(look.DIVERGING), _gap(_NO_DATA)]
-    return np.where(np.isnan(residuals), 7, classes), [*_CLASSES, "no data"], fills
+    legend = dict(reversed(list(enumerate(_CLASSES)))) | ({7: names[7]} if missing.any() else {})
+    heading = f"Standard deviations\n(1 s.d. = {spread:.3g})"
+    return Classes(np.where(missing, 7, codes), names, fills, legend, np.abs(scores), heading)
 
 
-def cluster_classes(classes: Any) -> tuple[Ints, list[str], list[Fill]]:
-    """The same for a categorical Series, in the order of its categories and then "Not tested"."""
-    names = list(classes.cat.categories)
+def cluster_classes(clusters: pd.Series) -> Classes:
+    """The categories, and then "Not tested". Each keeps its colour and its place in the legend."""
+    names = list(clusters.cat.categories)
     usual = _CLUSTERS if names[0] in _CLUSTERS else _SPOTS
     by_name = dict(zip(usual, look.current().classes(list(usual.values())), strict=True))
     fills, names = [*map(by_name.__getitem__, names), _gap(_NOT_TESTED)], [*names, "Not tested"]
-    return classes.cat.codes.to_numpy() % len(names), names, fills
+    codes = clusters.cat.codes.to_numpy() % len(names)
+    counts = np.bincount(codes, minlength=len(names) - 1)  # "Not tested" only if there are some
+    legend = {code: f"{names[code]} ({n:,})" for code, n in enumerate(counts)}
+    return Classes(codes, names, fills, legend, codes != names.index("Not significant"))
 
 
 def residual_map(
-    geometry: Any,
+    geometry: GeoSeries,
     residuals: Floats,
     spread: float,
     title: str,
     ax: Axes | None,
     regions: Sequence[outlines.Outline] = (),
 ) -> Axes:
-    """Seven fixed classes of standard deviations: blue below, white near zero, red above."""
+    """Blue below, white near zero, red above."""
+    return _class_map(geometry, residual_classes(residuals, spread), title, ax, regions)
+
+
+def cluster_map(geometry: GeoSeries, clusters: pd.Series, title: str, ax: Axes | None) -> Axes:
+    classes = cluster_classes(clusters)
+    specks = len(geometry) > _SPECKS and (shapely.get_type_id(geometry.to_numpy()) == 0).any()
+    if specks and look.current().colors is None:
+        classes.fills[classes.names.index("Not significant")] = Fill("#a6a6a6")
+    return _class_map(geometry, classes, title, ax, ())
+
+
+def _class_map(
+    geometry: GeoSeries,
+    classes: Classes,
+    title: str,
+    ax: Axes | None,
+    regions: Sequence[outlines.Outline],
+) -> Axes:
     ax = frame.axes(ax, figure_size(geometry))
-    classes, names, fills = residual_classes(residuals, spread)
-    missing = np.isnan(residuals)
-    _draw(ax, geometry, classes, fills, np.abs(np.nan_to_num(residuals / spread)))
-    handles = [
-        _key(geometry, fills[i], names[i]) for i in [*range(6, -1, -1), *[7] * int(missing.any())]
-    ]
+    if images.is_raster(geometry):
+        images.draw(ax, geometry, classes.codes, classes.fills)
+    else:
+        order = np.argsort(classes.on_top, kind="stable")
+        _draw_shapes(ax, geometry.iloc[order], classes.codes[order], classes.fills, "#666666")
+    _draw_ground(ax)
+    handles = [_key(geometry, classes.fills[code], text) for code, text in classes.legend.items()]
     handles += outlines.draw(ax, regions, geometry.total_bounds) if regions else []
-    heading = f"Standard deviations\n(1 s.d. = {spread:.3g})"
-    return frame.finish(ax, title, handles=handles, heading=heading, shape=_shape(geometry))
+    return frame.finish(ax, title, handles=handles, heading=classes.heading, shape=_shape(geometry))
 
 
-def cluster_map(geometry: Any, classes: Any, title: str, ax: Axes | None) -> Axes:
-    """``classes`` is categorical. Every class keeps its colour and its place in the legend."""
-    ax = frame.axes(ax, figure_size(geometry))
-    codes, names, fills = cluster_classes(classes)
-    plain = names.index("Not significant")
-    if len(geometry) > _SPECKS and (shapely.get_type_id(geometry.to_numpy()) == 0).any():
-        fills[plain] = fills[plain] if look.current().colors is not None else Fill("#a6a6a6")
-    _draw(ax, geometry, codes, fills, codes != plain)
-    counts = np.bincount(codes, minlength=len(names))
-    handles = [
-        _key(geometry, fill, f"{name} ({n:,})")
-        for name, fill, n in zip(names, fills, counts, strict=True)
-    ]
-    return frame.finish(
-        ax, title, handles=handles if counts[-1] else handles[:-1], shape=_shape(geometry)
-    )
-
-
-def link_map(geometry: Any, w: Matrix, title: str, ax: Axes | None) -> Axes:
+def link_map(geometry: GeoSeries, w: Matrix, title: str, ax: Axes | None) -> Axes:
     """Links between the units over their outlines, with islands marked."""
     ax = frame.axes(ax, figure_size(geometry))
-    _draw(ax, geometry, np.zeros(len(geometry), dtype=int), [Fill("#ffffff")], None, edge=PALE)
+    _draw_shapes(ax, geometry, np.zeros(len(geometry), dtype=int), [Fill("#ffffff")], PALE)
+    _draw_ground(ax)
     anchors = shapely.point_on_surface(geometry.to_numpy())
     xy, present = shapely.get_coordinates(anchors, return_index=True)
     points = np.full((len(geometry), 2), np.nan)
@@ -116,29 +149,23 @@ def link_map(geometry: Any, w: Matrix, title: str, ax: Axes | None) -> Axes:
     ):
         chosen = (pairs.data == directions) & (pairs.row < pairs.col)
         if chosen.any():
-            segments: Any = np.stack([points[pairs.row[chosen]], points[pairs.col[chosen]]], axis=1)
+            segments = list(np.stack([points[pairs.row[chosen]], points[pairs.col[chosen]]], 1))
             ax.add_collection(LineCollection(segments, colors=colour, linewidths=width, zorder=2))
             handles.append(Line2D([], [], color=colour, label=f"{name} ({chosen.sum():,})"))
     ax.scatter(points[:, 0], points[:, 1], s=8 * width, color=INK, linewidths=0, zorder=3)
     if (alone := empty_rows(w)).any():
-        ring: dict[str, Any] = {
-            "marker": "o",
-            "color": look.current().series(1),
-            "fillstyle": "none",
-            "ls": "",
-        }
-        handles += ax.plot(
-            *points[alone].T, ms=10, mew=2, label=f"island ({alone.sum():,})", **ring
-        )
+        colour, label = look.current().series(1), f"island ({alone.sum():,})"
+        x, y = points[alone].T
+        handles += ax.plot(x, y, "o", color=colour, fillstyle="none", ms=10, mew=2, label=label)
     return frame.finish(ax, title, handles=handles, shape=_shape(geometry))
 
 
-def figure_size(geometry: Any, width: float = 7.0) -> tuple[float, float]:
+def figure_size(geometry: GeoSeries, width: float = 7.0) -> tuple[float, float]:
     """Inches for a map of this shape, with its title and legend."""
     return width, float(np.clip(1.2 + 0.8 * width * _shape(geometry), 2.4, max(0.9 * width, 4)))
 
 
-def _shape(geometry: Any) -> float:
+def _shape(geometry: GeoSeries) -> float:
     west, south, east, north = np.nan_to_num(geometry.total_bounds)
     width = (east - west) or 1
     if geometry.crs is not None and geometry.crs.is_geographic:
@@ -155,7 +182,7 @@ def _ground() -> str:
     return "#e3e3e3" if look.current().is_grey else _GROUND
 
 
-def _key(geometry: Any, fill: Fill, label: str) -> Any:
+def _key(geometry: GeoSeries, fill: Fill, label: str) -> Artist:
     if look.current().is_grey and shapely.get_dimensions(geometry.to_numpy()).max() == 0:
         return Line2D(
             [], [], ls="", marker="ov"[fill.hatched], mfc=fill.colour, mec=INK, mew=0.4, label=label
@@ -165,34 +192,22 @@ def _key(geometry: Any, fill: Fill, label: str) -> Any:
     return key
 
 
-def _draw(
-    ax: Axes, geometry: Any, classes: Any, fills: list[Fill], on_top: Any, edge: str = "#666666"
-) -> None:
-    """Where shapes overlap, those with more of ``on_top`` lie on top. With none, the shapes are
-    drawn for their outlines."""
-    if on_top is None:
-        _draw_shapes(ax, geometry, classes, fills, edge)
-    elif images.is_raster(geometry):
-        images.draw(ax, geometry, classes, fills)
-    else:
-        order = np.argsort(on_top, kind="stable")
-        _draw_shapes(ax, geometry.iloc[order], classes[order], fills, edge)
+def _draw_ground(ax: Axes) -> None:
     ax.set_axis_off()
     ax.add_artist(Rectangle((0, 0), 1, 1, transform=ax.transAxes, color=_ground(), lw=0, zorder=-1))
     ax.margins(0.025)
 
 
-def _draw_shapes(ax: Axes, geometry: Any, classes: Any, fills: list[Fill], edge: str) -> None:
-    dimensions, n, width = (
-        shapely.get_dimensions(geometry.to_numpy()),
-        len(geometry),
-        frame.room(ax)[0] / 7,
-    )
+def _draw_shapes(
+    ax: Axes, geometry: GeoSeries, classes: Ints, fills: list[Fill], edge: str
+) -> None:
+    n, width = len(geometry), frame.room(ax)[0] / 7
+    dimensions = shapely.get_dimensions(geometry.to_numpy())
     dimensions[geometry.is_empty.to_numpy()] = -1
     colours, hatched = (np.array(part)[classes] for part in zip(*fills, strict=True))
     outline = {"edgecolor": edge, "linewidth": float(np.clip(6 * width / np.sqrt(n), 0.02, 0.5))}
     marks = outline | {"markersize": float(np.clip(20_000 * width**2 / n, 1, 60 * width))}
-    looks: dict[tuple[int, bool], dict[str, Any]] = {
+    looks: dict[tuple[int, bool], Mapping[str, object]] = {
         (2, False): outline,
         (2, True): outline | {"hatch": "/////", "edgecolor": INK},
         (1, False): {"linewidth": 2},

@@ -34,10 +34,8 @@ def bell_curve(
     wanted = look.current()
     fills = (wanted if wanted.has_classes else look.Look()).classes(look.DIVERGING)
     for band, (start, stop) in enumerate(pairwise(edges)):
-        x, fill = (
-            np.linspace(start, stop, 80),
-            fills[band] if band in tested else look.Fill("#f2f2f2"),
-        )
+        x = np.linspace(start, stop, 80)
+        fill = fills[band] if band in tested else look.Fill("#f2f2f2")
         ax.fill_between(x, stats.norm.pdf(x), **fill.options)
         if band in tested:  # the tails are thin, so a strip under the axis repeats their colours
             ends = [min(start, z) if band == 0 else start, max(stop, z) if band == 6 else stop]
@@ -66,16 +64,9 @@ def histogram(
     low, high = float(draws.min()), float(draws.max())
     span = max(high - low, 1e-6)
     bins = int(np.clip(np.sqrt(len(draws)), 10, 50))
-    ax.hist(
-        draws,
-        bins,
-        range=(low, low + span),
-        color=PALE
-        if look.current().colors is None or look.current().is_grey
-        else look.current().series(0),
-        edgecolor=GREY,
-        linewidth=0.3,
-    )
+    wanted = look.current()
+    colour = PALE if wanted.colors is None or wanted.is_grey else wanted.series(0)
+    ax.hist(draws, bins, range=(low, low + span), color=colour, edgecolor=GREY, linewidth=0.3)
     ax.locator_params(axis="x", nbins=5)
     style.reach(ax, low, low + span, observed, most=1.5)
     style.mark_observed(ax, observed, f"observed {style.signed(observed)}\n{note}")

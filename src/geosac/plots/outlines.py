@@ -4,31 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import shapely
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
+from geosac.arrays import Floats
 from geosac.plots import fonts, frame
 from geosac.plots.cells import Raster
 from geosac.plots.look import INK
+
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
 
 _MOST_NAMED, _MOST_NUMBERED, _LONGEST = 6, 20, 18
 
 
 class Outline(NamedTuple):
-    shape: Any
+    shape: shapely.Geometry
     number: int
     name: str
     kind: str
     significant: bool
 
     @classmethod
-    def of(cls, geometry: Any, number: int, name: str, kind: str, significant: bool) -> Outline:
+    def of(
+        cls, geometry: GeoSeries, number: int, name: str, kind: str, significant: bool
+    ) -> Outline:
         """Areas are merged, with the slivers between them; points and lines get their hull."""
         shapes, words = geometry.to_numpy(), (number, name, kind, significant)
         west, south, east, north = shapely.total_bounds(shapes)
@@ -43,21 +50,19 @@ class Outline(NamedTuple):
         return cls(whole.buffer(width / 500, 2).buffer(-width / 500, 2), *words)
 
 
-def draw(ax: Axes, outlines: Sequence[Outline], bounds: Any) -> list[Any]:
+def draw(ax: Axes, outlines: Sequence[Outline], bounds: Floats) -> list[Artist]:
     """Returns the legend's key. A label that would cover another is moved, or cut to its number."""
     size = frame.type_size(ax)
     extent = np.maximum(np.subtract(bounds[2:], bounds[:2]), 1e-300)
     letter = size / 72 * max(extent / np.array(frame.room(ax))) * 1.25  # in the map's units
     significant = outlines[0].significant
-    line: dict[str, Any] = {
-        "color": INK,
-        "linewidth": 1.2,
-        "linestyle": "-" if significant else "--",
-    }
+    style = "-" if significant else "--"
     shapes = [each.shape if each.shape.area else each.shape.buffer(letter / 2) for each in outlines]
     edges = shapely.get_parts(shapely.boundary(shapes))
     segments = [shapely.get_coordinates(edge) for edge in edges]
-    ax.add_collection(LineCollection(segments, zorder=4, **line), autolim=False)
+    ax.add_collection(
+        LineCollection(segments, zorder=4, color=INK, lw=1.2, ls=style), autolim=False
+    )
     taken = [shape for shape in shapes if shape.area < 16 * letter**2]  # a label would hide these
     margin = letter * np.array([1, 2 if extent[1] < 0.5 * extent[0] else 1])  # a wide map has sky
     room = shapely.box(*(bounds[:2] - margin), *(bounds[2:] + margin))
@@ -84,10 +89,13 @@ def draw(ax: Axes, outlines: Sequence[Outline], bounds: Any) -> list[Any]:
                 ax.add_collection(
                     LineCollection([ends], zorder=4, color=INK, lw=0.7), autolim=False
                 )
-    return [Line2D([], [], label="region" if significant else "candidate", **line)]
+    meaning = "region" if significant else "candidate"
+    return [Line2D([], [], label=meaning, color=INK, lw=1.2, ls=style)]
 
 
-def _spots(shape: Any, width: float, letter: float, bounds: Any) -> Iterator[Any]:
+def _spots(
+    shape: shapely.Geometry, width: float, letter: float, bounds: Floats
+) -> Iterator[shapely.Polygon]:
     """Boxes for a label that is ``width`` letters wide: on the shape, and then beside it."""
     (x, y), (west, south, east, north) = shape.representative_point().coords[0], shape.bounds
     across, up = width * letter / 2, 0.6 * letter

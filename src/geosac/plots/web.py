@@ -6,18 +6,26 @@ import importlib.util
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import NDArray
 
-from geosac.arrays import Floats, Ints
+from geosac.arrays import Floats
 from geosac.plots import images, look, maps
 from geosac.plots.cells import Raster
-from geosac.plots.look import INK, Fill
+from geosac.plots.look import INK
+
+if TYPE_CHECKING:
+    import folium
+
+Column: TypeAlias = "pd.Series | Floats | NDArray[np.str_]"
+Tooltips: TypeAlias = Mapping[str, Column]  # by heading; the rows go by position
+Options: TypeAlias = dict[str, Any]  # for GeoDataFrame.explore
 
 _MOST_CELLS = 50_000  # a larger raster is one image, with no tooltips
 _MOST_PIXELS = 2048  # along its side
@@ -48,106 +56,64 @@ _BOXES = """
 
 
 def residual_map(
-    geometry: Any,
-    names: Any,
-    values: Any,
+    geometry: gpd.GeoSeries,
+    names: Column,
+    values: Column,
     residuals: Floats,
     spread: float,
     title: str,
     *,
-    extra: Mapping[str, Any] | None = None,
-    outlines: Any = None,
-    options: Mapping[str, Any] | None = None,
-) -> Any:
-    """The seven classes of the printed map. ``extra`` are further columns for the tooltips."""
-    codes, classes, fills = maps.residual_classes(residuals, spread)
-    keys = [*range(6, -1, -1), *[7] * bool(np.isnan(residuals).any())]
-    words = np.array([*(f"{name} s.d." for name in classes[:7]), classes[7]])
-    tips = {"name": names, "value": values, "residual": residuals, "class": words[codes]}
-    return class_map(
-        geometry,
-        {**tips, **(extra or {})},
-        codes,
-        fills,
-        {code: classes[code] for code in keys},
-        title,
-        heading=f"Standard deviations\n(1 s.d. = {spread:.3g})",
-        on_top=np.abs(np.nan_to_num(residuals)),
-        outlines=outlines,
-        options=options,
-    )
+    extra: Tooltips | None = None,
+    outlines: gpd.GeoSeries | None = None,
+    options: Options | None = None,
+) -> folium.Map:
+    """The seven classes of the printed map. ``extra`` are further columns for the tooltips, and
+    ``outlines`` are drawn over the rest, with their index as labels."""
+    classes = maps.residual_classes(residuals, spread)
+    words = np.array(classes.names)[classes.codes]
+    tips = {"name": names, "value": values, "residual": residuals, "class": words, **(extra or {})}
+    return _class_map(geometry, tips, classes, title, options or {}, outlines)
 
 
 def cluster_map(
-    geometry: Any, tips: Mapping[str, Any], classes: Any, title: str, options: Mapping[str, Any]
-) -> Any:
-    """``classes`` is categorical. Every class keeps its colour and its place in the legend."""
-    codes, names, fills = maps.cluster_classes(classes)
-    counts = np.bincount(codes, minlength=len(names))
-    shown = range(len(names) if counts[-1] else len(names) - 1)
-    return class_map(
-        geometry,
-        {**tips, "class": np.array(names)[codes]},
-        codes,
-        fills,
-        {code: f"{names[code]} ({counts[code]:,})" for code in shown},
-        title,
-        on_top=codes != names.index("Not significant"),
-        options=options,
-    )
+    geometry: gpd.GeoSeries, tips: Tooltips, clusters: pd.Series, title: str, options: Options
+) -> folium.Map:
+    classes = maps.cluster_classes(clusters)
+    words = np.array(classes.names)[classes.codes]
+    return _class_map(geometry, {**tips, "class": words}, classes, title, options, None)
 
 
-def class_map(
-    geometry: Any,
-    tips: Mapping[str, Any],
-    codes: Ints,
-    fills: Sequence[Fill],
-    keys: Mapping[int, str],
+def _class_map(
+    geometry: gpd.GeoSeries,
+    tips: Tooltips,
+    classes: maps.Classes,
     title: str,
-    *,
-    on_top: Any,
-    heading: str = "",
-    outlines: Any = None,
-    options: Mapping[str, Any] | None = None,
-) -> Any:
-    """A folium map of the shapes, each in the fill of its code.
-
-    Parameters
-    ----------
-    tips
-        The tooltips' columns, by position.
-    keys
-        The legend's text for each code, from top to bottom.
-    on_top
-        Where shapes overlap, those with more of it lie on top.
-    outlines
-        A GeoSeries to draw over the rest, with the labels as its index.
-    options
-        The user's arguments for ``GeoDataFrame.explore``.
-    """
-    options = dict(options or {})
+    options: Options,
+    outlines: gpd.GeoSeries | None,
+) -> folium.Map:
     _check(options)
-    colours = np.array([fill.colour for fill in fills])
     if len(geometry) > _MOST_CELLS and (cells := Raster.of(geometry.to_numpy())):
-        drawn = _as_image(geometry, cells, codes, fills, options)
+        drawn = _as_image(geometry, cells, classes, options)
     else:
-        drawn = _as_shapes(geometry, tips, colours[codes], on_top, options)
+        drawn = _as_shapes(geometry, tips, classes, options)
     if outlines is not None:
         _outline(drawn, _on_earth(outlines))
-    legend = [f"<b>{_text(heading)}</b>"] * bool(heading)
-    legend += [f'<i style="background:{colours[c]}"></i>{_text(key)}' for c, key in keys.items()]
+    legend = [f"<b>{_text(classes.heading)}</b>"] * bool(classes.heading)
+    for code, text in classes.legend.items():
+        legend.append(f'<i style="background:{classes.fills[code].colour}"></i>{_text(text)}')
     _add_boxes(drawn, title, "\n".join(legend))
     return drawn
 
 
 def _as_shapes(
-    geometry: Any, tips: Mapping[str, Any], colours: Any, on_top: Any, options: dict[str, Any]
-) -> Any:
+    geometry: gpd.GeoSeries, tips: Tooltips, classes: maps.Classes, options: Options
+) -> folium.Map:
+    colours = np.array([fill.colour for fill in classes.fills])[classes.codes]
     layer = gpd.GeoDataFrame(
         {_text(name): [*map(_cell, np.asarray(column))] for name, column in tips.items()},
         geometry=_on_earth(geometry).array,
     )
-    layer = _drawable(layer.iloc[np.argsort(on_top, kind="stable")])
+    layer = _drawable(layer.iloc[np.argsort(classes.on_top, kind="stable")])
     if layer.empty:
         raise ValueError("A map needs shapes, and every row's geometry is missing or empty.")
     options = _with_defaults(options, _usual(layer, images.is_raster(geometry)))
@@ -155,8 +121,8 @@ def _as_shapes(
 
 
 def _as_image(
-    geometry: Any, cells: Raster, codes: Ints, fills: Sequence[Fill], options: dict[str, Any]
-) -> Any:
+    geometry: gpd.GeoSeries, cells: Raster, classes: maps.Classes, options: Options
+) -> folium.Map:
     """Leaflet stretches an image evenly over its own projection, so the pixels are taken there."""
     from folium.raster_layers import ImageOverlay
     from pyproj import Transformer
@@ -177,17 +143,17 @@ def _as_image(
     units = cells.at(np.column_stack([x.ravel(), y.ravel()])).reshape(side, side)
     unseen = {"style_kwds": {"stroke": False, "fill": False}, "highlight": False}
     drawn = edge.explore(**_with_defaults(options, _usual(edge, True)) | unseen)
-    picture = images.pixels(units, codes, fills)
+    picture = images.pixels(units, classes.codes, classes.fills)
     ImageOverlay(picture, [[south, west], [north, east]], opacity=0.85).add_to(drawn)
     return drawn
 
 
-def _with_defaults(options: dict[str, Any], usual: dict[str, Any]) -> dict[str, Any]:
+def _with_defaults(options: Options, usual: Options) -> Options:
     merged = {n: d | options.get(n, {}) for n, d in usual.items() if isinstance(d, dict)}
     return usual | options | merged
 
 
-def _check(options: Mapping[str, Any]) -> None:
+def _check(options: Options) -> None:
     if lacking := [n for n in ("folium", "mapclassify") if not importlib.util.find_spec(n)]:
         raise ImportError(
             f"An interactive map needs {' and '.join(lacking)}: pip install 'geosac[explore]', or "
@@ -205,14 +171,14 @@ def _check(options: Mapping[str, Any]) -> None:
         )
 
 
-def _usual(layer: Any, is_raster: bool) -> dict[str, Any]:
+def _usual(layer: gpd.GeoDataFrame | gpd.GeoSeries, is_raster: bool) -> Options:
     """Our defaults for ``GeoDataFrame.explore``."""
     style = {"color": "#666666", "weight": 0.6 if len(layer) < 5000 else 0.2, "fillOpacity": 0.85}
     if (shapely.get_dimensions(layer.geometry.to_numpy()) == 1).any():
         style = {"weight": 3, "fillOpacity": 0.85}  # with no colour, a line takes its class's
     elif is_raster:
         style = {"weight": 1, "fillOpacity": 1}  # an edge in the cell's own colour covers the seam
-    usual: dict[str, Any] = {
+    usual: Options = {
         "style_kwds": style,
         "highlight_kwds": {"weight": 3, "fillOpacity": 1},
         "marker_kwds": {"radius": float(np.clip(120 / np.sqrt(len(layer)), 3, 7))},
@@ -228,22 +194,21 @@ def _usual(layer: Any, is_raster: bool) -> dict[str, Any]:
     return usual
 
 
-def _on_earth(geometry: Any) -> Any:
+def _on_earth(geometry: gpd.GeoSeries) -> gpd.GeoSeries:
     """In degrees; or with no CRS, if it has none that places it."""
     if geometry.crs is None or geometry.crs.geodetic_crs is None:
         return geometry.set_crs(None, allow_override=True)
     return geometry.to_crs(4326)
 
 
-def _drawable(layer: Any) -> Any:
+def _drawable(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """Leaflet gives the parts of a collection no tooltip, so each part becomes a row."""
-    kinds = layer.geom_type
-    if kinds.isin(["MultiPoint", "GeometryCollection"]).any():
+    if layer.geom_type.isin(["MultiPoint", "GeometryCollection"]).any():
         return _drawable(layer.explode())
     return layer[np.isfinite(shapely.bounds(layer.geometry.to_numpy())).all(axis=1)]
 
 
-def _outline(drawn: Any, outlines: Any) -> None:
+def _outline(drawn: folium.Map, outlines: gpd.GeoSeries) -> None:
     """They take no pointer events, so the places beneath keep their tooltips."""
     import folium
 
@@ -261,7 +226,7 @@ def _outline(drawn: Any, outlines: Any) -> None:
         folium.Marker((y, x), icon=icon, interactive=False, keyboard=False).add_to(drawn)
 
 
-def _add_boxes(drawn: Any, title: str, legend: str) -> None:
+def _add_boxes(drawn: folium.Map, title: str, legend: str) -> None:
     """GeoPandas' own legend takes its title as HTML, and loads a further script."""
     from branca.element import MacroElement, Template
 
@@ -275,7 +240,7 @@ def _add_boxes(drawn: Any, title: str, legend: str) -> None:
     drawn.add_child(element)
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     if pd.isna(value):
         return "–"
     if isinstance(value, float | np.floating):
@@ -283,6 +248,6 @@ def _cell(value: Any) -> str:
     return _text(value)
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     """HTML that shows as this text. On its way it passes through Jinja, twice, and JavaScript."""
     return re.sub(r"""[&<>"'`${}\\]""", lambda found: f"&#{ord(found[0])};", str(value))
