@@ -6,13 +6,15 @@ import html
 import textwrap
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from geosac.arguments import Colors, Legend
 from geosac.stats.algebra.quadform import SMALLEST
 
 if TYPE_CHECKING:
+    from geopandas import GeoSeries
     from matplotlib.axes import Axes
 
 LEVEL = 0.05
@@ -37,7 +39,7 @@ def format_figure(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
 
 
-def to_map(geometry: Any) -> Any:
+def to_map(geometry: GeoSeries | None) -> GeoSeries:
     if geometry is None:
         raise TypeError("A map needs geometry, and the frame that was tested has none.")
     return geometry
@@ -49,8 +51,8 @@ class Drawn(ABC):
         ax: Axes | None = None,
         *,
         title: str | None = None,
-        colors: Any = None,
-        legend: bool | str = True,
+        colors: Colors | None = None,
+        legend: Legend = True,
     ) -> Axes:
         """Draw the result on ``ax``, or on a new figure, and return the Axes.
 
@@ -242,7 +244,7 @@ class Result(Described):
     def _rows(self) -> list[tuple[str, str]]:
         return [*super()._rows(), ("p-value", self._p().removeprefix("= "))]
 
-    def _record(self) -> dict[str, Any]:
+    def _record(self) -> dict[str, object]:
         shared = ("alternative", "method", "n", "variable", "weights")
         head = {"statistic": self.statistic, "pvalue": self.pvalue}
         counts = {"overdispersion": self.overdispersion} if self.overdispersion else {}
@@ -261,7 +263,7 @@ class Result(Described):
         """The test's short name."""
 
     @abstractmethod
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> dict[str, object]:
         """The columns that are this test's own."""
 
     @abstractmethod

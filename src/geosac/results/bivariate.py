@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from geosac.arrays import Floats
 from geosac.results.base import LEVEL, Result, format_p
@@ -108,7 +108,7 @@ class BivariateResult(Result):
             ("simulations", f"{self.n_resamples:,}, which keep the maps' own autocorrelation"),
         ]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> dict[str, object]:
         names = "pvalue_ordinary", "correlation", "n_resamples"
         return {name: getattr(self, name) for name in names}
 

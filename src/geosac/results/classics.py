@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -62,7 +62,7 @@ class ClassicResult(Result):
         values = {self._NAMES[2]: self.statistic} | self._extras()
         return [(name, f"{value:.6g}") for name, value in values.items()]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> dict[str, object]:
         return {"expected": self.expected, "variance": self.variance, "z": self.z}
 
     def _positive(self) -> bool:
@@ -138,5 +138,5 @@ class JoinCountsResult(ClassicResult):
         return [*pairs, *[("more pairs", f"{more:,}")] * bool(more), *super()._figures()]
 
 
-def _cut(name: Any, most: int) -> str:
+def _cut(name: object, most: int) -> str:
     return str(name) if len(str(name)) <= most else str(name)[: most - 1] + "…"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -66,11 +66,9 @@ class CorrelogramResult(Result):
 
     def _span(self, value: float) -> str:
         scale, units = self._scale()
-        return (
-            count(int(value), "step")
-            if self.kind == "order" and value < np.inf
-            else f"{value / scale:,.6g} {units}"
-        )
+        if self.kind == "order" and value < np.inf:
+            return count(int(value), "step")
+        return f"{value / scale:,.6g} {units}"
 
     def _finding(self) -> str:
         told = self._told("no evidence", "reaches", "shows")
@@ -121,7 +119,7 @@ class CorrelogramResult(Result):
             for ring in self._table.itertuples()
         ]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> dict[str, object]:
         return {"reach": self.reach, "units": self.units}
 
     def _positive(self) -> bool:

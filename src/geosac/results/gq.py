@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from geosac.arrays import Floats
 from geosac.results.base import Result
@@ -43,7 +43,7 @@ class GQResult(Result):
             ("df", f"{self.df[0]}, {self.df[1]}"),
         ]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> dict[str, object]:
         return {"df_low": self.df[0], "df_high": self.df[1]}
 
     def _positive(self) -> bool:

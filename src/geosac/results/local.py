@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from geosac.arguments import Colors, Legend
 from geosac.messages import count
 from geosac.names import place_names
 from geosac.results.base import Described, format_p, to_map
 
 if TYPE_CHECKING:
+    import folium
+    from geopandas import GeoSeries
     from matplotlib.axes import Axes
 
 NOT_SIGNIFICANT = "Not significant"
@@ -37,7 +40,7 @@ class LocalResult(Described):
     residuals: pd.Series
     unsettled: int = 0
     _table: pd.DataFrame
-    _geometry: Any
+    _geometry: GeoSeries | None
     _by_row: pd.DataFrame | None = None  # the same, if the table's places have several rows
     _places: pd.DataFrame | None = None  # the value and residual of each of the table's
     _name_source: pd.DataFrame | None = None  # in an older pickle, `_places` has the names
@@ -60,10 +63,10 @@ class LocalResult(Described):
         self,
         *,
         title: str | None = None,
-        colors: Any = None,
-        legend: bool | str = True,
+        colors: Colors | None = None,
+        legend: Legend = True,
         **kwargs: Any,
-    ) -> Any:
+    ) -> folium.Map:
         """The map of ``plot`` as a ``folium.Map``, to pan and hover over.
 
         It needs ``geosac[explore]``. Each place's tooltip gives its name, value, residual,

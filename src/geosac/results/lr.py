@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from geosac.arrays import Floats
 from geosac.results.base import Result
@@ -26,10 +26,8 @@ class LRResult(Result):
         """The profile likelihood of the coefficient."""
         from geosac.plots import curves
 
-        name, note = (
-            "ρ" if self.model == "sar" else "θ",
-            f"LR = {self.statistic:.4g}, p {self._p()}",
-        )
+        name = "ρ" if self.model == "sar" else "θ"
+        note = f"LR = {self.statistic:.4g}, p {self._p()}"
         peak = self.coefficient, self.statistic
         return curves.profile(*self._profile, peak, name, note, self._caption(), ax)
 
@@ -51,7 +49,7 @@ class LRResult(Result):
             ("referred to", distribution),
         ]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> dict[str, object]:
         return {"coefficient": self.coefficient}
 
     def _positive(self) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -98,10 +98,10 @@ class MoranResult(Result):
         }
         return [(name, f"{value:.6g}") for name, value in values.items() if value is not None]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> dict[str, object]:
         bound = {"pvalue_is_bound": self.pvalue_is_bound} if self.method == "exact" else {}
         head = {} if self.standardised is None else {"standardised": self.standardised}
-        return head | {"expected": self.expected, "variance": self.variance, "z": self.z} | bound
+        return {**head, "expected": self.expected, "variance": self.variance, "z": self.z, **bound}
 
     def _positive(self) -> bool:
         return self.z > 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from geosac.arrays import Floats
 from geosac.results.base import Result
@@ -46,7 +46,7 @@ class NNResult(Result):
             ("t", f"{self.t:.6g} on {self.df:,} df"),
         ]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> dict[str, object]:
         return {"intercept": self.intercept, "stderr": self.stderr, "t": self.t, "df": self.df}
 
     def _positive(self) -> bool:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
+from geosac.arguments import Colors, Legend
 from geosac.messages import check_choice
 from geosac.results.base import Result, format_p
 
@@ -50,10 +51,10 @@ class PermResult(Result):
         self,
         ax: Axes | None = None,
         *,
-        statistic: str = "moran",
+        statistic: Literal["moran", "corr", "rho"] = "moran",
         title: str | None = None,
-        colors: Any = None,
-        legend: bool | str = True,
+        colors: Colors | None = None,
+        legend: Legend = True,
     ) -> Axes:
         """The histogram of one statistic's draws, with the observed value in red."""
         from geosac.plots.look import looking
@@ -67,8 +68,8 @@ class PermResult(Result):
         ax: Axes | None = None,
         *,
         title: str | None = None,
-        colors: Any = None,
-        legend: bool | str = True,
+        colors: Colors | None = None,
+        legend: Legend = True,
     ) -> Axes:
         """The null densities of the three statistics together."""
         from geosac.plots import look, nulls
@@ -110,7 +111,7 @@ class PermResult(Result):
         ]
         return [("draws", f"{self.n_resamples:,}; the test is that of Moran's I"), *lines]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> dict[str, object]:
         return {"n_resamples": self.n_resamples}
 
     def _positive(self) -> bool:

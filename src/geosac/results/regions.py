@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 import pandas as pd
 
+from geosac.arguments import Colors, Legend
 from geosac.arrays import Ints
 from geosac.messages import count
 from geosac.results.base import Result, format_figure, format_p, to_map
 
 if TYPE_CHECKING:
+    import folium
+    from geopandas import GeoSeries
     from matplotlib.axes import Axes
+
+    from geosac.plots.outlines import Outline
 
 COLUMNS = ["kind", "units", "places", "observed", "expected", "statistic", "pvalue"]
 _MOST_TOLD, _MOST_PRINTED = 3, 10
@@ -21,6 +27,17 @@ _NULL = (
     "These p-values assume that places are independent, so general spatial autocorrelation also "
     "gives regions, where it happens to be strongest."
 )
+
+
+class _Region(Protocol):
+    """A row of the table of regions."""
+
+    kind: str
+    units: int
+    places: Sequence[str]
+    observed: float
+    expected: float
+    pvalue: float
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -39,7 +56,7 @@ class RegionsResult(Result):
     _table: pd.DataFrame
     _places: pd.DataFrame
     _spread: float
-    _geometry: Any
+    _geometry: GeoSeries | None
 
     @property
     def answer(self) -> str:
@@ -59,11 +76,8 @@ class RegionsResult(Result):
         from geosac.plots import maps
 
         found = len(self._significant())
-        heading = (
-            f"{count(found, 'region')} at {100 * self.alpha:g}%"
-            if found
-            else "No region is significant"
-        )
+        level = f"{100 * self.alpha:g}%"
+        heading = f"{count(found, 'region')} at {level}" if found else "No region is significant"
         residuals, title = self._places["resid"].to_numpy(), f"{heading}\n{self.variable}"
         return maps.residual_map(
             to_map(self._geometry), residuals, self._spread, title, ax, self._outlines()
@@ -73,10 +87,10 @@ class RegionsResult(Result):
         self,
         *,
         title: str | None = None,
-        colors: Any = None,
-        legend: bool | str = True,
+        colors: Colors | None = None,
+        legend: Legend = True,
         **kwargs: Any,
-    ) -> Any:
+    ) -> folium.Map:
         """The map of ``plot`` as a ``folium.Map``, to pan and hover over. It needs
         ``geosac[explore]``; other arguments go to ``GeoDataFrame.explore``."""
         from geosac.plots import look, web
@@ -95,20 +109,15 @@ class RegionsResult(Result):
                 self._caption(), extra=extra, outlines=outlines, options=kwargs,
             )  # fmt: skip
 
-    def _outlines(self) -> list[Any]:
+    def _outlines(self) -> list[Outline]:
         """Those of the significant regions, or else of the strongest candidate."""
         from geosac.plots.outlines import Outline
 
         codes, shown = self._places["candidate"].to_numpy(), self._significant()
+        shapes, significant = to_map(self._geometry), len(shown) > 0
         return [
-            Outline.of(
-                to_map(self._geometry)[codes == row.Index],
-                row.Index,
-                row.places[0],
-                row.kind,
-                len(shown) > 0,
-            )
-            for row in (shown if len(shown) else self._table.head(1)).itertuples()
+            Outline.of(shapes[codes == row.Index], row.Index, row.places[0], row.kind, significant)
+            for row in (shown if significant else self._table.head(1)).itertuples()
         ]
 
     def _significant(self) -> pd.DataFrame:
@@ -157,25 +166,22 @@ class RegionsResult(Result):
     def _sort(self) -> str:
         return {"greater": "high ", "less": "low "}.get(self.alternative, "")
 
-    def _told(self, row: Any) -> str:
-        where = (
-            f"Around {row.places[0]}, {count(row.units, 'unit')}"
-            if row.units > 1
-            else row.places[0]
-        )
+    def _told(self, row: _Region) -> str:
+        place = row.places[0]
+        where = f"Around {place}, {count(row.units, 'unit')}" if row.units > 1 else place
         if (row.observed > row.expected) != (row.kind == "high"):  # as one extreme value can do
             how = f"ranked {row.kind}" if self.shape == "circle" else f"lay in a {row.kind} area"
             where += f" {how}, but"
         return f"{where} {self._amount(row)} (p {format_p(row.pvalue)})."
 
-    def _amount(self, row: Any) -> str:
+    def _amount(self, row: _Region) -> str:
         if self.method == "model":
             expected = f"{row.expected:,.0f}" if row.expected >= 10 else f"{row.expected:.2g}"
             return f"had {count(round(row.observed), 'case')} where {expected} were expected"
         gap = row.observed - row.expected
         verb, side = "averaged" if row.units > 1 else "had", "above" if gap > 0 else "below"
-        observed, expected, gap = map(format_figure, (row.observed, row.expected, abs(gap)))
-        return f"{verb} {observed}, which is {gap} {side} the {expected} expected"
+        observed, expected, size = map(format_figure, (row.observed, row.expected, abs(gap)))
+        return f"{verb} {observed}, which is {size} {side} the {expected} expected"
 
     def _name(self) -> str:
         return "regions"
@@ -209,7 +215,7 @@ class RegionsResult(Result):
             for row in self._table.head(_MOST_PRINTED).itertuples()
         ]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> dict[str, object]:
         return {"regions": len(self._significant())}
 
     def _positive(self) -> bool:

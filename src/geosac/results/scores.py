@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -142,7 +142,7 @@ class ScoresResult(Result):
             for name, statistic, df, p in self._table.itertuples()
         ]
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> dict[str, object]:
         return {"suggestion": self.suggestion} | {
             f"p_{k}": float(p) for k, p in self._table["pvalue"].items()
         }
