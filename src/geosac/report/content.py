@@ -5,7 +5,6 @@ from __future__ import annotations
 import platform
 from functools import cache
 from importlib.metadata import version
-from typing import Any
 
 import jinja2
 import numpy as np
@@ -17,6 +16,7 @@ from geosac.names import by_name_alone, place_names
 from geosac.report import findings, pictures, prose
 from geosac.report.page import Report
 from geosac.results.base import LEVEL, SIDES, format_figure, format_p
+from geosac.results.local import LocalResult
 from geosac.sample.inputs import Inputs
 from geosac.sample.units import Units
 from geosac.weights import describe
@@ -39,7 +39,6 @@ def report(
         found=found,
         command=command,
         moran=found.moran,
-        perm=found.perm,
         prose=prose,
         questions=prose.questions(found),
         side=SIDES[alternative],
@@ -75,7 +74,7 @@ def _template(for_command: bool) -> jinja2.Template:
     return environment.get_template("page.html")
 
 
-def _strongest(units: Units, local: Any) -> list[tuple[str, str, float]]:
+def _strongest(units: Units, local: LocalResult | findings.Skipped) -> list[tuple[str, str, float]]:
     """The name, class and adjusted p-value of the units that stand out most, outliers first."""
     if not local:
         return []

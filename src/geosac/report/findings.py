@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,15 @@ from geosac.advice import Message, either, message_of
 from geosac.catalogue import CATALOGUE
 from geosac.messages import warnings_silenced
 from geosac.premises.variances import EQUAL_VARIANCES
-from geosac.results.base import LEVEL
+from geosac.results.base import LEVEL, Described, Result
+from geosac.results.coefficients import CoefficientsResult
+from geosac.results.correlogram import CorrelogramResult
+from geosac.results.gq import GQResult
+from geosac.results.local import LocalResult
+from geosac.results.moran import MoranResult
+from geosac.results.perm import PermResult
+from geosac.results.regions import RegionsResult
+from geosac.results.scores import ScoresResult
 from geosac.sample import core
 from geosac.sample.inputs import Inputs
 from geosac.sample.options import Options
@@ -24,6 +32,8 @@ from geosac.weights.geometry import has_geometry
 _MOST_FOR_GQ = 2000
 _MOST_FOR_EXTRA_PERMUTATIONS = 20_000  # units, above which only the main test draws
 _MOST_FOR_COEFFICIENTS = 20_000
+T = TypeVar("T")
+R = TypeVar("R", bound=Described)
 _SHARED = {each.name for each in fields(Options)}
 
 
@@ -31,9 +41,9 @@ _SHARED = {each.name for each in fields(Options)}
 class Skipped:
     """In place of a result, why there is none."""
 
-    why: str
+    why: str = ""
 
-    def __bool__(self) -> bool:
+    def __bool__(self) -> Literal[False]:
         return False
 
 
@@ -42,9 +52,9 @@ class Row:
     """The global tests under one set of weights."""
 
     name: str
-    moran: Any
-    perm: Any
-    gq: Any
+    moran: MoranResult | Skipped
+    perm: PermResult | Skipped
+    gq: GQResult | Skipped
 
 
 @dataclass(frozen=True)
@@ -53,33 +63,25 @@ class Findings:
 
     data: Inputs
     sample: core.Sample
+    moran: MoranResult
+    perm: PermResult | Skipped
     rows: list[Row]
-    checks: list[Any]
-    regions: Any
-    local: Any
-    curve: Any
-    coefficients: Any
-    scores: Any
+    checks: list[MoranResult | PermResult]
+    regions: RegionsResult | Skipped
+    local: LocalResult | Skipped
+    curve: CorrelogramResult | Skipped
+    coefficients: CoefficientsResult | Skipped
+    scores: ScoresResult | Skipped
 
     @property
-    def moran(self) -> Any:
-        return self.rows[0].moran
+    def further(self) -> list[Described]:
+        """The results that follow the global tests, without those that were skipped."""
+        results = self.regions, self.local, self.curve, self.coefficients, self.scores
+        return [each for each in results if each]
 
     @property
-    def perm(self) -> Any:
-        return self.rows[0].perm
-
-    @property
-    def further(self) -> tuple[Any, ...]:
-        return self.regions, self.local, self.curve, self.coefficients, self.scores
-
-    @property
-    def robust(self) -> Any:
+    def robust(self) -> Result | None:
         return next((each for each in self.checks if each.method == "robust"), None)
-
-    @property
-    def tests_agree(self) -> bool:
-        return verdict(self.moran) == verdict(self.perm)
 
     @property
     def weights_agree(self) -> bool | None:
@@ -88,12 +90,13 @@ class Findings:
         return len(set(verdicts)) == 1 if len(verdicts) > 1 else None
 
 
-def verdict(result: Any) -> int:
+def verdict(result: MoranResult | PermResult) -> int:
     """1 for positive autocorrelation at the 5% level, −1 for negative, and 0 for neither."""
     if result.pvalue > LEVEL:
         return 0
-    above = result.z > 0 if hasattr(result, "z") else result.to_frame()["p_greater"]["moran"] <= 0.5
-    return 1 if above else -1
+    if isinstance(result, MoranResult):
+        return 1 if result.z > 0 else -1
+    return 1 if result.to_frame()["p_greater"]["moran"] <= 0.5 else -1
 
 
 def has_regressors(sample: core.Sample) -> bool:
@@ -110,25 +113,30 @@ def find(data: Inputs, alternative: str, n_resamples: int, rng: int) -> Findings
     sample, aligned, frame = data.sample(), data.weights(), data.units.frame
     fitted_w = aligned if data.options.fitted_w is None else data.options.fitted_w
     unjoined = replace(data, options=replace(data.options, id=None, fitted_w=fitted_w))
+    is_small = sample.n <= _MOST_FOR_EXTRA_PERMUTATIONS
 
-    def run(name: str, on: Inputs = data, **own: Any) -> Any:
-        usual = {"rng": rng, "alternative": alternative}
-        test = CATALOGUE[name]
-        return test(on, **{key: usual[key] for key in usual.keys() & test.options} | own)
+    def run(result_type: type[R], name: str, on: Inputs = data, **options: Any) -> R:
+        test, usual = CATALOGUE[name], {"rng": rng, "alternative": alternative}
+        result = test(on, **{key: usual[key] for key in usual.keys() & test.options} | options)
+        assert isinstance(result, result_type)
+        return result
 
-    def if_it_holds(name: str, otherwise: str, on: Inputs = data) -> Any:
+    def attempt(result_type: type[R], name: str, on: Inputs = data, **options: Any) -> R | Skipped:
+        return _or_skipped(lambda: run(result_type, name, on, **options))
+
+    def if_valid(result_type: type[R], name: str, otherwise: str, on: Inputs = data) -> R | Skipped:
         try:
             CATALOGUE[name].check_kind(kind := sample.regression.kind)
         except ValueError:
             return Skipped(f"{otherwise} not hold for {kind} residuals.")
-        return _attempt(partial(run, name, on))
+        return attempt(result_type, name, on)
 
-    def gq(on: Inputs) -> Any:
+    def gq(on: Inputs) -> GQResult | Skipped:
         if sample.n > _MOST_FOR_GQ:
             return Skipped(f"It is not run above {_MOST_FOR_GQ:,} units.")
-        return if_it_holds("gq_sp", "It does", on)
+        return if_valid(GQResult, "gq_sp", "It does", on)
 
-    def coefficients() -> Any:
+    def coefficients() -> CoefficientsResult | Skipped:
         if not has_regressors(sample):
             return Skipped("There are no regressors, and so no coefficients.")
         if sample.n > _MOST_FOR_COEFFICIENTS and not sample.regression.design.fitted_model:
@@ -137,21 +145,24 @@ def find(data: Inputs, alternative: str, n_resamples: int, rng: int) -> Findings
                 + either("coefficients()", "geosac coefficients")
                 + " for them."
             )
-        return if_it_holds("coefficients", "The intervals do")
+        return if_valid(CoefficientsResult, "coefficients", "The intervals do")
 
     def other_row(name: str) -> Row | None:
         on = unjoined.under(data.named(name).w)
-        other = _attempt(on.weights)
-        if other and not ((other.raw > 0) != (aligned.raw > 0)).nnz:
+        other = _or_skipped(on.weights)
+        if isinstance(other, Skipped):
+            return Row(name, other, other, other)
+        if not ((other.raw > 0) != (aligned.raw > 0)).nnz:
             return None
-        if not (moran := other and _attempt(partial(run, "moran", on))):
+        moran = attempt(MoranResult, "moran", on)
+        if isinstance(moran, Skipped):
             return Row(name, moran, moran, moran)
-        drawn = sample.n <= _MOST_FOR_EXTRA_PERMUTATIONS
-        perm = drawn and _attempt(partial(run, "perm", on, n_resamples=n_resamples))
+        perm = attempt(PermResult, "perm", on, n_resamples=n_resamples) if is_small else Skipped()
         return Row(other.label, moran, perm, gq(on))
 
-    moran, draw = run("moran"), partial(run, "perm", n_resamples=n_resamples)
-    perm = _attempt(draw) if moran.model else draw()
+    moran = run(MoranResult, "moran")
+    permute = partial(run, PermResult, "perm", n_resamples=n_resamples)
+    perm = _or_skipped(permute) if moran.model else permute()
     rows = [Row(aligned.label, moran, perm, gq(data))]
     with warnings_silenced():  # what is said of other weights stays in their own rows
         for name in compare.default_weights(frame) if has_geometry(frame) else ():
@@ -161,20 +172,20 @@ def find(data: Inputs, alternative: str, n_resamples: int, rng: int) -> Findings
             if len(rows) < 3 and not same and (row := other_row(name)):
                 rows.append(row)
 
-    checks = [rows[0].moran, rows[0].perm]
-    if EQUAL_VARIANCES.name in rows[0].moran.premises.index:
-        checks.append(_attempt(partial(run, "moran_robust")))
+    checks: list[MoranResult | PermResult | Skipped] = [moran, perm]
+    if EQUAL_VARIANCES.name in moran.premises.index:
+        checks.append(attempt(MoranResult, "moran_robust"))
     located = unjoined.under(data.named(None).w) if has_geometry(frame) else data
     bins = min(max(sample.n // 6, 3), 10)  # thin rings on a small map would find nothing
     rings = "distance" if has_geometry(frame) else "order"
-    draws = 999 if sample.n <= _MOST_FOR_EXTRA_PERMUTATIONS else 99
+    draws = 999 if is_small else 99
     with warnings_silenced():
-        curve = _attempt(partial(run, "correlogram", located, bins=bins, kind=rings))
-        regions = _attempt(partial(run, "regions", alternative="two-sided", n_resamples=draws))
+        curve = attempt(CorrelogramResult, "correlogram", located, bins=bins, kind=rings)
+        regions = attempt(RegionsResult, "regions", alternative="two-sided", n_resamples=draws)
     return Findings(
-        data, sample, rows, [each for each in checks if each], regions,
-        _attempt(partial(run, "local_moran")), curve,
-        coefficients(), if_it_holds("lm_tests", "The score tests do"),
+        data, sample, moran, perm, rows, [each for each in checks if each], regions,
+        attempt(LocalResult, "local_moran"), curve, coefficients(),
+        if_valid(ScoresResult, "lm_tests", "The score tests do"),
     )  # fmt: skip
 
 
@@ -184,7 +195,7 @@ def can_follow(message: str) -> bool:
     return not advised or bool(advised & _SHARED)
 
 
-def _attempt(work: Callable[[], Any]) -> Any:
+def _or_skipped(work: Callable[[], T]) -> T | Skipped:
     try:
         return work()
     except ValueError as error:

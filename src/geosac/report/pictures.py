@@ -11,18 +11,20 @@ from typing import Any
 
 import numpy as np
 from matplotlib import image, style
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from geosac import figures
 from geosac.plots.look import looking
 from geosac.plots.maps import figure_size
 from geosac.report.findings import Findings
-from geosac.results.base import LEVEL
+from geosac.results.base import LEVEL, Drawn
 from geosac.weights.geometry import has_geometry
 
 _WIDTH, _HEIGHT = 4.6, 3.3  # inches, so that the type can be read on a telephone
-Draw = Callable[[Any], Any]
+Draw = Callable[[Axes], Axes]
 
 
 def of(found: Findings) -> dict[str, str]:
@@ -35,7 +37,7 @@ def of(found: Findings) -> dict[str, str]:
 def _wanted(found: Findings) -> Iterator[tuple[str, Draw, float]]:
     """With the height of each."""
 
-    def plot(result: Any) -> Draw:
+    def plot(result: Drawn) -> Draw:
         return partial(result.plot, title="")
 
     if has_geometry(frame := found.data.units.frame):
@@ -52,7 +54,7 @@ def _wanted(found: Findings) -> Iterator[tuple[str, Draw, float]]:
         yield "intervals", plot(terms), min(1.1 + 0.3 * len(terms.to_frame()), 4.5)
 
 
-def _pixels(draw: Draw, height: float) -> Any:
+def _pixels(draw: Draw, height: float) -> NDArray[np.uint8]:
     # With a canvas of its own, text is measured once; savefig would also draw it all twice.
     canvas = FigureCanvasAgg(Figure((_WIDTH, height), 200, layout="constrained"))
     canvas.draw_idle = lambda: None  # type: ignore  # GeoPandas asks after each layer
@@ -61,7 +63,7 @@ def _pixels(draw: Draw, height: float) -> Any:
     return np.asarray(canvas.buffer_rgba())
 
 
-def _address(pixels: Any) -> str:
+def _address(pixels: NDArray[np.uint8]) -> str:
     unsigned: Any = {"Software": None}
     image.imsave(png := io.BytesIO(), pixels, format="png", metadata=unsigned)
     return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from geosac._version import __version__
 from geosac.arrays import empty_rows
 from geosac.messages import count
 from geosac.premises.base import ASSUMED, FAILS, HOLDS
 from geosac.premises.draws import ENOUGH_DRAWS
-from geosac.report.findings import Findings, can_follow, has_regressors, verdict
-from geosac.results.base import LEVEL, format_p
+from geosac.report.findings import Findings, Skipped, can_follow, has_regressors, verdict
+from geosac.results.base import LEVEL, Described, Result, format_p
 from geosac.results.coefficients import CHANGED
 
 # For each method: what it is called in a sentence, and what it takes for granted.
@@ -28,7 +28,7 @@ _METHODS = {
 }
 
 
-def method(result: Any) -> tuple[str, str]:
+def method(result: Result) -> tuple[str, str]:
     drawn = hasattr(result, "n_resamples") and _METHODS.get(f"drawn {result.method}")
     return drawn or _METHODS[result.method]
 
@@ -38,12 +38,13 @@ class Question(NamedTuple):
 
     text: str
     answer: str
-    result: Any = None
+    result: Described | Skipped | None = None
 
 
 def questions(found: Findings) -> dict[str, Question]:
-    def of(text: str, result: Any) -> Question:
-        return Question(text, result.answer if result else "Left out. " + result.why, result)
+    def of(text: str, result: Described | Skipped) -> Question:
+        answer = "Left out. " + result.why if isinstance(result, Skipped) else result.answer
+        return Question(text, answer, result)
 
     return {
         "pattern": of("Is there a pattern?", found.moran),
@@ -70,11 +71,11 @@ class Notes:
     """Each note once: those of the main test at the top, and the others' where they belong."""
 
     def __init__(self, found: Findings, recorded: list[str]) -> None:
-        others = {note for each in found.further if each for note in each.notes}
+        others = {note for each in found.further for note in each.notes}
         self.main = [note for note in recorded if note in found.moran.notes or note not in others]
         self._shown = set(self.main)
 
-    def of(self, result: Any) -> list[str]:
+    def of(self, result: Described) -> list[str]:
         fresh = [note for note in result.notes if note not in self._shown and can_follow(note)]
         self._shown.update(fresh)
         return fresh
@@ -113,23 +114,19 @@ def next_step(found: Findings) -> str:
 
 def agreement(found: Findings) -> str:
     """What follows the headline."""
-    if not found.perm:
+    if not found.perm or found.moran.caution:  # those tests share the premise that failed
         return ""
     name, p = method(found.perm)[0], format_p(found.perm.pvalue)
-    tests = f"The {name} {'agrees' if found.tests_agree else 'disagrees at the 5% level'} (p {p})."
+    agrees = verdict(found.moran) == verdict(found.perm)
+    tests = f"The {name} {'agrees' if agrees else 'disagrees at the 5% level'} (p {p})."
     draws = found.perm.n_resamples
     if not can_reject(found.perm):
         tests = f"With only {count(draws, 'draw')}, the {name} cannot reject at the 5% level."
-    if found.moran.caution:
-        return ""  # those tests share the premise that failed
-    return (
-        tests
-        + {
-            True: " The other weights tried give the same finding.",
-            False: " The finding depends on the weights: see the table below.",
-            None: "",
-        }[found.weights_agree]
-    )
+    if found.weights_agree is None:
+        return tests
+    if found.weights_agree:
+        return tests + " The other weights tried give the same finding."
+    return tests + " The finding depends on the weights: see the table below."
 
 
 def trust(found: Findings) -> str:
@@ -151,7 +148,7 @@ def trust(found: Findings) -> str:
     return said + " The finding depends on the weights." * (found.weights_agree is False)
 
 
-def can_reject(result: Any) -> bool:
+def can_reject(result: Result) -> bool:
     return result.premises["state"].get(ENOUGH_DRAWS.name) != FAILS
 
 
@@ -166,7 +163,7 @@ def paragraph(found: Findings, seed: int) -> str:
         others = (f"{r.name}: p {format_p(r.moran.pvalue)}" for r in found.rows[1:] if r.moran)
         same = "the same finding" if found.weights_agree else "different findings"
         sentences.append(f"Other weights gave {same} ({'; '.join(others)}).")
-    sentences += [each.sentence for each in found.further if each]
+    sentences += [each.sentence for each in found.further]
     return " ".join([*sentences, f"The analysis used geosac {__version__}, with the seed {seed}."])
 
 
