@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import argparse
-from typing import Any
+from typing import TYPE_CHECKING
 
 from geosac.formats.catalogue import FORMATS
 from geosac.stats.pvalues import ALTERNATIVES
 from geosac.stats.regression.glm import FAMILIES
 from geosac.weights.join.keys import BY_INDEX, BY_POSITION
 from geosac.weights.transform import WORDS
+
+if TYPE_CHECKING:
+    from argparse import _ActionsContainer
 
 _WEIGHTS = (
     "queen, rook, queen:2, boundary, delaunay, knn:5, band:25000, inverse_distance:2, or a weights "
@@ -61,7 +64,7 @@ def dialect(sub: argparse.ArgumentParser) -> None:
     group.add_argument("--sheet", metavar="NAME", help="which sheet of a workbook")
 
 
-def weights_table(group: Any, layout_flag: str) -> None:
+def weights_table(group: _ActionsContainer, layout_flag: str) -> None:
     group.add_argument(
         layout_flag,
         dest="layout",
@@ -186,13 +189,13 @@ def shared_by_tests(sub: argparse.ArgumentParser, seed: str, draws: str = "9999"
     )
 
 
-def shape(sub: Any) -> None:
+def shape(sub: _ActionsContainer) -> None:
     sub.add_argument(
         "--shape", choices=("circle", "connected"), help="of the regions (default: circle)"
     )
 
 
-def self_weight(sub: Any) -> None:
+def self_weight(sub: _ActionsContainer) -> None:
     sub.add_argument(
         "--self-weight",
         metavar="NUMBER",

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterable
+from datetime import date
 from itertools import chain, count
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from pandas.api.extensions import ExtensionArray
 
 _KINDS = {
     "text": pa.types.is_string,
@@ -24,8 +25,7 @@ _KINDS = {
 }
 
 
-def kind(column: Any) -> str:
-    """Of an Arrow array or field."""
+def kind(column: pa.Array | pa.ChunkedArray | pa.Field) -> str:
     return next((name for name, test in _KINDS.items() if test(column.type)), "other")
 
 
@@ -46,7 +46,7 @@ def of(series: pd.Series) -> pa.Array:
     return column.cast(pa.string()) if is_text else column
 
 
-def nullable(column: Any) -> Any:
+def nullable(column: pa.Array | pa.ChunkedArray) -> ExtensionArray | np.ndarray:
     """An Arrow column as a pandas array of the same type, where NumPy's would be floats."""
     if kind(column) == "date":
         return pd.arrays.ArrowExtensionArray(column)
@@ -60,7 +60,7 @@ def as_text(column: pa.Array) -> pa.Array:
     return pa.array(map(_text, column.to_pylist()), pa.string())
 
 
-def _text(value: Any) -> str | None:
+def _text(value: object) -> str | None:
     if isinstance(value, dict | list):
         return json.dumps(value, default=str, ensure_ascii=False)
     if isinstance(value, bytes):
@@ -68,7 +68,7 @@ def _text(value: Any) -> str | None:
     return None if value is None else getattr(value, "isoformat", value.__str__)()
 
 
-def within(column: pa.Array, least: Any, most: Any) -> bool:
+def within(column: pa.Array, least: float | date, most: float | date) -> bool:
     ends = pc.min_max(column).as_py()
     return bool(ends["min"] is None or (least <= ends["min"] and ends["max"] <= most))
 

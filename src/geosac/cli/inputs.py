@@ -6,7 +6,9 @@ from argparse import Namespace
 from dataclasses import fields, replace
 from itertools import cycle
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+import pandas as pd
 
 from geosac.advice import for_shell, option
 from geosac.cli import layers
@@ -20,11 +22,12 @@ from geosac.weights.build import default_name
 from geosac.weights.geometry import geometry_of
 from geosac.weights.source import Source, is_built, load
 
+Settings = TypeVar("Settings", Dialect, Options)
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls")
 _BUILDING = ("symmetric", "attach_islands", "tolerance", "threshold", "k", "within", "z")
 
 
-def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
+def frame_and_weights(args: Namespace) -> tuple[pd.DataFrame, Source | spec.Spec | str | None]:
     tables, keys = args.join or [], args.on or []
     if len(keys) not in ({1, len(tables)} if tables else {0}):
         raise ValueError("--join TABLE and --on COLUMN go together: one --on for all, or one each.")
@@ -61,7 +64,7 @@ def frame_and_weights(args: Namespace) -> tuple[Any, Any]:
     return frame, spec.parse(w or default_name(frame), **building) if building else w
 
 
-def _reprojected(frame: Any, crs: str) -> Any:
+def _reprojected(frame: pd.DataFrame, crs: str) -> pd.DataFrame:
     from pyproj.exceptions import ProjError
 
     if geometry_of(frame, "--to-crs needs").crs is None:
@@ -80,11 +83,11 @@ def for_tests(args: Namespace) -> Inputs:
     return Inputs(frame, args.y, w, options)
 
 
-def _from(args: Namespace, kind: Any) -> Any:
+def _from(args: Namespace, kind: type[Settings]) -> Settings:
     return kind(**{f.name: getattr(args, f.name) for f in fields(kind) if f.name in args})
 
 
-def given(**values: Any) -> dict[str, Any]:
+def given(**values: object) -> dict[str, Any]:
     return {
         name: value for name, value in values.items() if value is not None and value is not False
     }

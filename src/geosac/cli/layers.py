@@ -10,10 +10,10 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 from zipfile import BadZipFile, ZipFile, is_zipfile
 
 import pandas as pd
+import pyarrow as pa
 
 from geosac import columns
 from geosac.cli import fields
@@ -32,7 +32,9 @@ READ_AS_URI = re.compile(r"[!;?#]")  # pyogrio would cut a path at these
 _FEATURE_IDS = ("fid", "objectid", "oid", "ogc_fid")
 
 
-def read(name: str, layer: str | None, dialect: Dialect, wanted: Collection[str] = ()) -> Any:
+def read(
+    name: str, layer: str | None, dialect: Dialect, wanted: Collection[str] = ()
+) -> pd.DataFrame:
     """A layer or a table. The numbers of its features, which are no column, become its index if
     they are among the ``wanted`` fields."""
     from geosac.tables import reader
@@ -57,7 +59,7 @@ def read(name: str, layer: str | None, dialect: Dialect, wanted: Collection[str]
         raise ValueError(f"{path.name} cannot be read as a layer: {error}") from None
 
 
-def located(frame: Any, name: str, xy: list[str] | None, crs: str | None) -> Any:
+def located(frame: pd.DataFrame, name: str, xy: list[str] | None, crs: str | None) -> pd.DataFrame:
     """With the geometry and the CRS that the options give it."""
     import geopandas
 
@@ -89,7 +91,7 @@ def _raster(path: Path, band: str) -> pd.DataFrame:
         raise ValueError(str(error)) from None
 
 
-def _table(path: Path, dialect: Dialect) -> Any:
+def _table(path: Path, dialect: Dialect) -> pd.DataFrame:
     import geopandas
     import shapely
 
@@ -108,13 +110,12 @@ def _table(path: Path, dialect: Dialect) -> Any:
     return table
 
 
-def _arrow(path: Path) -> Any:
+def _arrow(path: Path) -> pd.DataFrame:
     import geopandas
     from pyarrow import feather, parquet
 
-    kind, module = (
-        ("parquet", parquet) if "parquet" in path.suffix.lower() else ("feather", feather)
-    )
+    kind = "parquet" if "parquet" in path.suffix.lower() else "feather"
+    module = parquet if kind == "parquet" else feather
     try:
         frame = getattr(geopandas, f"read_{kind}")(path)
     except ValueError:  # it may be a table with no geometry
@@ -125,14 +126,14 @@ def _arrow(path: Path) -> Any:
     return frame
 
 
-def _restore(frame: Any, table: Any) -> None:
+def _restore(frame: pd.DataFrame, table: pa.Table) -> None:
     """Take from an Arrow table the fields that NumPy has no type for, or none with a null."""
     for field in table.schema:
         if field.name not in frame or fields.kind(field) in ("integer", "boolean", "date"):
             frame[field.name] = fields.nullable(table[field.name])
 
 
-def _restore_by_gdal(frame: Any, source: Path | str, layer: str | None) -> None:
+def _restore_by_gdal(frame: pd.DataFrame, source: Path | str, layer: str | None) -> None:
     from pyogrio.raw import open_arrow, read_arrow
 
     # Arrow is not asked for everything, as it takes only UTF-8.
@@ -151,7 +152,7 @@ def _restore_by_gdal(frame: Any, source: Path | str, layer: str | None) -> None:
 
 def read_by_gdal(
     path: Path, name: str, layer: str | None = None, wanted: Collection[str] = ()
-) -> Any:
+) -> pd.DataFrame:
     import geopandas
     import pyogrio
 
@@ -194,11 +195,9 @@ def _within_zip(path: Path) -> Path | str:
     with ZipFile(path) as archive:
         names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
     folders = {name.rpartition("/")[0] for name in names if name.lower().endswith(".shp")}
-    return (
-        f"/vsizip/{path.resolve()}/{folders.pop()}"
-        if len(folders) == 1 and "" not in folders
-        else path
-    )
+    if len(folders) == 1 and "" not in folders:
+        return f"/vsizip/{path.resolve()}/{folders.pop()}"
+    return path
 
 
 def parts(name: str) -> list[Path]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from geosac.weights.join.keys import Key, find_field, values_of
 _GROUPED = re.compile(r"\s*[1-9][0-9]{0,2}([,.'’\s])[0-9]{3}(\1[0-9]{3})*\s*")
 
 
-def merged(layer: Any, table: pd.DataFrame, on: str, name: str) -> Any:
+def merged(layer: pd.DataFrame, table: pd.DataFrame, on: str, name: str) -> pd.DataFrame:
     """The layer, in its order, with the columns of the table, which is called ``name``."""
     left, right = _keys(layer, table, on, name)
     table = table[~values_of(table, right).isna()]
@@ -77,7 +76,7 @@ def _without_thousands(keys: pd.Index) -> pd.Index:
     return ids.loosely(pd.Index(bare, dtype=object, tupleize_cols=False))
 
 
-def _cells(column: pd.Series) -> list[Any]:
+def _cells(column: pd.Series) -> list[object]:
     return column.astype(object).where(column.notna(), None).tolist()
 
 

@@ -6,7 +6,7 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from geosac import figures
 from geosac.advice import for_shell
@@ -15,6 +15,9 @@ from geosac.cli import arguments, inputs
 from geosac.files import PathLike, atomic
 from geosac.messages import check_number, recording
 from geosac.weights.geometry import geometry_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 KINDS = {
     "residuals": None,
@@ -98,7 +101,7 @@ def is_picture(name: str) -> bool:
 
 
 def save(
-    draw: Callable[[Any], Any], size: tuple[float, float], path: PathLike, dpi: float = 150
+    draw: Callable[[Axes], object], size: tuple[float, float], path: PathLike, dpi: float = 150
 ) -> None:
     from matplotlib.figure import Figure
 

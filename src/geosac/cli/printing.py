@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
+from typing import TypeVar
 
 from geosac.advice import for_shell
+from geosac.results.base import Described
 from geosac.results.scores import ScoresResult
 
+R = TypeVar("R", bound=Described)
 
-def in_shell_words(result: Any) -> Any:
+
+def in_shell_words(result: R) -> R:
     if isinstance(result, ScoresResult):
         result = replace(result, calls=())
     return replace(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -19,6 +19,9 @@ from geosac.cli import fields
 from geosac.cli.fields import kind, within
 from geosac.formats import dbf
 from geosac.messages import few, warn
+
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
 
 Columns: TypeAlias = dict[str, pa.Array]
 
@@ -39,14 +42,14 @@ class Target:
     """``save`` takes the fields, the shapes and a path. A field that the format does not ``hold``
     comes to it as text, and ``fit`` spells a name with a number after it as the format allows."""
 
-    save: Callable[[Columns, Any, Path], None]
+    save: Callable[[Columns, GeoSeries, Path], None]
     holds: Callable[[pa.Array], bool] = _plain
     fit: Callable[[str, str], str] = _whole
     is_table: bool = False
     most_rows: int = sys.maxsize
 
 
-def _by_gdal(columns: Columns, shapes: Any, path: Path, **options: Any) -> None:
+def _by_gdal(columns: Columns, shapes: GeoSeries, path: Path, **options: Any) -> None:
     import geopandas
 
     arrays = {}
@@ -59,14 +62,16 @@ def _by_gdal(columns: Columns, shapes: Any, path: Path, **options: Any) -> None:
     frame.to_file(path, engine="pyogrio", use_arrow=True, index=False, **options)
 
 
-def _database(columns: Columns, shapes: Any, path: Path, key: str, shape: str, **more: Any) -> None:
+def _database(
+    columns: Columns, shapes: GeoSeries, path: Path, key: str, shape: str, **more: Any
+) -> None:
     """A field with the name of the database's own key would be taken for it, and sort the rows."""
     reserved = {"FID": key, "GEOMETRY_NAME": shape}
     options = {role: fields.free_name(name, columns, _whole) for role, name in reserved.items()}
     _by_gdal(columns, shapes, path, layer_options=options, **more)
 
 
-def _geodatabase(columns: Columns, shapes: Any, path: Path) -> None:
+def _geodatabase(columns: Columns, shapes: GeoSeries, path: Path) -> None:
     """ArcMap's have no integers of 64 bits."""
     narrow = {n: c.cast(pa.int32()) for n, c in columns.items() if kind(c) == "integer"}
     kinds = sorted(shapes.geom_type.dropna().unique(), key=len)
@@ -76,18 +81,18 @@ def _geodatabase(columns: Columns, shapes: Any, path: Path) -> None:
     _database(columns | narrow, shapes, path, "OBJECTID", "SHAPE", driver="OpenFileGDB", **declared)
 
 
-def _shapefile(columns: Columns, shapes: Any, path: Path) -> None:
+def _shapefile(columns: Columns, shapes: GeoSeries, path: Path) -> None:
     shapes.reset_index(drop=True).to_file(
         path.with_suffix(".shp"), engine="pyogrio", encoding="UTF-8"
     )
     dbf.write_table(columns, path.with_suffix(".dbf"))
 
 
-def _csv(columns: Columns, _: Any, path: Path) -> None:
+def _csv(columns: Columns, _: object, path: Path) -> None:
     """Text is in quotes, which is all that tells 01001 from a number."""
     risky = []
 
-    def cell(value: Any, quoted: bool = True) -> str:
+    def cell(value: object, quoted: bool = True) -> str:
         if not isinstance(value, str):
             return "" if value is None else str(value)
         if _FORMULA.match(value):
@@ -106,7 +111,7 @@ def _csv(columns: Columns, _: Any, path: Path) -> None:
         )
 
 
-def _excel(columns: Columns, shapes: Any, path: Path) -> None:
+def _excel(columns: Columns, _: object, path: Path) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
@@ -115,7 +120,7 @@ def _excel(columns: Columns, shapes: Any, path: Path) -> None:
     sheet = book.create_sheet("layer")
     changed = {}
 
-    def cell(name: str, value: Any) -> Any:
+    def cell(name: str, value: object) -> object:
         """Text is never a formula, and a number keeps the 17th digit that openpyxl would drop."""
         if not isinstance(value, str | float):
             return value
@@ -137,7 +142,7 @@ def _excel(columns: Columns, shapes: Any, path: Path) -> None:
         )
 
 
-def _stata(columns: Columns, _: Any, path: Path) -> None:
+def _stata(columns: Columns, _: object, path: Path) -> None:
     arrays, dates = {}, {}
     for name, column in columns.items():
         if kind(column) in ("date", "timestamp"):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 from argparse import ArgumentParser, Namespace
-from typing import Any
 
 from geosac.advice import for_shell
 from geosac.catalogue import CATALOGUE, TESTS, bind
@@ -81,7 +80,7 @@ def run(args: Namespace) -> None:
         print(*results, sep="\n\n")
 
 
-def _record(result: Result) -> dict[str, Any]:
+def _record(result: Result) -> dict[str, object]:
     record = {
         "test": result._name(),
         **result._record(),
@@ -94,10 +93,10 @@ def _record(result: Result) -> dict[str, Any]:
         record["statistics"] = result.to_frame().to_dict("index")
     if isinstance(result, JoinCountsResult):
         record["pairs"] = result.to_frame().astype({"first": str, "second": str}).to_dict("records")
-    return _finite(record)
+    return {key: _finite(value) for key, value in record.items()}
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     """JSON has no infinity, which a ratio or a t-value can be, and no NaN."""
     if isinstance(value, dict):
         return {key: _finite(part) for key, part in value.items()}

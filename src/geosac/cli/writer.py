@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import shutil
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -20,10 +20,13 @@ from geosac.filters import ignoring
 from geosac.messages import few, show, warn, warnings_silenced
 from geosac.weights.geometry import geometry_of, has_geometry
 
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
+
 ENDINGS = (*TARGETS, *layers.ARROW)
 
 
-def check(layer: Any, name: str) -> None:
+def check(layer: pd.DataFrame, name: str) -> None:
     """Refuse a file that exists, or that this layer cannot be written to."""
     target = _target(name)
     _check_new(layers.parts(name))
@@ -37,7 +40,7 @@ def check(layer: Any, name: str) -> None:
         _check_new(map(Path(name).expanduser().with_suffix, beside))
 
 
-def write(layer: Any, name: str, new: pd.DataFrame | None = None) -> list[str]:
+def write(layer: pd.DataFrame, name: str, new: pd.DataFrame | None = None) -> list[str]:
     """Write the layer with the ``new`` fields, whose rows are matched by position.
 
     Returns what the new fields are called in the file.
@@ -78,11 +81,11 @@ def _target(name: str) -> Target | None:
     )
 
 
-def _shapes(layer: Any) -> Any:
+def _shapes(layer: pd.DataFrame) -> GeoSeries | None:
     return layer.geometry if has_geometry(layer) else None
 
 
-def _under_free_names(new: pd.DataFrame, layer: Any, target: Target) -> pd.DataFrame:
+def _under_free_names(new: pd.DataFrame, layer: pd.DataFrame, target: Target) -> pd.DataFrame:
     taken = list(_names([*layer.index.names, *layer.columns], target).values())
     free = {}
     for field in new:
@@ -94,16 +97,18 @@ def _under_free_names(new: pd.DataFrame, layer: Any, target: Target) -> pd.DataF
     return new.rename(columns=free)
 
 
-def _names(wanted: Iterable[Any], target: Target) -> dict[Any, str]:
+def _names(wanted: Iterable[Hashable], target: Target) -> dict[Hashable, str]:
     """Those that the format can spell choose first."""
-    names: dict[Any, str] = {}
+    names: dict[Hashable, str] = {}
     for field in sorted(wanted, key=lambda field: target.fit(str(field), "") != field):
         exact = target.is_table and target.fit(str(field), "") == field  # tables mind case
-        names[field] = field if exact else fields.free_name(str(field), names.values(), target.fit)
+        names[field] = (
+            str(field) if exact else fields.free_name(str(field), names.values(), target.fit)
+        )
     return names
 
 
-def _save(layer: Any, name: str, folder: Path) -> Path:
+def _save(layer: pd.DataFrame, name: str, folder: Path) -> Path:
     """Into the folder, under a name that GDAL takes for a plain file's."""
     target, given = _target(name), Path(name)
     path = folder / (layers.READ_AS_URI.sub("_", given.stem) + given.suffix.lower())
@@ -129,9 +134,9 @@ def _save(layer: Any, name: str, folder: Path) -> Path:
     return path
 
 
-def _columns(layer: Any, target: Target, file: str) -> Columns:
+def _columns(layer: pd.DataFrame, target: Target, file: str) -> Columns:
     """The fields as the format can hold them. An index that is more than row numbers is one."""
-    series: dict[Any, pd.Series] = {}
+    series: dict[Hashable, pd.Series] = {}
     if any(layer.index.names) or layer.index.dtype.kind not in "iu":
         for level, label in enumerate(layer.index.names):
             if label is None or label not in layer:
