@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ __all__ = ["load"]
 _NAD27 = "EPSG:4267"
 
 
-def load(name: str) -> GeoDataFrame:
+def load(name: Literal["tokyo_mortality", "columbus", "nc_sids", "us_income"]) -> GeoDataFrame:
     """Load an example.
 
     Parameters

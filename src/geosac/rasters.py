@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -183,11 +183,10 @@ def _of_data_array(array: DataArray, band: int) -> _Raster:
         )
     in_degrees = str(x.name).lower() in _LONGITUDE or x.attrs.get("units") == "degrees_east"
     crs = _crs(array)
-    if in_degrees and (crs is None or crs.is_projected or crs.is_derived):
-        crs = "EPSG:4326"
+    is_wgs84 = in_degrees and (crs is None or crs.is_projected or crs.is_derived)
     corners = _corners(x, plane, in_degrees), _corners(y, plane, False)
     east, north = np.broadcast_arrays(*corners)
-    return _Raster(values, east, north, crs)
+    return _Raster(values, east, north, "EPSG:4326" if is_wgs84 else crs)
 
 
 def _coordinate(array: DataArray, axis: str, names: tuple[str, ...]) -> DataArray | None:
@@ -204,7 +203,7 @@ def _coordinate(array: DataArray, axis: str, names: tuple[str, ...]) -> DataArra
     return min(found, key=lambda each: each.ndim, default=None)
 
 
-def _crs(array: DataArray) -> Any:
+def _crs(array: DataArray) -> CRS | None:
     """From a grid mapping, as the CF conventions and rioxarray write it."""
     from pyproj import CRS
 

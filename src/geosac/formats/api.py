@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from geosac.advice import option
+from geosac.arguments import Layout, NanPolicy
 from geosac.files import PathLike, same_file
 from geosac.formats import graph, transfer
 from geosac.formats.catalogue import format_of
@@ -14,16 +15,20 @@ from geosac.formats.links import lacks_reverses, warn_of_distances, warn_of_one_
 from geosac.tables.dialect import Dialect
 
 if TYPE_CHECKING:
+    import pandas as pd
     from libpysal.graph import Graph
+    from libpysal.weights import W
+    from numpy.typing import ArrayLike
+    from scipy import sparse
 
 
 def read_weights(
     path: PathLike,
     *,
     format: str | None = None,
-    layout: str | None = None,
+    layout: Layout | None = None,
     weight_column: str | None = None,
-    nan_policy: str = "raise",
+    nan_policy: NanPolicy = "raise",
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
@@ -73,12 +78,12 @@ def read_weights(
 
 
 def write_weights(
-    w: Any,
+    w: Graph | W | pd.DataFrame | pd.Series | sparse.sparray | ArrayLike,
     path: PathLike,
     *,
     id_field: str | None = None,
     format: str | None = None,
-    layout: str | None = None,
+    layout: Layout | None = None,
 ) -> None:
     """Write weights to a file. What the format cannot hold is a warning or an error.
 
@@ -118,10 +123,10 @@ def convert_weights(
     id_field: str | None = None,
     source_format: str | None = None,
     target_format: str | None = None,
-    layout: str | None = None,
-    source_layout: str | None = None,
+    layout: Layout | None = None,
+    source_layout: Layout | None = None,
     weight_column: str | None = None,
-    nan_policy: str = "raise",
+    nan_policy: NanPolicy = "raise",
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,

@@ -18,6 +18,7 @@ from geosac.tables.dialect import UNSAID
 
 if TYPE_CHECKING:
     from libpysal.graph import Graph
+    from libpysal.weights import W
 
 
 def from_object(w: Any) -> Links:
@@ -77,7 +78,7 @@ def transformation(links: Links) -> str:
     return "R" if is_row_standardised(links.matrix, tolerance=1e-12) else "O"
 
 
-def to_graph(links: Links, letter: str | None = None, **facts: Any) -> Graph:
+def to_graph(links: Links, letter: str | None = None, **facts: object) -> Graph:
     from geosac.formats.remembering import Graph
 
     check_weights(links.ids, links.matrix, allow_negative=True)
@@ -86,7 +87,7 @@ def to_graph(links: Links, letter: str | None = None, **facts: Any) -> Graph:
     return graph
 
 
-def _from_legacy(w: Any) -> Links:
+def _from_legacy(w: W) -> Links:
     order = list(w.id_order)
     ids = pd.Index(order, tupleize_cols=False)
     rows = np.repeat(np.arange(len(order)), [len(w.neighbors[unit]) for unit in order])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ _DIGITS = re.compile(r"[+-]?[0-9]{1,30}")
 _NUMBER = re.compile(r"[+-]?[0-9]{1,30}(?:[.,][0-9]{0,30})?(?:[eE][+-]?[0-9]{1,3})?")
 
 
-def as_integer(value: Any) -> int | None:
+def as_integer(value: object) -> int | None:
     """The whole number that 7, 7.0, '007' and '7.0e+00' all stand for; None for anything else."""
     if isinstance(value, str):
         text = value.strip()
@@ -105,8 +105,9 @@ def _was_rounded(text: str, digits: str) -> bool:
 
 def integers(ids: pd.Index) -> list[int] | None:
     """The ids as distinct 64-bit integers, if they can be had so."""
-    numbers: list[Any] = ids.tolist() if ids.dtype.kind in "iu" else [as_integer(i) for i in ids]
-    if None in numbers or len(set(numbers)) < len(numbers):
+    parsed = ids.tolist() if ids.dtype.kind in "iu" else map(as_integer, ids)
+    numbers = [number for number in parsed if number is not None]
+    if len(set(numbers)) < len(ids):
         return None
     return numbers if min(numbers) >= -(2**63) and max(numbers) < 2**63 else None
 

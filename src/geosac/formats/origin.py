@@ -7,7 +7,7 @@ from typing import Any
 ORIGIN = "_geosac_origin"
 
 
-def origin(w: Any) -> dict[str, Any]:
+def origin(w: object) -> dict[str, Any]:
     """What a Graph that we made remembers: the ``id_field`` that its ids are from, and the
     ``format`` that it was read from; if it was made on a frame, a ``label`` and the ``memory`` of
     its units; and if built there, whether it was ``on_map``, the column that it was built

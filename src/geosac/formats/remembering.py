@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import wraps
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 from libpysal import graph as libpysal_graph
@@ -15,6 +15,7 @@ from libpysal import graph as libpysal_graph
 from geosac.formats.origin import ORIGIN, origin
 from geosac.messages import warn
 
+T = TypeVar("T")
 _SAME_LINKS = ("copy", "transform", "to_W", "subgraph", "eliminate_zeros", "assign_self_weight")
 _OTHER_LINKS = (
     "higher_order",
@@ -30,9 +31,9 @@ class Graph(libpysal_graph.Graph):
     __doc__ = libpysal_graph.Graph.__doc__
 
 
-def _handing_on(method: Callable[..., Any], forget: set[str]) -> Callable[..., Any]:
+def _handing_on(method: Callable[..., T], forget: set[str]) -> Callable[..., T]:
     @wraps(method)
-    def derive(self: Graph, *args: Any, **kwargs: Any) -> Any:
+    def derive(self: Graph, *args: object, **kwargs: object) -> T:
         derived = method(self, *args, **kwargs)
         if type(derived) is libpysal_graph.Graph:
             derived.__class__ = Graph
@@ -55,7 +56,7 @@ def _handing_on(method: Callable[..., Any], forget: set[str]) -> Callable[..., A
     return derive
 
 
-def _disagree(first: Any, second: Any) -> bool:
+def _disagree(first: dict[str, Any] | None, second: dict[str, Any] | None) -> bool:
     """Whether two memories know one place, or else one key, by different ids."""
     if first is None or second is None:
         return False

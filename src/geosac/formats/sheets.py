@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from geosac.filters import ignoring
 from geosac.formats import ids, square
@@ -20,7 +20,7 @@ from geosac.tables import stored
 _EXCEL_ROWS = 1_048_575
 
 
-def _labels(links: Links, largest: float) -> list[Any]:
+def _labels(links: Links, largest: float) -> list[int] | list[str]:
     """Integers, if they are that and the format holds them exactly; else text."""
     whole = ids.integers(links.ids) if links.ids.dtype.kind in "iuf" else None
     return whole if whole and max(map(abs, whole)) < largest else ids.texts(links.ids)
@@ -48,14 +48,14 @@ def write_excel_links(links: Links, path: Path) -> None:
     _write_excel(chain([[str(links.id_field), "NID", "WEIGHT"]], lines), path)
 
 
-def _write_excel(rows: Iterable[list[Any]], path: Path) -> None:
+def _write_excel(rows: Iterable[Sequence[object]], path: Path) -> None:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
     book = Workbook(write_only=True)
     sheet = book.create_sheet("weights")
 
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         """Text is never a formula, and a weight keeps the 17th digit that openpyxl would drop."""
         if isinstance(value, int) or value == 0:
             return value
@@ -81,7 +81,7 @@ def write_stata_links(links: Links, path: Path) -> None:
     _write_stata(links, labels[rows], pd.DataFrame({"NID": labels[cols], "WEIGHT": weights}), path)
 
 
-def _write_stata(links: Links, units: Any, table: pd.DataFrame, path: Path) -> None:
+def _write_stata(links: Links, units: ArrayLike, table: pd.DataFrame, path: Path) -> None:
     field = str(links.id_field)
     if not re.fullmatch(r"[^\W\d]\w{0,31}", field) or field in table:
         raise ValueError(

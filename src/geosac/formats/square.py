@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -133,8 +132,8 @@ def _are_labels(cells: list[str]) -> bool:
 
 def _is_counted(names: list[str]) -> bool:
     """Whether they are made up, as v1, v2, … are."""
-    parts: list[Any] = [_COUNTED.fullmatch(name) for name in names]
-    if not parts or None in parts or len({part[1] for part in parts}) > 1:
+    parts = [part for name in names if (part := _COUNTED.fullmatch(name))]
+    if len(parts) < len(names) or len({part[1] for part in parts}) != 1:
         return False
     numbers = [int(part[2][:18]) for part in parts]
     return numbers[0] <= 3 and numbers == list(range(numbers[0], numbers[0] + len(numbers)))
@@ -173,9 +172,8 @@ def read(frame: Frame, dialect: Dialect) -> Links:
             cols = _columns_as_rows(side.tolist(), names, rows, cols)
         field = headers.label_field(frame.header[frame.label]) if frame.header else None
         made_up = bool(names) and not is_number(frame.header[-1]) and _is_made_up(names or [])  # type: ignore[index]
-        positional = (
-            made_up and not field and units.equals(pd.RangeIndex(1, n + 1))
-        )  # R's row names
+        has_r_row_names = made_up and not field
+        positional = has_r_row_names and units.equals(pd.RangeIndex(1, n + 1))
     elif names and not positional:
         cells = Cells(pa.array(names, pa.large_string()))
         units = ids.parse_labels(cells, lambda j: f"the header, column {frame.columns[j] + 1}")
@@ -198,7 +196,7 @@ def _is_subset(names: list[str] | None, units: pd.Index) -> bool:
     return rising and not _is_counted(names) and units.equals(pd.RangeIndex(1, len(units) + 1))
 
 
-def _entries(frame: Frame, dialect: Dialect) -> tuple[Any, Any, Floats]:
+def _entries(frame: Frame, dialect: Dialect) -> tuple[np.ndarray, np.ndarray, Floats]:
     """Those that are not plainly zero, with NaN for any that is missing."""
     body, n = frame.body, len(frame.body)
     usual = max(("0", "0.0", "0,0", "0.000000000000000000e+00"), key=body.row(0).count)
@@ -222,16 +220,8 @@ def _entries(frame: Frame, dialect: Dialect) -> tuple[Any, Any, Floats]:
     if (words := numerals.words).any():
         raise ValueError(f"{describe(int(words.argmax()))} is not a number.")
     shown = {mark for mark in ".," if mark in usual}
-    return (
-        rows,
-        cols,
-        numerals.resolve(
-            shown,
-            dialect.decimal or (None if shown else numerals.usual_mark()),
-            body.separator,
-            describe,
-        ),
-    )
+    decimal = dialect.decimal or (None if shown else numerals.usual_mark())
+    return rows, cols, numerals.resolve(shown, decimal, body.separator, describe)
 
 
 def _order(side: list[str], top: list[str]) -> Ints | None:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 from collections import Counter
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
+from pandas.api.extensions import ExtensionArray
 
 from geosac.advice import for_shell, option
 from geosac.arrays import Floats, Mask
@@ -197,7 +198,7 @@ def _check_negatives(numerals: Numerals, values: Floats, where: str) -> None:
         )
 
 
-def _among_marks(numerals: Numerals, values: Floats) -> Any:
+def _among_marks(numerals: Numerals, values: Floats) -> NDArray[np.object_]:
     """As text, so that the marks survive until a test needs numbers."""
     plain = [None if np.isnan(v) else repr(v).removesuffix(".0") for v in values.tolist()]
     return np.where(numerals.words, numerals.cells.tolist(), np.array(plain, dtype=object))
@@ -209,7 +210,7 @@ def _are_codes(numerals: Numerals) -> bool:
     return bool(mask(pc.match_substring_regex(text, "^(0[0-9]+|[0-9]{19,})$")).any())
 
 
-def _numbers(numerals: Numerals, values: Any) -> Any:
+def _numbers(numerals: Numerals, values: Floats) -> ExtensionArray | np.ndarray:
     try:
         whole = pc.if_else(numerals.missing, None, numerals.cells.text).cast(pa.int64())
         return pd.array(whole.to_pylist(), "Int64") if whole.null_count else whole.to_numpy().copy()
@@ -217,7 +218,7 @@ def _numbers(numerals: Numerals, values: Any) -> Any:
         return np.array(values)
 
 
-def _words(numerals: Numerals) -> Any:
+def _words(numerals: Numerals) -> np.ndarray:
     distinct, codes = numerals.cells.distinct()
     if {word.lower() for word in distinct if not is_missing(word)} <= {"true", "false"}:
         return np.array([np.nan if is_missing(w) else w.lower() == "true" for w in distinct])[codes]

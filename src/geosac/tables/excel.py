@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from geosac.advice import option
 from geosac.filters import ignoring
@@ -17,7 +17,7 @@ from geosac.messages import few
 from geosac.tables import stored
 from geosac.tables.grid import Grid
 
-Rows = Iterable[Sequence[Any]]
+Rows = Iterable[Sequence[object]]
 _ZIP = b"PK"
 _BIFF = (b"\xd0\xcf\x11\xe0", b"\x09\x00\x04\x00", b"\x09\x02\x06", b"\x09\x04\x06", b"\x09\x08")
 _FORMULA = re.compile(rb"<(\w+:)?f[ >]")
@@ -83,11 +83,11 @@ def _uncomputed(file: BinaryIO, names: list[str]) -> list[str]:
     return [f"row {cell.row}, column {cell.column}" for cell in results]
 
 
-def _filled(row: Sequence[Any]) -> int:
+def _filled(row: Sequence[object]) -> int:
     return len(row) - row.count(None)
 
 
-def _trimmed(rows: Rows) -> list[Sequence[Any]] | None:
+def _trimmed(rows: Rows) -> list[Sequence[object]] | None:
     """Without the cells to the right of the last filled column. None if too many remain."""
     kept, sizes, cells = [], [], 0
     for row in rows:
@@ -123,14 +123,14 @@ def _old_sheets(file: BinaryIO) -> dict[str, Callable[[], Rows]]:
     file.seek(0)
     book = xlrd.open_workbook(file_contents=file.read(), logfile=io.StringIO(), ragged_rows=True)
     # xlrd gives dates, truth values and errors as plain numbers.
-    meanings: dict[int, Callable[[Any], Any]] = {
+    meanings: dict[int, Callable[[float], object]] = {
         xlrd.XL_CELL_EMPTY: lambda _: None,
         xlrd.XL_CELL_DATE: lambda days: xlrd.xldate_as_datetime(days, book.datemode),
         xlrd.XL_CELL_BOOLEAN: bool,
         xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
     }
 
-    def rows(sheet: Any) -> Iterator[list[Any]]:
+    def rows(sheet: xlrd.sheet.Sheet) -> Iterator[list[object]]:
         for row in sheet.get_rows():
             yield [meanings[c.ctype](c.value) if c.ctype in meanings else c.value for c in row]
 

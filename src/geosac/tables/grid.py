@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,7 @@ class Cells:
     """``exact`` marks numbers that the file stores as numbers, and ``quoted`` text that it marks as
     text. Either is None if there are none."""
 
-    text: Any
+    text: pa.Array | pa.ChunkedArray
     exact: Mask | None = None
     quoted: Mask | None = None
 
@@ -69,17 +68,13 @@ class Grid:
         return cls(cells, starts, sizes, lengths, numbers, unit, separator)[lengths > 0]
 
     @classmethod
-    def of_values(cls, rows: Sequence[Sequence[Any]]) -> Grid:
+    def of_values(cls, rows: Sequence[Sequence[object]]) -> Grid:
         """From the values of a spreadsheet's cells."""
         flat = [value for row in rows for value in row] + [None]
         exact = np.array([type(value) in (int, float) for value in flat])
         cells = Cells(pa.array(map(_as_text, flat), pa.large_string()), exact, ~exact)
-        return cls.of(
-            cells,
-            np.array([len(row) for row in rows], dtype=np.intp),
-            np.arange(1, len(rows) + 1),
-            "row",
-        )
+        sizes = np.array([len(row) for row in rows], dtype=np.intp)
+        return cls.of(cells, sizes, np.arange(1, len(rows) + 1), "row")
 
     @classmethod
     def of_frame(cls, frame: pd.DataFrame) -> Grid:
@@ -96,7 +91,9 @@ class Grid:
         return cls.of_columns([*map(_as_text, frame.columns)], columns, exact, "row")
 
     @classmethod
-    def of_columns(cls, names: list[str], columns: list[Any], exact: list[bool], unit: str) -> Grid:
+    def of_columns(
+        cls, names: list[str], columns: list[pa.Array], exact: list[bool], unit: str
+    ) -> Grid:
         width, n = len(names), len(columns[0]) if columns else 0
         by_row = width + 1 + np.arange(n * width).reshape(width, n).T.ravel()
         text = pa.concat_arrays([pa.array([*names, ""], pa.large_string()), *columns])
@@ -108,7 +105,7 @@ class Grid:
     def __len__(self) -> int:
         return len(self.starts)
 
-    def __getitem__(self, rows: Any) -> Grid:
+    def __getitem__(self, rows: slice | Ints | Mask) -> Grid:
         names = ("starts", "sizes", "lengths", "numbers")
         return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
@@ -156,17 +153,13 @@ class Grid:
         return int(self.lengths[usual].max())
 
 
-def mask(flags: Any) -> Mask:
+def mask(flags: pa.Array | pa.ChunkedArray) -> Mask:
     return np.asarray(flags, dtype=bool)
 
 
-def _as_text(value: Any) -> str:
+def _as_text(value: object) -> str:
     if isinstance(value, float):
-        return (
-            ""
-            if np.isnan(value)
-            else str(int(value))
-            if value.is_integer() and abs(value) < 1e16
-            else repr(float(value))
-        )
+        if np.isnan(value):
+            return ""
+        return str(int(value)) if value.is_integer() and abs(value) < 1e16 else repr(float(value))
     return "" if value is None or value is pd.NA or value is pd.NaT else str(value).strip()

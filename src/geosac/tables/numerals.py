@@ -9,7 +9,6 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -129,7 +128,7 @@ class Numerals:
             + "."
         )
 
-    def shown(self, which: Any) -> str:
+    def shown(self, which: int | np.integer) -> str:
         return show(self.cells.text[int(which)].as_py())
 
 
