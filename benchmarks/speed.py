@@ -169,7 +169,7 @@ def joins() -> None:
 
     def unchecked(data: Any, w: Any) -> None:
         with mock.patch(
-            "geosac.weights.align.join", lambda pairing, _: pairing.read(geosac.BY_INDEX)
+            "geosac.weights.align.join", lambda pairing, _: pairing.candidate(geosac.BY_INDEX)
         ):
             data.sac.moran(maps.FORMULA, w)
 
