@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import NDArray
 
 from geosac.advice import either, option
 from geosac.arrays import Floats, Ints, Mask, digest, repeated
@@ -19,6 +20,9 @@ from geosac.parallel import in_parts
 
 EARTH_RADIUS = 6_371_008.8  # metres, the mean
 _CENTIMETRE = 0.01
+
+Shapes: TypeAlias = NDArray[np.object_]  # of shapely's geometries
+Digests: TypeAlias = NDArray[np.uint64]  # from arrays.digest
 
 
 def has_geometry(frame: pd.DataFrame) -> bool:

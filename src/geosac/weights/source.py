@@ -67,6 +67,10 @@ class Source:
         return "label" in self.origin or "memory" in self.origin
 
     @property
+    def built_on_map(self) -> bool:
+        return bool(self.origin.get("on_map"))
+
+    @property
     def is_bare_matrix(self) -> bool:
         return self.links.positional and not self.is_path
 

@@ -52,6 +52,11 @@ class MapCheck:
         return self.example is not None and (self.share > MOST_FAR or self.misplaced > 0)
 
     @property
+    def is_clean(self) -> bool:
+        """Whether a wrong join would have shown, and not one link is far."""
+        return self.telling and self.example is None
+
+    @property
     def confirms(self) -> bool:
         return self.telling and not self.contradicts
 
@@ -86,11 +91,24 @@ class Map:
     def judge(self, candidate: Candidate) -> MapCheck:
         if not self.usable:
             return MapCheck(0.0, 0, telling=False)
-        if len(self.shapes) > _SECOND_LOOK:
-            check = self._look(candidate, _FIRST_LOOK)
-            if check.telling and check.example is None:
-                return check
+        large = len(self.shapes) > _SECOND_LOOK
+        if large and (check := self._look(candidate, _FIRST_LOOK)).is_clean:
+            return check
         return self._look(candidate, _SECOND_LOOK)
+
+    def prefers(self, rivals: list[Candidate], to: MapCheck | None = None) -> Candidate | None:
+        """The rival with the fewest far links, if the map confirms it and it is clearly better
+        than the join that gave the check ``to``."""
+        shares = {rival: check.share for rival in rivals if (check := self.judge(rival)).confirms}
+        best = min(shares, key=shares.__getitem__, default=None)
+        if best is None or to is None:
+            return best
+        limit = to.share / 2 if to.contradicts else min(to.share, 1e-9)
+        return best if shares[best] < limit else None
+
+    def objects(self, check: MapCheck) -> bool:
+        """Far links count against a join only if the weights are meant to link neighbours."""
+        return check.contradicts and looks_geographic(self.source)
 
     def trend(self, candidate: Candidate, by_row: bool = True) -> Trend:
         """Rows are ranked apart, so that it does not matter how each was scaled."""
@@ -196,7 +214,7 @@ def looks_geographic(source: Source) -> bool:
     """Whether the weights, taken without a map, look like those of neighbours and not of trade."""
     w = source.links.matrix
     rows = row_of_each_link(w)
-    if source.origin.get("on_map") or np.allclose(w.data, w.data[w.indptr[rows]], 1e-6, 0):
+    if source.built_on_map or np.allclose(w.data, w.data[w.indptr[rows]], 1e-6, 0):
         return True
     return any(_like_nearest(source, rows, sign * w.data) for sign in (1, -1))  # or distances
 

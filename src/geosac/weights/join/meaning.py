@@ -16,11 +16,10 @@ from geosac.weights.source import Source
 _MOST_NEAREST = 2 / 3  # borders link nine units in ten to their nearest, and rivers under half
 
 
-def check(pairing: Pairing, candidate: Candidate) -> None:
+def check(pairing: Pairing, candidate: Candidate, the_map: Map) -> None:
     source = pairing.source
     if "on_map" in source.origin:  # we built them
         return
-    the_map = Map(pairing.frame, source)
     if source.values_matter:
         _check_trend(source, candidate, the_map)
     if lacks_reverses(candidate.w) and not (

@@ -148,6 +148,14 @@ class Memory:
         distinct = (units >= 0).all() and pd.Index(units).is_unique
         return self._candidate(BY_LOCATION, units) if distinct else None
 
+    def moved(self, candidate: Candidate) -> int | None:
+        """How many rows lie where another unit was; None unless most lie at known places."""
+        if (places := self.places()) is None:
+            return None
+        then, now = places
+        known = np.isin(now, then)
+        return int(np.sum(known & (then[candidate.units] != now))) if known.mean() > 0.5 else None
+
     def name(self, units: Ints) -> list[str]:
         """Some of the weights' units, as the frame that they were made on knew them."""
         labels = [show(label) for label in self.pairing.source.links.ids[units]]

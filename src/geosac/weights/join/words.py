@@ -81,15 +81,15 @@ def could_be_either(pairing: Pairing, candidate: Candidate, rivals: list[Candida
     others = " or ".join(rival.key.phrase for rival in rivals[:5])
     choices = joined(" or ", (r.key.advice(pairing.argument) for r in [candidate, *rivals[:5]]))
     return (
-        f"The weights were joined {candidate.key.phrase}, but could also be joined {others}, with "
-        "another result, and no map tells which is right. Say which: " + choices + "."
+        f"The weights were joined {candidate.key.phrase}, but could also be joined {others}, "
+        "with another result, and no map tells which is right. Say which: " + choices + "."
     )
 
 
 def only_this_fits(pairing: Pairing, candidate: Candidate) -> str:
     return (
-        f"The weights were joined {candidate.key.phrase}, which matches their ids and fits the map. "
-        "To say so, pass " + candidate.key.advice(pairing.argument) + "."
+        f"The weights were joined {candidate.key.phrase}, which matches their ids and fits the "
+        "map. To say so, pass " + candidate.key.advice(pairing.argument) + "."
     )
 
 
