@@ -165,9 +165,9 @@ def _remarked(regression: Regression) -> Regression:
         note(f"The negative binomial's alpha is {family.alpha:.4g}{as_poisson}.")
     if family and family.name == "poisson" and regression.is_overdispersed:
         note(
-            f"The counts vary {regression.overdispersion:.3g} times as much as a Poisson's. Moran's "
-            "test allows for that, but the model's own standard errors do not: fit a negative "
-            "binomial, with " + option("family", "negative_binomial") + "."
+            f"The counts vary {regression.overdispersion:.3g} times as much as a Poisson's. "
+            "Moran's test allows for that, but the model's own standard errors do not: fit a "
+            "negative binomial, with " + option("family", "negative_binomial") + "."
         )
     return regression
 

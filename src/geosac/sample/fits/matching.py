@@ -1,13 +1,15 @@
 """Which row of a frame each row of a fitted model is.
 
 The evidence is the model's labels, the ids that its own data share with the frame, and its
-variables, which may have been changed by a monotone function such as a log.
+variables, which may have been changed by a monotone function such as a log. Shared ids count
+first, then distinct values, then row numbers; the labels stand unless these contradict them.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Hashable, Iterator
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,9 @@ from geosac.sample.rows import by_label, by_position
 
 _CHANGES = (np.asarray, np.log, np.log1p, np.sqrt)
 
+Columns: TypeAlias = dict[Hashable, Floats]
+Matches: TypeAlias = list[tuple[Hashable, Ints]]  # a column's name, and the rows matched on it
+
 
 def match(
     frame: pd.DataFrame, variables: pd.DataFrame, data: pd.DataFrame, labelled: bool, what: str
@@ -28,47 +33,27 @@ def match(
 
     ``variables`` are its outcome and regressors, and ``data`` the columns that it was made from.
     """
-    positions, refusal = pd.Series(np.arange(len(variables)), variables.index), None
-    try:
-        placed = (
-            by_label(frame, positions, what) if labelled else by_position(frame, positions, what)
-        )
-        usual: Any = np.nan_to_num(placed.to_numpy(dtype=float).ravel(), nan=-1).astype(np.intp)
-    except ValueError as error:
-        usual, refusal = None, error
     numeric = {name: columns.numbers(c) for name, c in frame.items() if columns.is_numeric(c)}
     modelled = [columns.numbers(c) for _, c in variables.items()]
+    rematch = partial(_rematch, numeric, modelled[0], data, what)
+    on_ids, on_row_numbers = _by_shared_ids(frame, data)
+    usual = _by_labels(frame, variables, labelled, what)
 
-    shared = list(_by_shared_ids(frame, data))
-    trusted = [(name, rows) for name, rows, is_count in shared if not is_count]
-    if not trusted and usual is not None and _follows(numeric, modelled, usual, distinct=True):
+    if isinstance(usual, ValueError):  # the labels make no match, so other evidence must
+        if found := on_ids or list(_by_values(numeric, modelled)) or on_row_numbers:
+            return rematch(found)
+        raise usual
+    if on_ids:
+        return usual if _all_agree(on_ids, usual) else rematch(on_ids)
+    if _follows(numeric, modelled, usual, distinct=True):
         return usual
-    found = (
-        trusted or list(_by_values(numeric, modelled)) or [(name, rows) for name, rows, _ in shared]
-    )
-    agreed = usual is not None and bool(found) and all(_agree(rows, usual) for _, rows in found)
-    if agreed and trusted:
-        return usual
-    if found and not agreed:
-        name, rows = max(found, key=lambda each: np.sum(each[1] >= 0))
-        if not all(_agree(other, rows) for _, other in found) or _clash(numeric, data, rows):
-            raise _another_order(name, what)
-        # The outcome alone may have been shuffled on purpose.
-        alone = (
-            len(found) == 1
-            and name in numeric
-            and _same_values(numeric[name], np.sort(modelled[0]))
-        )
-        (warn if alone else note)(
-            f"The rows of {what} are not in the frame's order, and were matched on {show(name)}."
-        )
-        return rows
-    if refusal:
-        raise refusal
+    found = list(_by_values(numeric, modelled)) or on_row_numbers
+    if not _all_agree(found, usual):
+        return rematch(found)
     if (name := _clash(numeric, data, usual) or _reordered(numeric, modelled, usual)) is not None:
         raise _another_order(name, what)
     telling_labels = labelled and (frame.index.dtype.kind not in "iu" or frame.index.name)
-    if not (agreed or telling_labels or _follows(numeric, modelled[:1], usual, distinct=False)):
+    if not (found or telling_labels or _follows(numeric, modelled[:1], usual, distinct=False)):
         how = "row numbers" if labelled else "position"
         warn(
             f"The rows of {what} were matched to the frame's by {how} alone: "
@@ -78,14 +63,41 @@ def match(
     return usual
 
 
-def _agree(some: Ints, rows: Ints) -> bool:
-    """Whether ``rows`` has every match that ``some`` has."""
-    return bool(np.all((some == rows) | (some < 0)))
+def _by_labels(
+    frame: pd.DataFrame, variables: pd.DataFrame, labelled: bool, what: str
+) -> Ints | ValueError:
+    """The usual match, by label or else by position; or the reason why there is none."""
+    positions = pd.Series(np.arange(len(variables)), variables.index)
+    align = by_label if labelled else by_position
+    try:
+        placed = align(frame, positions, what)
+    except ValueError as refusal:
+        return refusal
+    return np.nan_to_num(placed.to_numpy(dtype=float).ravel(), nan=-1).astype(np.intp)
 
 
-def _by_shared_ids(frame: pd.DataFrame, data: pd.DataFrame) -> Iterator[tuple[Any, Ints, bool]]:
-    """For each column of distinct values that both have: its name, the match on it, and whether it
-    holds row numbers, which may have been given afresh."""
+def _rematch(numeric: Columns, y: Floats, data: pd.DataFrame, what: str, found: Matches) -> Ints:
+    """The fullest of these matches, in place of the usual one, if nothing contradicts it."""
+    name, rows = max(found, key=lambda each: np.sum(each[1] >= 0))
+    if not _all_agree(found, rows) or _clash(numeric, data, rows):
+        raise _another_order(name, what)
+    # The outcome alone may have been shuffled on purpose.
+    alone = len(found) == 1 and name in numeric and _same_values(numeric[name], np.sort(y))
+    tell = warn if alone else note
+    tell(f"The rows of {what} are not in the frame's order, and were matched on {show(name)}.")
+    return rows
+
+
+def _all_agree(found: Matches, rows: Ints) -> bool:
+    """Whether ``rows`` has every pair of rows that any of these matches has."""
+    return all(np.all((some == rows) | (some < 0)) for _, some in found)
+
+
+def _by_shared_ids(frame: pd.DataFrame, data: pd.DataFrame) -> tuple[Matches, Matches]:
+    """The match on each column of distinct values that both have: first those on ids, and then
+    those on row numbers, which may have been given afresh."""
+    on_ids: Matches = []
+    on_row_numbers: Matches = []
     for name in dict.fromkeys([*data.columns, *data.index.names]):
         if not isinstance(name, str) or not (name in frame.columns or name in frame.index.names):
             continue
@@ -99,10 +111,12 @@ def _by_shared_ids(frame: pd.DataFrame, data: pd.DataFrame) -> Iterator[tuple[An
             continue
         rows = there.get_indexer(here) if here.dtype.kind == "f" else ids.locate(here, there)
         if np.sum(rows >= 0) >= 0.9 * min(len(here), len(there)):
-            yield name, rows, there.dtype.kind in "iuf" and _is_even(np.sort(there.astype(float)))
+            numbered = there.dtype.kind in "iuf" and _is_even(np.sort(there.astype(float)))
+            (on_row_numbers if numbered else on_ids).append((name, rows))
+    return on_ids, on_row_numbers
 
 
-def _by_values(numeric: dict[Any, Floats], modelled: list[Floats]) -> Iterator[tuple[Any, Ints]]:
+def _by_values(numeric: Columns, modelled: list[Floats]) -> Iterator[tuple[Hashable, Ints]]:
     """The match on each column that holds a variable's distinct values, perhaps changed."""
     for values in modelled:
         ranked = np.sort(values)
@@ -143,9 +157,7 @@ def _is_monotone(column: Floats, values: Floats) -> bool:
     return np.array_equal(steps, rises != 0) and abs(rises.sum()) == steps.sum() > 0
 
 
-def _follows(
-    numeric: dict[Any, Floats], modelled: list[Floats], rows: Ints, distinct: bool
-) -> bool:
+def _follows(numeric: Columns, modelled: list[Floats], rows: Ints, distinct: bool) -> bool:
     """Whether a variable rises and falls with a column, so often that chance cannot explain it."""
     here = rows >= 0
     for values in (each[rows[here]] for each in modelled):
@@ -162,7 +174,7 @@ def _follows(
     return False
 
 
-def _clash(numeric: dict[Any, Floats], data: pd.DataFrame, rows: Ints) -> Any:
+def _clash(numeric: Columns, data: pd.DataFrame, rows: Ints) -> Hashable | None:
     """A column that has the same name and values in the model's data, but in other rows."""
     for name, whole in data.items():
         if isinstance(name, str) and name in numeric and columns.is_numeric(whole):
@@ -179,7 +191,7 @@ def _counts_rows(*sides: Floats) -> bool:
     return any(np.all(np.diff(side) == 1) for side in sides)
 
 
-def _reordered(numeric: dict[Any, Floats], modelled: list[Floats], rows: Ints) -> Any:
+def _reordered(numeric: Columns, modelled: list[Floats], rows: Ints) -> Hashable | None:
     """A column that holds a variable's values, ties and all, but in other rows."""
     for values in modelled if rows.min() >= 0 else ():
         if not _is_even(ranked := np.sort(values)):
@@ -189,7 +201,7 @@ def _reordered(numeric: dict[Any, Floats], modelled: list[Floats], rows: Ints) -
     return None
 
 
-def _another_order(name: Any, what: str) -> ValueError:
+def _another_order(name: Hashable, what: str) -> ValueError:
     return ValueError(
         f"The values of {show(name)} are in another order in {what} than in the frame. "
         "Fit the model again on the frame as it is now."
