@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from scipy import sparse
 
-    from geosac.weights.join.keys import Key
-
 
 class StatsmodelsFit(Protocol):
     """The result of ``fit()`` in statsmodels or mgwr."""
@@ -41,7 +39,7 @@ Weights: TypeAlias = (
 """A name such as "queen", a weights file, libpysal's weights, a table of links, or a matrix."""
 PanelWeights: TypeAlias = "Weights | Mapping[Any, Weights] | Callable[[pd.DataFrame], Weights]"
 """Weights for all periods, a mapping from each period, or a function of a period's rows."""
-Ids: TypeAlias = "Hashable | Key"
+Ids: TypeAlias = Hashable
 """A column's name, ``geosac.BY_INDEX`` or ``geosac.BY_POSITION``."""
 Unit: TypeAlias = "Ids | list[Hashable]"
 Bins: TypeAlias = "int | ArrayLike"
@@ -54,6 +52,7 @@ Transform: TypeAlias = Literal["o", "b", "r", "br", "d", "v", "eigen"]
 Islands: TypeAlias = Literal["keep", "drop", "raise"]
 NanPolicy: TypeAlias = Literal["raise", "omit"]
 Adjust: TypeAlias = Literal["fdr", "bonferroni"]
+Resample: TypeAlias = Literal["auto", "permutation", "normal", "sign", "population", "model"]
 Layout: TypeAlias = Literal["matrix", "links"]
 TestName: TypeAlias = Literal[
     "moran", "moran_exact", "moran_robust", "perm", "perm_sign", "perm_model", "gq_sp", "lr",

@@ -144,9 +144,9 @@ def test_a_new_premise_judges_every_column(monkeypatch):
     def judge(case):
         return Verdict(FAILS, f"{case.sample.subject}: {case.data.design().y[0]:.3f}", True)
 
-    method = catalogue._MORAN["randomization"]
+    method = catalogue.table.MORAN.methods["randomization"]
     added = replace(method, rests_on=(Premise("new", judge),))
-    monkeypatch.setitem(catalogue._MORAN, "randomization", added)
+    monkeypatch.setitem(catalogue.table.MORAN.methods, "randomization", added)
     frame, table = layer(60)
     table = table.filter(regex="noise|smooth")
     found = frame.sac.compare(table, "knn:4")

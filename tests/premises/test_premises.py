@@ -25,6 +25,7 @@ from geosac.premises.base import Case
 from geosac.premises.variances import EQUAL_VARIANCES
 from geosac.sample.inputs import Inputs
 from geosac.sample.options import Options
+from geosac.sample.rings import Rings
 
 OWN_PLACE, EQUAL = "each row is its own place", "equal variances"
 POPULATIONS, RATE = "counts have their populations", "a rate is a rate"
@@ -582,7 +583,7 @@ def test_unequal_variances_are_judged_with_an_adjustment_for_the_rings(fitted, r
     """Allowing for them gives p = 0.03, which passes for one ring, but not for the best of four."""
     z = norm.isf(0.03 / 2)
     sample = Stub(
-        regression=Stub(design=Stub(own=fitted), allowance=None),
+        regression=Stub(design=Stub(fitted_model=fitted), allowance=None),
         robust=Stub(variance=4.0, z=z),
         moments=Stub(variance=1.0),
     )
@@ -590,8 +591,9 @@ def test_unequal_variances_are_judged_with_an_adjustment_for_the_rings(fitted, r
         _found=lambda: True, alternative="two-sided", to_frame=lambda: pd.DataFrame({"z": [2 * z]})
     )
     signs = Stub(pvalue=0.03 * rings, _found=lambda: rings == 1)
-    made = Stub(sample=sample, nulls=dict.fromkeys(range(rings)))
-    case = Case(None, made, result, None, "correlogram", lambda _: signs)
+    tested = object.__new__(Rings)
+    vars(tested).update(sample=sample, nulls=dict.fromkeys(range(rings)))
+    case = Case(None, tested, result, None, "correlogram", lambda _: signs, None, True)
     assert EQUAL_VARIANCES.judge(case).state == state
 
 

@@ -14,9 +14,11 @@ from geosac.filters import filters_kept
 from geosac.parallel import limited_to
 
 if TYPE_CHECKING:
+    from geosac.catalogue import Test
+    from geosac.premises.base import R, T
     from geosac.sample.inputs import Inputs
 
-F = TypeVar("F", bound=Callable[..., Any])
+F = TypeVar("F", bound=Callable[..., object])
 
 _PARAMETERS = {
     "y": """y : str, Series, array or fitted model, default "resid"
@@ -82,11 +84,11 @@ def documented(method: F) -> F:
     return method
 
 
-def _considerate(method: Callable[..., Any]) -> Callable[..., Any]:
+def _considerate(method: Callable[..., object]) -> Callable[..., object]:
     """The method, keeping to its ``n_jobs`` and leaving the process's warning filters alone."""
 
     @wraps(method)
-    def call(*args: Any, **options: Any) -> Any:
+    def call(*args: object, **options: Any) -> object:
         with filters_kept, limited_to(options.get("n_jobs")):
             return method(*args, **options)
 
@@ -110,10 +112,8 @@ class Methods:
         shared = {f.name: arguments[f.name] for f in fields(Options) if f.name in arguments}
         return Inputs(self._frame, arguments.get("y"), arguments.get("w"), Options(**shared))
 
-    def _run(self, name: str, arguments: Mapping[str, Any]) -> Any:
+    def _run(self, test: Test[T, R], arguments: Mapping[str, object]) -> R:
         """Run a test of the catalogue with a method's ``locals()``."""
-        from geosac.catalogue import CATALOGUE
-
-        test, shared = CATALOGUE[name], dict(arguments)
-        own = {key: shared.pop(key) for key in test.options if key in shared}
-        return test(self._inputs(shared), **own)
+        shared = dict(arguments)
+        options = {key: shared.pop(key) for key in test.options if key in shared}
+        return test(self._inputs(shared), **options)

@@ -2,9 +2,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal
 
 from geosac.accessor.base import Methods, documented
+from geosac.arguments import (
+    Alternative,
+    Family,
+    Ids,
+    Islands,
+    NanPolicy,
+    Outcome,
+    Regressors,
+    Transform,
+    Unit,
+    Values,
+    Weights,
+)
 
 if TYPE_CHECKING:
     from geosac.arrays import Seed
@@ -15,20 +28,20 @@ class ClassicMethods(Methods):
     @documented
     def geary(
         self,
-        y: Any = "resid",
-        w: Any = None,
+        y: Outcome = "resid",
+        w: Weights | None = None,
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
-        method: str = "auto",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
+        method: Literal["auto", "randomization", "normal", "permutation"] = "auto",
         n_resamples: int = 9999,
         rng: Seed = None,
         n_jobs: int | None = -1,
@@ -60,25 +73,27 @@ class ClassicMethods(Methods):
         >>> round(result.statistic, 4), round(result.z, 3)
         (0.5405, 4.743)
         """
-        return self._run("geary", locals())
+        from geosac.catalogue.table import GEARY
+
+        return self._run(GEARY, locals())
 
     @documented
     def general_g(
         self,
-        y: Any = "resid",
-        w: Any = None,
+        y: Outcome = "resid",
+        w: Weights | None = None,
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
-        method: str = "auto",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
+        method: Literal["auto", "randomization", "permutation"] = "auto",
         n_resamples: int = 9999,
         rng: Seed = None,
         n_jobs: int | None = -1,
@@ -112,21 +127,23 @@ class ClassicMethods(Methods):
         >>> round(geosac.datasets.load("columbus").sac.general_g("CRIME").z, 3)
         4.638
         """
-        return self._run("general_g", locals())
+        from geosac.catalogue.table import GENERAL_G
+
+        return self._run(GENERAL_G, locals())
 
     @documented
     def join_counts(
         self,
-        y: Any,
-        w: Any = None,
+        y: Values,
+        w: Weights | None = None,
         *,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
-        method: str = "auto",
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
+        method: Literal["auto", "randomization", "permutation"] = "auto",
         n_resamples: int = 9999,
         rng: Seed = None,
         n_jobs: int | None = -1,
@@ -167,4 +184,6 @@ class ClassicMethods(Methods):
         >>> table["count"].tolist()
         [35.0, 29.0, 54.0]
         """
-        return self._run("join_counts", locals())
+        from geosac.catalogue.table import JOIN_COUNTS
+
+        return self._run(JOIN_COUNTS, locals())

@@ -2,9 +2,25 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Literal
 
 from geosac.accessor.base import Methods, documented
+from geosac.arguments import (
+    Alternative,
+    Family,
+    Ids,
+    Islands,
+    NanPolicy,
+    Outcome,
+    PanelWeights,
+    Regressors,
+    Resample,
+    Transform,
+    Unit,
+    Values,
+    Weights,
+)
 
 if TYPE_CHECKING:
     from geosac.arrays import Seed
@@ -16,21 +32,23 @@ class MoranMethods(Methods):
     @documented
     def moran(
         self,
-        y: Any = "resid",
-        w: Any = None,
+        y: Outcome = "resid",
+        w: Weights | None = None,
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        fitted_w: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
-        method: str = "auto",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        fitted_w: Weights | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
+        method: Literal[
+            "auto", "randomization", "normal", "exact", "robust", "population", "fitted"
+        ] = "auto",
         progress: bool = True,
     ) -> MoranResult:
         """Moran's I test of a variable, or of the residuals of a regression.
@@ -75,26 +93,28 @@ class MoranMethods(Methods):
           p-value      0.00452
         Positive spatial autocorrelation: neighbours are more alike than by chance (p = 0.00452).
         """
-        return self._run("moran", locals())
+        from geosac.catalogue.table import MORAN
+
+        return self._run(MORAN, locals())
 
     @documented
     def perm(
         self,
-        y: Any = "resid",
-        w: Any = None,
+        y: Outcome = "resid",
+        w: Weights | None = None,
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
         n_resamples: int = 9999,
-        resample: str = "auto",
+        resample: Resample = "auto",
         rng: Seed = None,
         n_jobs: int | None = -1,
         progress: bool = True,
@@ -137,27 +157,29 @@ class MoranMethods(Methods):
         corr      0.6838     0.0001
         rho       0.9347     0.0004
         """
-        return self._run("perm", locals())
+        from geosac.catalogue.table import PERM
+
+        return self._run(PERM, locals())
 
     @documented
     def panel_moran(
         self,
-        y: Any,
-        w: Any = None,
+        y: Outcome,
+        w: PanelWeights | None = None,
         *,
-        unit: Any,
-        time: Any,
-        effects: str | None = None,
-        x: Any = None,
+        unit: Hashable,
+        time: Hashable,
+        effects: Literal["unit", "time", "both"] | None = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
-        method: str = "auto",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
+        method: Literal["auto", "normal", "robust", "population", "persistent"] = "auto",
     ) -> PanelResult:
         """Ou, Zhao and Wang's Moran test for a panel in long form, balanced or not.
 
@@ -194,4 +216,6 @@ class MoranMethods(Methods):
         >>> result.n, len(result.by_period), result.pvalue < 0.001
         (480, 10, True)
         """
-        return self._run("panel_moran", locals())
+        from geosac.catalogue.table import PANEL_MORAN
+
+        return self._run(PANEL_MORAN, locals())

@@ -2,11 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
 from geosac.accessor.base import Methods, documented
+from geosac.arguments import (
+    Alternative,
+    Ids,
+    Islands,
+    NanPolicy,
+    Transform,
+    Unit,
+    Values,
+    Weights,
+)
 from geosac.messages import recording
 
 if TYPE_CHECKING:
@@ -18,13 +28,13 @@ class PairMethods(Methods):
     @documented
     def lag(
         self,
-        y: Any,
-        w: Any = None,
+        y: Values,
+        w: Weights | None = None,
         *,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        nan_policy: str = "raise",
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        nan_policy: NanPolicy = "raise",
     ) -> pd.Series:
         """The spatial lag: with row-standardised weights, the mean of each row's neighbours.
 
@@ -62,17 +72,17 @@ class PairMethods(Methods):
     @documented
     def bivariate(
         self,
-        a: Any,
-        b: Any,
-        w: Any = None,
+        a: Values,
+        b: Values,
+        w: Weights | None = None,
         *,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
-        method: str = "moran",
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
+        method: Literal["moran", "lee"] = "moran",
         n_resamples: int = 9999,
         rng: Seed = None,
     ) -> BivariateResult:
@@ -111,4 +121,6 @@ class PairMethods(Methods):
         >>> round(result.statistic, 3), result.pvalue < 0.05
         (-0.429, True)
         """
-        return self._run("bivariate", locals() | {"y": a})
+        from geosac.catalogue.table import BIVARIATE
+
+        return self._run(BIVARIATE, locals() | {"y": a})

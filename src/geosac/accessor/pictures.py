@@ -5,36 +5,46 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from geosac.accessor.base import Methods, documented
+from geosac.arguments import (
+    Alternative,
+    Colors,
+    Family,
+    Ids,
+    Islands,
+    Legend,
+    NanPolicy,
+    Outcome,
+    Regressors,
+    Transform,
+    Unit,
+    Values,
+    Weights,
+)
 from geosac.files import PathLike
 
 if TYPE_CHECKING:
+    import folium
     from matplotlib.axes import Axes
 
     from geosac.report.page import Report
-
-
-def _looking(title: str | None, colors: Any, legend: bool | str) -> Any:
-    from geosac.plots.look import looking  # only now, since it loads matplotlib
-
-    return looking(title, colors, legend)
 
 
 class PictureMethods(Methods):
     @documented
     def plot_residuals(
         self,
-        y: Any = "resid",
+        y: Outcome = "resid",
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        nan_policy: str = "omit",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        nan_policy: NanPolicy = "omit",
         ax: Axes | None = None,
         title: str | None = None,
-        colors: Any = None,
-        legend: bool | str = True,
+        colors: Colors | None = None,
+        legend: Legend = True,
     ) -> Axes:
         """Map residuals: red above zero, blue below, white within half a standard deviation.
 
@@ -61,27 +71,28 @@ class PictureMethods(Methods):
         >>> gdf.sac.plot_residuals("CRIME ~ INC + HOVAL").figure.savefig("residuals.png")
         """
         from geosac import figures
+        from geosac.plots.look import looking
 
         data = self._inputs(locals())
-        with _looking(title, colors, legend):
+        with looking(title, colors, legend):
             return figures.residual_map(data, ax)
 
     @documented
     def explore_residuals(
         self,
-        y: Any = "resid",
+        y: Outcome = "resid",
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        nan_policy: str = "omit",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        nan_policy: NanPolicy = "omit",
         title: str | None = None,
-        colors: Any = None,
-        legend: bool | str = True,
+        colors: Colors | None = None,
+        legend: Legend = True,
         **kwargs: Any,
-    ) -> Any:
+    ) -> folium.Map:
         """The map of `plot_residuals`, to pan and hover over. It needs ``geosac[explore]``.
 
         Each place's tooltip gives its name, value, residual and class.
@@ -113,30 +124,31 @@ class PictureMethods(Methods):
         >>> gdf.sac.explore_residuals("CRIME ~ INC + HOVAL").save("residuals.html")
         """
         from geosac import figures
+        from geosac.plots.look import looking
 
         data = self._inputs(locals())
-        with _looking(title, colors, legend):
+        with looking(title, colors, legend):
             return figures.residual_web_map(data, kwargs)
 
     @documented
     def plot_scatter(
         self,
-        y: Any = "resid",
-        w: Any = None,
+        y: Outcome = "resid",
+        w: Weights | None = None,
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        islands: str = "keep",
-        nan_policy: str = "raise",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
         ax: Axes | None = None,
         title: str | None = None,
-        colors: Any = None,
-        legend: bool | str = True,
+        colors: Colors | None = None,
+        legend: Legend = True,
     ) -> Axes:
         """The Moran scatterplot: standardised residuals against their spatial lag.
 
@@ -164,22 +176,23 @@ class PictureMethods(Methods):
         >>> ax = gdf.sac.plot_scatter("CRIME", "knn:4")
         """
         from geosac import figures
+        from geosac.plots.look import looking
 
         data = self._inputs(locals())
-        with _looking(title, colors, legend):
+        with looking(title, colors, legend):
             return figures.moran_scatter(data, ax)
 
     @documented
     def plot_weights(
         self,
-        w: Any = None,
+        w: Weights | None = None,
         *,
-        unit: Any = None,
-        id: Any = None,
+        unit: Unit | None = None,
+        id: Ids | None = None,
         ax: Axes | None = None,
         title: str | None = None,
-        colors: Any = None,
-        legend: bool | str = True,
+        colors: Colors | None = None,
+        legend: Legend = True,
     ) -> Axes:
         """Draw the links over the map, with islands marked.
 
@@ -200,29 +213,30 @@ class PictureMethods(Methods):
         >>> ax = gdf.sac.plot_weights("knn:3")
         """
         from geosac import figures
+        from geosac.plots.look import looking
 
         data = self._inputs(locals())
-        with _looking(title, colors, legend):
+        with looking(title, colors, legend):
             return figures.link_map(data, ax)
 
     @documented
     def report(
         self,
-        y: Any = "resid",
-        w: Any = None,
+        y: Outcome = "resid",
+        w: Weights | None = None,
         *,
         path: PathLike | None = None,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        fitted_w: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        fitted_w: Weights | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
         n_resamples: int = 9999,
         rng: int = 0,
     ) -> Report:

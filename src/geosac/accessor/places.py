@@ -2,9 +2,25 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal
 
 from geosac.accessor.base import Methods, documented
+from geosac.arguments import (
+    Adjust,
+    Alternative,
+    Bins,
+    Family,
+    Ids,
+    Islands,
+    NanPolicy,
+    Outcome,
+    Regressors,
+    Resample,
+    Transform,
+    Unit,
+    Values,
+    Weights,
+)
 
 if TYPE_CHECKING:
     from geosac.arrays import Seed
@@ -17,20 +33,20 @@ class PlaceMethods(Methods):
     @documented
     def regions(
         self,
-        y: Any = "resid",
-        w: Any = None,
+        y: Outcome = "resid",
+        w: Weights | None = None,
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
-        shape: str = "circle",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
+        shape: Literal["circle", "connected"] = "circle",
         max_share: float = 0.25,
         n_resamples: int = 999,
         alpha: float = 0.05,
@@ -74,26 +90,28 @@ class PlaceMethods(Methods):
         >>> result.reading.partition(". ")[0]
         'Around Robeson, 4 units had 107 cases where 58 were expected (p = 0.001)'
         """
-        return self._run("regions", locals())
+        from geosac.catalogue.table import REGIONS
+
+        return self._run(REGIONS, locals())
 
     @documented
     def local_moran(
         self,
-        y: Any = "resid",
-        w: Any = None,
+        y: Outcome = "resid",
+        w: Weights | None = None,
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
-        method: str = "permutation",
-        adjust: str | None = "fdr",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
+        method: Literal["permutation", "exact"] = "permutation",
+        adjust: Adjust | None = "fdr",
         alpha: float = 0.05,
         n_resamples: int | None = None,
         rng: Seed = None,
@@ -135,26 +153,28 @@ class PlaceMethods(Methods):
         >>> gdf.join(result.to_frame()).loc[15, "cluster"]
         'High-High'
         """
-        return self._run("local_moran", locals())
+        from geosac.catalogue.table import LOCAL_MORAN
+
+        return self._run(LOCAL_MORAN, locals())
 
     @documented
     def hot_spots(
         self,
-        y: Any = "resid",
-        w: Any = None,
+        y: Outcome = "resid",
+        w: Weights | None = None,
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
-        adjust: str | None = "fdr",
-        self_weight: Any = None,
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
+        adjust: Adjust | None = "fdr",
+        self_weight: Values | None = None,
     ) -> HotSpotResult:
         """Getis and Ord's Gi*, which is ArcMap's Hot Spot Analysis.
 
@@ -184,28 +204,30 @@ class PlaceMethods(Methods):
         >>> gdf.sac.hot_spots("CRIME").statistic.head(2).round(3).tolist()
         [-1.433, -1.34]
         """
-        return self._run("hot_spots", locals())
+        from geosac.catalogue.table import HOT_SPOTS
+
+        return self._run(HOT_SPOTS, locals())
 
     @documented
     def correlogram(
         self,
-        y: Any = "resid",
-        bins: Any = 10,
+        y: Outcome = "resid",
+        bins: Bins = 10,
         *,
-        kind: str = "distance",
-        w: Any = None,
-        x: Any = None,
+        kind: Literal["distance", "order"] = "distance",
+        w: Weights | None = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        fitted_w: Any = None,
-        id: Any = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        fitted_w: Weights | None = None,
+        id: Ids | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
         n_resamples: int = 999,
-        resample: str = "auto",
+        resample: Resample | Literal["fitted"] = "auto",
         rng: Seed = None,
         n_jobs: int | None = -1,
         progress: bool = True,
@@ -251,4 +273,6 @@ class PlaceMethods(Methods):
         >>> gdf.sac.correlogram("CRIME", 4, kind="order", rng=1).reading
         'Positive spatial autocorrelation reaches about 1 step (p = 0.001 for the whole curve).'
         """
-        return self._run("correlogram", locals())
+        from geosac.catalogue.table import CORRELOGRAM
+
+        return self._run(CORRELOGRAM, locals())

@@ -2,11 +2,24 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
 from geosac.accessor.base import Methods, documented
+from geosac.arguments import (
+    Alternative,
+    Family,
+    Ids,
+    Islands,
+    NanPolicy,
+    Outcome,
+    Regressors,
+    Transform,
+    Unit,
+    Values,
+    Weights,
+)
 
 if TYPE_CHECKING:
     from geosac.arrays import Seed
@@ -21,14 +34,14 @@ class RegressionMethods(Methods):
     @documented
     def residuals(
         self,
-        y: Any,
+        y: Outcome,
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        nan_policy: str = "raise",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        nan_policy: NanPolicy = "raise",
     ) -> pd.Series:
         """The residuals of `y`: least-squares, weighted, or for counts Pearson's.
 
@@ -59,19 +72,19 @@ class RegressionMethods(Methods):
     @documented
     def gq_sp(
         self,
-        y: Any = "resid",
-        w: Any = None,
+        y: Outcome = "resid",
+        w: Weights | None = None,
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
         drop: float = 1 / 3,
     ) -> GQResult:
         """Mur's GQ_sp test, which is exactly F under normal errors. For up to 10,000 units.
@@ -100,26 +113,28 @@ class RegressionMethods(Methods):
         >>> round(result.statistic, 4), result.df, round(result.pvalue, 4)
         (0.2808, (13, 13), 0.0147)
         """
-        return self._run("gq_sp", locals())
+        from geosac.catalogue.table import GQ_SP
+
+        return self._run(GQ_SP, locals())
 
     @documented
     def lr(
         self,
-        y: Any = "resid",
-        w: Any = None,
+        y: Outcome = "resid",
+        w: Weights | None = None,
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
-        model: str = "sar",
-        method: str = "chi2",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
+        model: Literal["sar", "sma"] = "sar",
+        method: Literal["chi2", "simulated"] = "chi2",
         bounds: tuple[float, float] | None = None,
         n_resamples: int = 999,
         rng: Seed = None,
@@ -153,24 +168,26 @@ class RegressionMethods(Methods):
         >>> round(result.coefficient, 4), round(result.statistic, 4)
         (0.5468, 7.2556)
         """
-        return self._run("lr", locals())
+        from geosac.catalogue.table import LR
+
+        return self._run(LR, locals())
 
     @documented
     def nn_regression(
         self,
-        y: Any = "resid",
-        w: Any = "knn:1",
+        y: Outcome = "resid",
+        w: Weights = "knn:1",
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
         lag_intercept: bool | None = None,
     ) -> NNResult:
         """Smith's heuristic: regress residuals on those of their nearest neighbours.
@@ -201,24 +218,26 @@ class RegressionMethods(Methods):
         >>> gdf.sac.nn_regression("CRIME ~ INC + HOVAL", lag_intercept=False).df
         48
         """
-        return self._run("nn_regression", locals())
+        from geosac.catalogue.table import NN_REGRESSION
+
+        return self._run(NN_REGRESSION, locals())
 
     @documented
     def lm_tests(
         self,
-        y: Any = "resid",
-        w: Any = None,
+        y: Outcome = "resid",
+        w: Weights | None = None,
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
     ) -> ScoresResult:
         """Rao's score (Lagrange multiplier) tests: which spatial model to fit next.
 
@@ -244,23 +263,25 @@ class RegressionMethods(Methods):
         >>> gdf.sac.lm_tests("CRIME ~ INC + HOVAL", "knn:4").suggestion
         'lag'
         """
-        return self._run("lm_tests", locals())
+        from geosac.catalogue.table import LM_TESTS
+
+        return self._run(LM_TESTS, locals())
 
     @documented
     def coefficients(
         self,
-        y: Any,
-        w: Any = None,
+        y: Outcome,
+        w: Weights | None = None,
         *,
-        x: Any = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        islands: str = "keep",
-        nan_policy: str = "raise",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
         level: float = 0.95,
         progress: bool = True,
     ) -> CoefficientsResult:
@@ -298,20 +319,22 @@ class RegressionMethods(Methods):
         >>> gdf.sac.coefficients("CRIME ~ INC + HOVAL").to_frame()["estimate"].round(3).tolist()
         [68.619, -1.597, -0.274]
         """
-        return self._run("coefficients", locals())
+        from geosac.catalogue.table import COEFFICIENTS
+
+        return self._run(COEFFICIENTS, locals())
 
     @documented
     def to_spreg(
         self,
-        y: Any,
-        w: Any = None,
+        y: Outcome,
+        w: Weights | None = None,
         *,
-        x: Any = None,
-        unit: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        islands: str = "keep",
-        nan_policy: str = "raise",
+        x: Regressors | None = None,
+        unit: Unit | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
     ) -> dict[str, Any]:
         """The arguments of a spreg model, with the data and the weights in one order.
 

@@ -2,36 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Literal
 
 import pandas as pd
 
 from geosac.accessor.base import Methods, documented
+from geosac.arguments import (
+    Adjust,
+    Alternative,
+    Family,
+    Ids,
+    Islands,
+    NanPolicy,
+    Outcome,
+    Regressors,
+    TestName,
+    Transform,
+    Unit,
+    Values,
+    Weights,
+)
 
 
 class TableMethods(Methods):
     @documented
     def compare(
         self,
-        y: Any = "resid",
-        w: Any = None,
+        y: Outcome | Sequence[Outcome] | pd.DataFrame = "resid",
+        w: Weights | Sequence[Weights] | Mapping[str, Weights] | None = None,
         *,
-        tests: str | Sequence[str] = ("moran",),
-        by: Any = None,
+        tests: TestName | Sequence[TestName] = ("moran",),
+        by: Hashable | list[Hashable] | None = None,
         power: float | Sequence[float] | None = None,
-        adjust: str | None = None,
-        x: Any = None,
+        adjust: Adjust | Literal["holm"] | None = None,
+        x: Regressors | None = None,
         intercept: bool = True,
-        family: str | None = None,
-        exposure: Any = None,
-        unit: Any = None,
-        fitted_w: Any = None,
-        id: Any = None,
-        transform: str | None = None,
-        alternative: str = "two-sided",
-        islands: str = "keep",
-        nan_policy: str = "raise",
+        family: Family | None = None,
+        exposure: Values | None = None,
+        unit: Unit | None = None,
+        fitted_w: Weights | None = None,
+        id: Ids | None = None,
+        transform: Transform | None = None,
+        alternative: Alternative = "two-sided",
+        islands: Islands = "keep",
+        nan_policy: NanPolicy = "raise",
         **test_options: Any,
     ) -> pd.DataFrame:
         """Run tests over several variables, weights, powers or groups, into one tidy table.

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
 from geosac.accessor.base import Methods, documented
+from geosac.arguments import Ids, Layout, NanPolicy, Transform, Weights
 from geosac.files import PathLike
 
 if TYPE_CHECKING:
@@ -23,13 +24,13 @@ class WeightsMethods(Methods):
         threshold: float | None = None,
         power: float = 1,
         tolerance: float | None = None,
-        ties: str = "break",
+        ties: Literal["break", "all"] = "break",
         symmetric: bool = False,
         attach_islands: bool = False,
         on: str | Sequence[str] | None = None,
         within: str | None = None,
         z: bool = False,
-        transform: str = "r",
+        transform: Transform = "r",
     ) -> Graph:
         """Build spatial weights.
 
@@ -94,7 +95,7 @@ class WeightsMethods(Methods):
 
     @documented
     def describe_weights(
-        self, w: Any = None, *, id: Any = None, transform: str | None = None
+        self, w: Weights | None = None, *, id: Ids | None = None, transform: Transform | None = None
     ) -> pd.Series:
         """Summarise weights: links, neighbour counts, islands, components and symmetry.
 
@@ -123,11 +124,11 @@ class WeightsMethods(Methods):
         self,
         path: PathLike,
         *,
-        id: Any = None,
+        id: Ids | None = None,
         format: str | None = None,
-        layout: str | None = None,
+        layout: Layout | None = None,
         weight_column: str | None = None,
-        nan_policy: str = "raise",
+        nan_policy: NanPolicy = "raise",
         encoding: str | None = None,
         separator: str | None = None,
         decimal: str | None = None,
@@ -173,14 +174,14 @@ class WeightsMethods(Methods):
     @documented
     def write_weights(
         self,
-        w: Any,
+        w: Weights,
         path: PathLike,
         *,
-        id: Any = None,
-        joined_on: Any = None,
-        transform: str | None = None,
+        id: Ids | None = None,
+        joined_on: Ids | None = None,
+        transform: Transform | None = None,
         format: str | None = None,
-        layout: str | None = None,
+        layout: Layout | None = None,
     ) -> None:
         """Write weights to a file, under this frame's ids.
 

@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from geosac import columns
+from geosac.arguments import Outcome
 from geosac.arrays import Floats, Ints
+from geosac.sample.design import Design
 from geosac.sample.options import Options
 from geosac.sample.rows import by_label, by_position
 
@@ -40,7 +42,7 @@ class Numbers(NamedTuple):
         return Numbers(self.table.iloc[rows, self.places], self.which, np.arange(len(self.which)))
 
     def blocks(
-        self, cells: int, design: Callable[[int], Any]
+        self, cells: int, design: Callable[[int], Design | ValueError]
     ) -> Iterator[tuple[Ints, list[str], Floats]]:
         """Some outcomes' numbers, their names, and their values as columns."""
         size = int(np.clip(cells // max(len(self.table), 1), 1, _MOST))
@@ -53,18 +55,19 @@ class Numbers(NamedTuple):
             coded = columns.with_no_data_codes(values)
             values = np.array(values, order="F") if coded.any() else np.asfortranarray(values)
             for j in np.flatnonzero(coded):
-                values[:, j] = getattr(design(which[j]), "y", np.nan)  # it reads codes for no data
+                read = design(which[j])  # it knows the codes for no data
+                values[:, j] = read.y if isinstance(read, Design) else np.nan
             yield which, ["y" if name is None else str(name) for name in block.columns], values
 
 
-def listed(value: Any) -> list[Any]:
+def listed(value: object) -> list[Any]:
     return list(value) if isinstance(value, list | tuple | pd.Index) else [value]
 
 
-def outcomes_of(frame: pd.DataFrame, y: Any) -> list[Any]:
+def outcomes_of(frame: pd.DataFrame, y: object) -> list[Outcome]:
     """A table of several variables gives a Column for each."""
     floats = isinstance(y, list) and bool(y) and all(isinstance(value, float) for value in y)
-    found: list[Any] = []
+    found: list[Outcome] = []
     for each in [y] if floats or columns.has(frame, y) else listed(y):
         if isinstance(each, pd.DataFrame | np.ndarray) and each.ndim == 2 and each.shape[1] != 1:
             table = (by_label if isinstance(each, pd.DataFrame) else by_position)(frame, each, "y")
@@ -74,7 +77,7 @@ def outcomes_of(frame: pd.DataFrame, y: Any) -> list[Any]:
     return found
 
 
-def relabelled(frame: pd.DataFrame, y: Any) -> list[pd.DataFrame]:
+def relabelled(frame: pd.DataFrame, y: object) -> list[pd.DataFrame]:
     """Some columns of each Series or table whose rows had to be put in the frame's order."""
     given = (pd.DataFrame(each) for each in listed(y) if isinstance(each, pd.Series | pd.DataFrame))
     return [
@@ -84,14 +87,14 @@ def relabelled(frame: pd.DataFrame, y: Any) -> list[pd.DataFrame]:
     ][:_MOST_CHECKED]
 
 
-def label(outcome: Any) -> str:
+def label(outcome: Outcome) -> str:
     """For one that could not be read."""
     if isinstance(outcome, Column):
         return str(outcome.table.columns[outcome.place])
     return outcome if isinstance(outcome, str) else "y"
 
 
-def numbers_among(frame: pd.DataFrame, outcomes: list[Any], options: Options) -> list[Numbers]:
+def numbers_among(frame: pd.DataFrame, outcomes: list[Outcome], options: Options) -> list[Numbers]:
     """Those that are fitted by least squares, just as they are stored, table by table."""
     if any(given is not None for given in (options.family, options.exposure, options.unit)):
         return []

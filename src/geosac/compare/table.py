@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ import shapely
 
 from geosac import columns
 from geosac.advice import message_of
+from geosac.arguments import Ids, Outcome
 from geosac.arrays import Ints
 from geosac.catalogue import TESTS, bind
 from geosac.compare.outcomes import (
@@ -28,12 +29,12 @@ from geosac.compare.outcomes import (
 from geosac.compare.together import Together
 from geosac.messages import check_choice, recording, show
 from geosac.premises.draws import Floor
-from geosac.results.base import LEVEL
+from geosac.results.base import LEVEL, Result
 from geosac.sample import variables
 from geosac.sample.core import Sample
 from geosac.sample.design import Design
-from geosac.sample.inputs import Inputs
-from geosac.sample.options import Options
+from geosac.sample.inputs import Inputs, Resolver
+from geosac.sample.options import GivenWeights, Options
 from geosac.sample.rows import check_labels
 from geosac.stats.pvalues import adjusted
 from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
@@ -45,7 +46,10 @@ _MOST_FOR_ALL_PAIRS = 2000
 _LEADING = ["variable", "weights", "power", "test", "statistic", "pvalue", "adjusted"]
 _TRAILING = ["n", "method", "alternative", "description", "caution", "problem"]
 
-Row = tuple[dict[str, Any], Floor | None, str]  # the cells, the least p-value, and any failure
+T = TypeVar("T")
+Group = dict[Hashable, object]
+Cells = dict[str, object]
+Row = tuple[Cells, Floor | None, str]  # the cells, the least p-value, and any failure
 
 
 def default_weights(frame: pd.DataFrame) -> list[str]:
@@ -63,8 +67,9 @@ def default_weights(frame: pd.DataFrame) -> list[str]:
 
 
 def compare(
-    data: Inputs, tests: Any, by: Any, power: Any, adjust: str | None, extras: dict[str, Any]
-) -> pd.DataFrame:
+    data: Inputs, tests: str | Sequence[str], by: Hashable | list[Hashable],
+    power: float | Sequence[float] | None, adjust: str | None, extras: Mapping[str, object],
+) -> pd.DataFrame:  # fmt: skip
     frame, y, w, options = data.frame, data.y, data.w, data.options
     check_choice("adjust", adjust, (None, "holm", "fdr", "bonferroni"))
     runners = bind(listed(tests), extras)
@@ -76,9 +81,10 @@ def compare(
 
     if options.fitted_w is None:  # whichever of them a spatial model was fitted with
         options = replace(options, fitted_w=tuple(weights.values()))
-    numbers, ways = numbers_among(frame, outcomes, options), {TESTS[t].resolve for t in runners}
+    numbers = numbers_among(frame, outcomes, options)
+    resolvers = {TESTS[test].resolve for test in runners}
     apart = sorted(set(range(len(outcomes))).difference(*(each.which.tolist() for each in numbers)))
-    records, failures, drawn = [], [], []
+    records, failures = [], []
     with recording():
         warn_if_id_is_unused(options.id, weights.values())
         sources = {name: _Weights(frame, each, options, by) for name, each in weights.items()}
@@ -86,7 +92,7 @@ def compare(
             part = Inputs(frame if by is None else frame.iloc[rows], None, None, options)
             within = None if by is None else rows
             design = partial(_design_of, frame, outcomes, options, within)
-            designs = {(i, way): design(i, way) for i in apart for way in ways}
+            designs = {key: design(*key) for key in product(apart, resolvers)}
             tables = numbers if by is None else [each.take(rows) for each in numbers]
             for name, source in sources.items():
                 aligned = _attempt(source.on, rows, part)
@@ -102,33 +108,29 @@ def compare(
                     shared = {}
                     for test, run in runners.items():
                         if (row := done[k].pop((i, test), None)) is None:
-                            if (way := TESTS[test].resolve) not in shared:
-                                own = designs.get((i, way)) or design(i, way)
-                                shared[way] = own, _attempt(_prepared, own, under[k])
-                            own, prepared = shared[way]
-                            row = _row(getattr(own, "name", label(each)), _attempt(run, prepared))
+                            if (resolve := TESTS[test].resolve) not in shared:
+                                read = designs.get((i, resolve)) or design(i, resolve)
+                                variable = read.name if isinstance(read, Design) else label(each)
+                                shared[resolve] = variable, _attempt(_prepared, read, under[k])
+                            variable, inputs = shared[resolve]
+                            row = _row(variable, _attempt(run, inputs))
                         record, floor, failure = row
-                        record |= {"weights": name, "test": test} | (
-                            {} if b is None else {"power": b}
-                        )
-                        records.append((group, record))
-                        drawn.append(floor)
+                        record |= {"weights": name, "test": test}
+                        record |= {} if b is None else {"power": b}
+                        records.append((group, record, floor))
                         if failure:
-                            where = [f"{key} {show(value)}" for key, value in group.items()]
-                            failures.append(
-                                ", ".join([*where, f"weights {show(name)}: "]) + failure
-                            )
+                            where = "".join(f"{key} {show(v)}, " for key, v in group.items())
+                            failures.append(f"{where}weights {show(name)}: " + failure)
     if len(failures) == len(records):
         raise ValueError(failures[0])
-    return _table(records, drawn, adjust)
+    return _table(records, adjust)
 
 
-def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
+def _attempt(function: Callable[..., T], *arguments: object) -> T | ValueError:
     """Its value, or the ValueError that it raises or that is among its arguments."""
+    failed = next((each for each in arguments if isinstance(each, ValueError)), None)
     try:
-        return next((a for a in arguments if isinstance(a, ValueError)), None) or function(
-            *arguments
-        )
+        return failed or function(*arguments)
     except ValueError as error:
         return error
 
@@ -137,17 +139,22 @@ def _prepared(design: Design, data: Inputs) -> Inputs:
     return data.of(design)
 
 
-def _check_labels(tables: list[pd.DataFrame], data: Any, designs: Iterator[Any]) -> None:
+def _check_labels(
+    tables: list[pd.DataFrame], data: Inputs | ValueError, designs: Iterator[Design | ValueError]
+) -> None:
     """A design has lost the labels that its sample would check. Any one sample serves for all."""
+    if not tables or isinstance(data, ValueError):
+        return
     samples = (_attempt(Inputs.sample, _attempt(_prepared, each, data)) for each in designs)
-    if tables and (sample := next((s for s in samples if isinstance(s, Sample)), None)):
+    if sample := next((s for s in samples if isinstance(s, Sample)), None):
         for table in tables:
             check_labels(data.frame, table, data.options, sample)
 
 
 def _together(
-    runners: dict[str, Any], data: Inputs | ValueError, design: Any, tables: list[Numbers]
-) -> dict[tuple[int, str], Row]:
+    runners: Mapping[str, partial[Result]], data: Inputs | ValueError,
+    design: Callable[[int], Design | ValueError], tables: list[Numbers],
+) -> dict[tuple[int, str], Row]:  # fmt: skip
     """The rows that can be made for many columns at once, by outcome and test."""
     if isinstance(data, ValueError):
         return {}
@@ -160,15 +167,15 @@ def _together(
 
 
 def _design_of(
-    frame: pd.DataFrame, outcomes: list[Any], options: Options, rows: Ints | None, i: int,
-    resolve: Callable[..., Design] = variables.resolve,
+    frame: pd.DataFrame, outcomes: list[Outcome], options: Options, rows: Ints | None, i: int,
+    resolve: Resolver = variables.resolve,
 ) -> Design | ValueError:  # fmt: skip
-    y = outcomes[i].series if isinstance(outcomes[i], Column) else outcomes[i]
+    y = each.series if isinstance(each := outcomes[i], Column) else each
     return _attempt(_design, resolve, frame, y, options, rows)
 
 
 def _design(
-    resolve: Callable[..., Design], frame: pd.DataFrame, y: Any, options: Options, rows: Ints | None
+    resolve: Resolver, frame: pd.DataFrame, y: Outcome, options: Options, rows: Ints | None
 ) -> Design:
     if rows is None:
         return resolve(frame, y, options)
@@ -182,7 +189,7 @@ def _design(
     return resolve(frame.iloc[rows], y, replace(options, exposure=exposure))
 
 
-def _row(variable: str, result: Any) -> Row:
+def _row(variable: str, result: Result | ValueError) -> Row:
     if isinstance(result, ValueError):
         return {"problem": str(result), "variable": variable}, None, message_of(result)
     caution = {"caution": str(result.caution)} if result.caution else {}
@@ -193,22 +200,20 @@ def _row(variable: str, result: Any) -> Row:
 class _Weights:
     """Weights handed in are joined once and cut to each group; named ones are built within it."""
 
-    def __init__(self, frame: pd.DataFrame, w: Any, options: Options, by: Any) -> None:
+    def __init__(self, frame: pd.DataFrame, w: GivenWeights, options: Options, by: object) -> None:
         self.frame, self.options = frame, options
         self.w = w if is_built(w) else load(w, options.transform)
         self.built: tuple[pd.DataFrame, Aligned] | None = None
-        self.whole = (
-            None
-            if is_built(w) or options.unit is not None
-            else _on_whole(frame, self.w, options.id, by)
-        )
+        self.whole: Aligned | None = None
+        if isinstance(self.w, Source) and options.unit is None:
+            self.whole = _on_whole(frame, self.w, options.id, by)
 
     def on(self, rows: Ints, group: Inputs) -> Aligned:
         if self.options.unit is not None:
             return group.under(self.w).weights()
         if self.whole:
             return self.whole.take(rows)
-        if is_built(self.w):
+        if not isinstance(self.w, Source):
             part = group.frame
             if not (self.built and same_shapes(self.built[0], part)):  # as in a long frame
                 self.built = part, align(part, self.w, omit=self.options.omit)
@@ -216,7 +221,7 @@ class _Weights:
         return joined(Pairing(group.frame, self.w, whole=self.frame), self.options.id)
 
 
-def _on_whole(frame: pd.DataFrame, source: Source, id: Any, by: Any) -> Aligned | None:
+def _on_whole(frame: pd.DataFrame, source: Source, id: Ids | None, by: object) -> Aligned | None:
     """The weights joined once, to be cut to each group; or None if, as in a long frame, the groups
     repeat the units and each must be joined apart."""
     if by is not None and len(frame) >= 1.5 * len(source.links.ids):
@@ -229,7 +234,7 @@ def _on_whole(frame: pd.DataFrame, source: Source, id: Any, by: Any) -> Aligned 
         return None
 
 
-def _named(w: Any) -> dict[Any, Any]:
+def _named(w: object) -> dict[Hashable, GivenWeights]:
     if isinstance(w, Mapping):
         return dict(w)
     return {
@@ -238,7 +243,7 @@ def _named(w: Any) -> dict[Any, Any]:
     }
 
 
-def _groups(frame: pd.DataFrame, by: Any) -> Iterator[tuple[dict[Any, Any], Ints]]:
+def _groups(frame: pd.DataFrame, by: object) -> Iterator[tuple[Group, Ints]]:
     if by is None:
         yield {}, np.arange(len(frame))
         return
@@ -250,20 +255,16 @@ def _groups(frame: pd.DataFrame, by: Any) -> Iterator[tuple[dict[Any, Any], Ints
         yield dict(zip(names, values, strict=True)), part.index.to_numpy()
 
 
-def _table(
-    records: list[tuple[dict[Any, Any], dict[str, Any]]],
-    drawn: list[Floor | None],
-    adjust: str | None,
-) -> pd.DataFrame:
-    groups, results = (pd.DataFrame(list(part)) for part in zip(*records, strict=True))
+def _table(records: list[tuple[Group, Cells, Floor | None]], adjust: str | None) -> pd.DataFrame:
+    keys, cells, floors = zip(*records, strict=True)
+    groups, results = pd.DataFrame(list(keys)), pd.DataFrame(list(cells))
     if adjust:
         results["adjusted"] = adjusted(results["pvalue"].to_numpy(dtype=float), adjust)
         tests = int(results["pvalue"].count())
         for row in np.flatnonzero(results["adjusted"] > LEVEL):
-            if (floor := drawn[row]) and (
-                verdict := floor.among(tests, results["pvalue"][row])
-            ).matters:
-                said = records[row][1].get("caution", "")
+            verdict = floors[row] and floors[row].among(tests, results["pvalue"][row])
+            if verdict and verdict.matters:
+                said = cells[row].get("caution", "")
                 results.loc[row, "caution"] = f"{said} {verdict.detail}".strip()
     if "problem" in results:
         results["n"] = results["n"].astype("Int64")

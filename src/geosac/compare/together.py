@@ -10,17 +10,18 @@ from __future__ import annotations
 import numbers
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import compress
-from typing import Any
 
 import numpy as np
 
 from geosac.arrays import Floats, Ints
-from geosac.catalogue import _CHECKING, CATALOGUE, Test
+from geosac.catalogue.runner import Test, pvalues_for_premise
 from geosac.compare.outcomes import Numbers
-from geosac.inference import many
-from geosac.premises.base import Call, Cases
+from geosac.premises.base import Cases
+from geosac.results.base import Result
 from geosac.sample.batch import Batch, Shared
+from geosac.sample.core import Sample
 from geosac.sample.design import Design
 from geosac.sample.inputs import Inputs
 
@@ -32,21 +33,21 @@ _MOST_KEPT = 8  # sets of rows
 class Together:
     """``data`` has the weights, and ``design`` gives an outcome's design or its ValueError."""
 
-    test: Test
-    own: dict[str, Any]
+    test: Test[Sample, Result]
+    options: dict[str, object]
     data: Inputs
-    design: Callable[[int], Any]
-    _first: dict[bytes, tuple[Shared, Any]] = field(default_factory=dict)
+    design: Callable[[int], Design | ValueError]
+    _first: dict[bytes, tuple[Shared, Result]] = field(default_factory=dict)
 
-    def results(self, table: Numbers) -> Iterator[tuple[int, str, Any]]:
+    def results(self, table: Numbers) -> Iterator[tuple[int, str, Result | ValueError]]:
         """Outcomes' numbers and names, with results that are good only for rows of a table: they
         have their own figures and caution, and the rest is the first column's."""
-        asked = {**self.own, **self.test.fixed}.get(self.test.switch, "auto")
-        if not many.has_form(self.test.compute, asked):
+        asked = {**self.options, **self.test.fixed}.get(self.test.switch, "auto")
+        if not self.test.takes_batches(asked):
             return
         if draws := "rng" in self.test.options:
-            if (rng := self.own.get("rng")) is None:
-                self.own = self.own | {"rng": np.random.SeedSequence()}
+            if (rng := self.options.get("rng")) is None:
+                self.options = self.options | {"rng": np.random.SeedSequence()}
             elif not isinstance(rng, numbers.Integral | np.random.SeedSequence):
                 return  # a generator moves on, and gives each column its own draws
         for which, names, values in table.blocks(_DRAWN_CELLS if draws else _CELLS, self.design):
@@ -61,9 +62,9 @@ class Together:
                     batch, kept = shared.batch(y, [names[j] for j in part])
                     yield from self._judged(batch, first, which[part][kept])
 
-    def _alone(self, design: Design, name: str, gaps: bytes) -> Any:
+    def _alone(self, design: Design, name: str, gaps: bytes) -> Result | ValueError:
         try:
-            result = self.test(data := self.data.of(design), **self.own)
+            result = self.test(data := self.data.of(design), **self.options)
         except ValueError as error:
             return error
         if len(self._first) == _MOST_KEPT:  # complete columns are the likeliest to come again
@@ -72,13 +73,15 @@ class Together:
         self._first[gaps] = Shared(data.sample(), design, name), bare
         return result
 
-    def _judged(self, batch: Batch, first: Any, which: Ints) -> Iterator[tuple[int, str, Any]]:
+    def _judged(
+        self, batch: Batch, first: Result, which: Ints
+    ) -> Iterator[tuple[int, str, Result]]:
         if not len(which):
             return
         test, method = self.test, self.test.method_of(first)
-        figures = many.figures(test.compute, batch, first.method, self.own)
-        pvalues = figures["pvalue"]
-        cases = Cases(self.data, batch, pvalues, first.alternative, method.by_draws, self._another)
+        figures = test.figures(batch, self.options | {test.switch: first.method})
+        pvalues, run = figures["pvalue"], partial(pvalues_for_premise, first.alternative)
+        cases = Cases(self.data, batch, pvalues, first.alternative, method.by_simulation, run)
         premises = method.premises
         doubts = np.array([~each.screen(cases) for each in premises]).T.tolist()
         rows = zip(*(column.tolist() for column in figures.values()), strict=True)
@@ -89,17 +92,9 @@ class Together:
             if any(doubted):
                 data = self.data.of(batch.design(j))
                 result = test.judge(
-                    data, batch.sample(j), self.own, result, compress(premises, doubted)
+                    data, batch.sample(j), self.options, result, compress(premises, doubted)
                 )
             yield which[j], batch.name(j), result
-
-    def _another(self, wanted: Call, batch: Batch) -> Floats:
-        """The p-values that a premise would get from ``Case.run``, or NaN."""
-        test = CATALOGUE[wanted.test]
-        if not many.has_form(test.compute, method := wanted.options.get(test.switch)):
-            return np.full(batch.size, np.nan)
-        own = _CHECKING | {"alternative": self.own.get("alternative", "two-sided")}
-        return many.figures(test.compute, batch, str(method), own)["pvalue"]
 
 
 def _by_gaps(values: Floats) -> dict[bytes, list[int]]:

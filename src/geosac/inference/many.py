@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from geosac.arrays import Floats
-from geosac.inference.moran import moran
-from geosac.inference.perm import perm
+from geosac.arrays import Floats, Seed
 from geosac.parallel import run_tasks
 from geosac.sample.batch import Batch
 from geosac.stats.autocorrelation import moran as moran_stats
@@ -19,7 +17,18 @@ from geosac.stats.resampling import permutation, shared_draws, shuffle
 _MOST_HELD = 2**22  # draws, of all the columns in hand
 
 
-def _moran(batch: Batch, *, method: str, alternative: str, **_: Any) -> dict[str, Floats]:
+class BatchForm(NamedTuple):
+    """A test's form for many columns, and the methods that it serves.
+
+    ``figures`` takes a batch and the test's options, and gives the fields of the results that
+    differ between columns. A column whose p-value is NaN must be tested alone.
+    """
+
+    figures: Callable[..., dict[str, Floats]]
+    methods: tuple[str, ...]
+
+
+def _moran(batch: Batch, *, method: str, alternative: str, **_: object) -> dict[str, Floats]:
     s = batch.shared.sample
     expected, variance = (np.full(batch.size, v) for v in (s.moments.expected, s.moments.variance))
     if method == "randomization":
@@ -33,8 +42,8 @@ def _moran(batch: Batch, *, method: str, alternative: str, **_: Any) -> dict[str
 
 
 def _perm(
-    batch: Batch, *, alternative: str, n_resamples: int, rng: Any, n_jobs: int | None,
-    progress: bool, **_: Any,
+    batch: Batch, *, alternative: str, n_resamples: int, rng: Seed, n_jobs: int | None,
+    progress: bool, **_: object,
 ) -> dict[str, Floats]:  # fmt: skip
     s, seeds = batch.shared.sample, shuffle.streams(rng, n_resamples)
     e, w, q = permutation.localise(batch.e, s.w, s.fit.basis)
@@ -43,25 +52,13 @@ def _perm(
     for start in range(0, batch.size, step):
         tasks = shared_draws.tasks(part := e[:, start : start + step], w, q, seeds, compiled)
         drawn = np.concatenate(run_tasks(tasks, n_jobs, "Resampling", progress), axis=2)
-        for own, (cross, squares) in zip(part.T, drawn, strict=True):
+        for residuals, (cross, squares) in zip(part.T, drawn, strict=True):
             # Only Moran's I is wanted, which does not use the third sum.
-            tails = permutation.evaluate(own.copy(), w, np.array([cross, squares, squares]))[2]
+            sums = np.array([cross, squares, squares])
+            tails = permutation.evaluate(residuals.copy(), w, sums)[2]
             pvalues.append(tails.pvalue(alternative)[0])
     return {"pvalue": np.array(pvalues)}
 
 
-_FORMS: dict[Any, tuple[Callable[..., dict[str, Floats]], tuple[str, ...]]] = {
-    moran: (_moran, ("auto", "randomization", "normal", "robust")),
-    perm: (_perm, ("auto", "permutation")),
-}
-
-
-def has_form(compute: Any, method: Any) -> bool:
-    return compute in _FORMS and isinstance(method, str) and method in _FORMS[compute][1]
-
-
-def figures(compute: Any, batch: Batch, method: str, own: dict[str, Any]) -> dict[str, Floats]:
-    """The fields of the results that differ between columns. A column whose p-value is NaN must be
-    tested alone."""
-    given = compute.__kwdefaults__ | own | {"method": method}
-    return {"statistic": batch.statistics} | _FORMS[compute][0](batch, **given)
+MORAN = BatchForm(_moran, ("auto", "randomization", "normal", "robust"))
+PERM = BatchForm(_perm, ("auto", "permutation"))

@@ -1,9 +1,8 @@
-"""The law that a statistic is referred to is near enough to its own."""
+"""The distribution that a statistic is referred to is near enough to its true one."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -17,13 +16,20 @@ from geosac.premises.base import (
     Call,
     Case,
     Cases,
+    GeneralCase,
     Premise,
+    R,
+    T,
+    Tested,
     Verdict,
     clears_all,
     clears_none,
     gives,
 )
-from geosac.results.base import LEVEL, format_p
+from geosac.results.base import LEVEL, Result, format_p
+from geosac.results.classics import JoinCountsResult
+from geosac.sample.core import Sample
+from geosac.sample.panel import Panel
 from geosac.stats.regression.ols import column_dots
 
 _FEW_UNITS, _FEW_FOR_CHI2 = 20, 500  # χ² rejects 7% of true nulls at 262 units, 9 to 20% at 26
@@ -32,10 +38,8 @@ _MOST_REDRAWN = 2000  # units; beyond them a check by draws is slow, and a z-tes
 _MOST_PAIRS = 200  # of categories, for a check by draws
 _BEYOND_DOUBT = 1e-6  # a p-value that no approximation explains
 
-Evidence = Callable[[Case], Verdict | None]
 
-
-def _few_counts(case: Case) -> Verdict | None:
+def _few_counts(case: GeneralCase) -> Verdict | None:
     s, better = case.sample, Call("perm", {"resample": "model"})
     design, model = s.regression.design, s.regression.model
     # A Poisson count whose mean is 1 is zero with probability 1/e.
@@ -56,41 +60,41 @@ def _few_counts(case: Case) -> Verdict | None:
     ):
         return None  # yes and no, with enough of each
     detail = "The mean count is below 1, where this p-value is rough"
-    if hasattr(case.tested, "periods"):  # a panel has no test by draws
+    if isinstance(case.tested, Panel):  # a panel has no test by draws
         return Verdict(FAILS, f"{detail}: sum the counts over longer periods.", matters=True)
-    own = case.tested is s and case.found and s.n <= _MOST_REDRAWN
-    other = case.run(better) if own else None
-    way = _worded(better) if case.tested is s else option("resample", "model")
-    way = way + f" {gives(other)}" if other else "use " + way
-    return Verdict(FAILS, f"{detail}: " + way + ".", matters=True)
+    affordable = case.tested is s and case.found and s.n <= _MOST_REDRAWN
+    other = case.run(better) if affordable else None
+    advice = _worded(better) if case.tested is s else option("resample", "model")
+    advice = advice + f" {gives(other)}" if other else "use " + advice
+    return Verdict(FAILS, f"{detail}: " + advice + ".", matters=True)
 
 
-def _heaviness(e: Floats) -> Any:
+def _heaviness(e: Floats) -> Floats:
     """The skewness or a fifth of the kurtosis, whichever is more; for each column."""
     z = e / np.sqrt(np.mean(e**2, axis=0))
     squares = z * z
     return np.maximum(abs(column_dots(squares, z)), column_dots(squares, squares) / 5) / len(z)
 
 
-def _is_heavy(case: Case) -> bool:
+def _is_heavy(case: GeneralCase) -> bool:
     return bool(_heaviness(case.sample.e) >= 1)
 
 
-def _redrawn(case: Case, why: str) -> Verdict:
+def _redrawn(case: Case[Tested, Result], why: str) -> Verdict:
     """The verdict of the test by draws, where the finding depends on it."""
-    if case.by_draws is None:
+    if case.by_simulation is None:
         return Verdict(ASSUMED, f"{why}, and this test has no form by draws.")
-    way = _worded(case.by_draws)
+    advice = _worded(case.by_simulation)
     doubtful = case.found and case.result.pvalue > _BEYOND_DOUBT
-    if not doubtful or (other := case.run(case.by_draws)) is None:
-        return Verdict(ASSUMED, f"{why}, so the p-value is rough. " + way + " does without it.")
+    if not doubtful or (other := case.run(case.by_simulation)) is None:
+        return Verdict(ASSUMED, f"{why}, so the p-value is rough. " + advice + " does without it.")
     if other._found():
-        return Verdict(HOLDS, f"{why}, but " + way + f" agrees, and {gives(other)}.")
-    detail = f"{why}, where this test rejects too often: " + way + f" {gives(other)}."
+        return Verdict(HOLDS, f"{why}, but " + advice + f" agrees, and {gives(other)}.")
+    detail = f"{why}, where this test rejects too often: " + advice + f" {gives(other)}."
     return Verdict(FAILS, detail, matters=True)
 
 
-def _rough(case: Case) -> Verdict | None:
+def _rough(case: Case[Tested, Result]) -> Verdict | None:
     n = case.sample.n
     if n < _FEW_UNITS:
         return _redrawn(case, f"There are only {n} units")
@@ -106,18 +110,18 @@ def _smooth_or_confirmed(cases: Cases) -> Mask:
     if n >= _FEW_UNITS and doubtful.any():
         doubtful &= _heaviness(batch.e) > CLEARLY
     cleared = ~doubtful
-    if cases.by_draws and doubtful.any():
-        cleared[doubtful] = cases.run(cases.by_draws, batch.take(doubtful)) <= LEVEL
+    if cases.by_simulation and doubtful.any():
+        cleared[doubtful] = cases.run(cases.by_simulation, batch.take(doubtful)) <= LEVEL
     return cleared
 
 
-def _few_for_chi_squared(case: Case) -> Verdict | None:
+def _few_for_chi_squared(case: Case[Tested, Result]) -> Verdict | None:
     n = case.sample.n
     return _redrawn(case, f"For chi-squared {n} units are few") if n < _FEW_FOR_CHI2 else None
 
 
-def _far_tails(case: Case) -> Verdict | None:
-    """A local z-test rests on the far tails of a normal law, however large the map."""
+def _far_tails(case: GeneralCase) -> Verdict | None:
+    """A local z-test rests on the far tails of a normal distribution, however large the map."""
     if not _is_heavy(case):
         return None
     return Verdict(
@@ -128,34 +132,36 @@ def _far_tails(case: Case) -> Verdict | None:
     )
 
 
-def _few_joins(case: Case) -> Verdict | None:
-    table: Any = case.result.to_frame()
+def _few_joins(case: Case[Sample, JoinCountsResult]) -> Verdict | None:
+    table = case.result.to_frame()
     if not (sparse := table["expected"] < _FEW_JOINS).any():
         return None
     detail = f"Fewer than {_FEW_JOINS} joins are expected of some pairs, where a z-test is rough: "
-    way = option("method", "permutation")
+    advice = option("method", "permutation")
     claimed = table.index[sparse & (table["pvalue"] <= LEVEL)]
     rare = case.found and (~sparse).sum() < 3  # then the overall count rests on them too
-    if not (len(claimed) or rare):
-        return Verdict(FAILS, detail + "use " + way + ".")
+    matters = bool(len(claimed) or rare)
     small = case.sample.n <= _MOST_REDRAWN and len(table) <= _MOST_PAIRS
-    if (other := case.run(case.by_draws) if small else None) is None:
-        return Verdict(FAILS, detail + "use " + way + ".", matters=True)
+    other = case.run(Call("join_counts", {"method": "permutation"})) if matters and small else None
+    if other is None:
+        return Verdict(FAILS, detail + "use " + advice + ".", matters)
     drawn = other.to_frame()["pvalue"][claimed]
     if not (drawn > LEVEL).any():
         lost = case.found and not other._found()
-        return Verdict(FAILS, detail + way + f" {gives(other)}.", matters=lost)
+        return Verdict(FAILS, detail + advice + f" {gives(other)}.", matters=lost)
     first, second = table.loc[drawn.idxmax(), ["first", "second"]]
     said = f" gives p {format_p(drawn.max())} for {first} – {second}."
-    return Verdict(FAILS, detail + way + said, matters=True)
+    return Verdict(FAILS, detail + advice + said, matters=True)
 
 
 def _worded(other: Call) -> str:
     return call(other.test, **other.options)
 
 
-def _approximation(*evidence: Evidence, screen: Callable[[Cases], Mask] = clears_none) -> Premise:
-    def judge(case: Case) -> Verdict:
+def _approximation(
+    *evidence: Callable[[Case[T, R]], Verdict | None], screen: Callable[[Cases], Mask] = clears_none
+) -> Premise[T, R]:
+    def judge(case: Case[T, R]) -> Verdict:
         found = next(filter(None, (each(case) for each in evidence)), None)
         return found or Verdict(
             HOLDS, f"Nothing in these {case.sample.n:,} values speaks against it."
@@ -164,7 +170,7 @@ def _approximation(*evidence: Evidence, screen: Callable[[Cases], Mask] = clears
     return Premise("the approximation holds", judge, screen)
 
 
-NORMAL_LAW = _approximation(_few_counts, _rough, screen=_smooth_or_confirmed)
+NEARLY_NORMAL = _approximation(_few_counts, _rough, screen=_smooth_or_confirmed)
 CHI_SQUARED = _approximation(_few_for_chi_squared, _rough)
 NORMAL_TAILS = _approximation(_few_counts, _far_tails)
 MANY_JOINS = _approximation(_few_joins)

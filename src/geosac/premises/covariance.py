@@ -7,8 +7,17 @@ from scipy.special import fdtrc
 
 from geosac.advice import either
 from geosac.arrays import Floats
-from geosac.premises.base import ASSUMED, FAILS, HOLDS, Call, Case, Premise, Verdict
+from geosac.premises.base import (
+    ASSUMED,
+    FAILS,
+    HOLDS,
+    Case,
+    Premise,
+    Verdict,
+    assumed,
+)
 from geosac.results.base import LEVEL, format_p
+from geosac.results.coefficients import CoefficientsResult
 from geosac.sample.core import Sample
 from geosac.stats.regression import ols
 from geosac.weights.geometry import Layer, has_geometry, unplaced
@@ -19,7 +28,7 @@ _KEPT = 0.75  # of its estimate, with which any other has only lost precision
 _MOST_TOLD = 3
 
 
-def _no_trend(case: Case) -> Verdict:
+def _no_trend(case: Case[Sample, CoefficientsResult]) -> Verdict:
     """Two unrelated maps that each have a gradient are correlated, unless at right angles."""
     s, result, places = case.sample, case.result, case.data.units.frame
     alpha, design = 1 - result.level, case.data.design()
@@ -36,7 +45,7 @@ def _no_trend(case: Case) -> Verdict:
     if not suspects:
         return Verdict(HOLDS, "No significant regressor could be standing in for a trend.")
     longer = design.with_terms(xy, ["(x coordinate)", "(y coordinate)"])
-    other = case.run(Call("coefficients", {}), case.data.pooled(longer))
+    other = case.repeat_on(case.data.pooled(longer))
     if other is None:
         return Verdict(ASSUMED, "The model could not be fitted with the coordinates added.")
     after = other.to_frame()
@@ -99,8 +108,8 @@ def _trend_pvalue(s: Sample, xy: Floats) -> float:
     return float(fdtrc(added, df, max(before / max(after, 1e-300) - 1, 0) * df / added))
 
 
-KNOWN_COVARIANCE = Premise(
+KNOWN_COVARIANCE = assumed(
     "the pattern runs through these weights",
-    lambda _: Verdict(ASSUMED, "The errors are taken to be a smooth field on them, plus noise."),
+    "The errors are taken to be a smooth field on them, plus noise.",
 )
 NO_TREND = Premise("no trend is left out", _no_trend)

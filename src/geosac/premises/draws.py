@@ -3,15 +3,27 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from geosac.advice import option
 from geosac.messages import MOST_DRAWS, count
-from geosac.premises.base import FAILS, HOLDS, Case, Premise, Verdict
-from geosac.results.base import LEVEL
+from geosac.premises.base import FAILS, HOLDS, Case, Premise, Tested, Verdict
+from geosac.results.base import LEVEL, Described
+from geosac.results.bivariate import BivariateResult
+from geosac.results.classics import ClassicResult
+from geosac.results.correlogram import CorrelogramResult
 from geosac.results.local import LocalResult
+from geosac.results.lr import LRResult
+from geosac.results.perm import PermResult
+from geosac.results.regions import RegionsResult
 
 _NEAR_THE_FLOOR = 5  # times the least p-value
+
+Simulated: TypeAlias = (
+    PermResult | ClassicResult | LRResult | CorrelogramResult | BivariateResult | RegionsResult
+    | LocalResult
+)  # fmt: skip
+"""The results that have ``n_resamples``."""
 
 
 class Floor(NamedTuple):
@@ -21,8 +33,8 @@ class Floor(NamedTuple):
     tails: int
 
     @classmethod
-    def of(cls, result: Any) -> Floor | None:
-        draws = getattr(result, "n_resamples", None)
+    def of(cls, result: Described) -> Floor | None:
+        draws = result.n_resamples if isinstance(result, Simulated) else None
         return cls(draws, result._tails()) if draws else None
 
     @property
@@ -39,14 +51,15 @@ class Floor(NamedTuple):
         if self.least <= needed * (1 + 1e-9):
             return Verdict(HOLDS, f"{draws} allow a p-value as small as {self.least:.2g}.")
         enough = math.ceil(self.tails / needed)
-        way = option("n_resamples", enough) if enough <= MOST_DRAWS else "a test that makes none"
-        return Verdict(FAILS, f"With {draws} {outcome}. Use " + way + ".", matters)
+        advice = option("n_resamples", enough) if enough <= MOST_DRAWS else "a test that makes none"
+        return Verdict(FAILS, f"With {draws} {outcome}. Use " + advice + ".", matters)
 
 
-def _enough(case: Case) -> Verdict:
+def _enough(case: Case[Tested, Simulated]) -> Verdict | None:
     result = case.result
-    floor = Floor(result.n_resamples, result._tails())
-    alpha = getattr(result, "alpha", LEVEL)
+    if (floor := Floor.of(result)) is None:
+        return None
+    alpha = result.alpha if isinstance(result, LocalResult | RegionsResult) else LEVEL
     if not isinstance(result, LocalResult):
         return floor.against(alpha, f"the test cannot reject at the {100 * alpha:g}% level", True)
     tests = int(result._table["pvalue"].count()) if result.adjust else 1

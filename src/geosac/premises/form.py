@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
@@ -18,8 +18,8 @@ from geosac.premises.base import (
     FAILS,
     HOLDS,
     UNCHECKED,
-    Case,
     Cases,
+    GeneralCase,
     Premise,
     Verdict,
 )
@@ -65,9 +65,10 @@ def _squares(data: Inputs, s: Sample, fit: ols.Fit) -> _Squares:
         x -= x.mean(axis=0)
     x /= np.abs(x).max(axis=0)
     x *= x
-    if model or design.weights is not None:
-        weights: Any = design.weights
-        x *= (model.working()[1] if model else np.sqrt(weights))[:, None]
+    if model:
+        x *= model.working()[1][:, None]
+    elif design.weights is not None:
+        x *= np.sqrt(design.weights)[:, None]
     before = ols.column_dots(x, x)
     x = ols.project_out(fit.slopes, ols.project_out(fit.effects, x))
     after = ols.column_dots(x, x)
@@ -116,7 +117,7 @@ def _quoted(name: str) -> str:
 
 def _formula(data: Inputs, design: Design) -> str | None:
     """The regression as a formula, if it can be written as one."""
-    if variables.is_formula(data.frame, data.y):
+    if isinstance(data.y, str) and variables.is_formula(data.frame, data.y):
         return data.y
     if design.given:
         formula = getattr(getattr(data.y, "model", None), "formula", None)
@@ -144,7 +145,7 @@ def _advice(data: Inputs, design: Design, terms: list[str]) -> str:
     return f"Use the formula {formula!r}{instead}."
 
 
-def _right_form(case: Case) -> Verdict | None:
+def _right_form(case: GeneralCase) -> Verdict | None:
     s = case.sample
     design, fit = s.regression.design, s.fit
     is_spatial = bool(design.fitted_model and design.fitted_model.has_weights)
@@ -168,15 +169,15 @@ def _right_form(case: Case) -> Verdict | None:
         f"of {show(term)} (p {format_p(p)})" for term, p in zip(terms, chosen.values(), strict=True)
     )
     seen = f"The regression lacks the square {seen}"
-    way = _advice(case.data, design, terms)
+    advice = _advice(case.data, design, terms)
     if not gone.any() and abs(z[-1]) >= abs(z[0]) / 2:
-        return Verdict(FAILS, f"{seen}, but that does not explain the pattern. {way}")
+        return Verdict(FAILS, f"{seen}, but that does not explain the pattern. {advice}")
     of = " for least squares" * is_spatial
     so = "the spatial model may not be needed" if is_spatial else "the pattern may be only a curve"
     return Verdict(
         FAILS,
         f"{seen}. Adding that takes Moran's z{of} from about {z[0]:.1f} to {z[-1]:.1f}, so {so}. "
-        + way,
+        + advice,
         matters=True,
     )
 

@@ -9,11 +9,12 @@ import numpy as np
 from geosac.advice import either, option
 from geosac.arrays import Ints, Mask, Matrix
 from geosac.messages import show
-from geosac.premises.base import FAILS, Case, Cases, Premise, Verdict
+from geosac.premises.base import FAILS, Cases, GeneralCase, Premise, Verdict
 from geosac.premises.places import cross_section
 from geosac.sample.inputs import Inputs
 from geosac.sample.rings import Rings
 from geosac.sample.scanning import StudyArea
+from geosac.weights.align import Aligned
 from geosac.weights.build import usual_name
 from geosac.weights.stacked import Stack, stacks
 
@@ -29,22 +30,22 @@ def _unstacked(cases: Cases) -> Mask:
     return np.full(cases.batch.size, not _stacks(cases.data, s.rows, s.w))
 
 
-def _one_map(case: Case) -> Verdict | None:
-    data, taken = case.data, case.tested
+def _one_map(case: GeneralCase) -> Verdict | None:
+    data, tested = case.data, case.tested
     w: Matrix | None
-    if isinstance(taken, Rings) and taken.kind == "order":
-        rows, w = taken.rows, taken.weights[0]
-    elif isinstance(taken, Rings) or (isinstance(taken, StudyArea) and taken.places is not None):
+    if isinstance(tested, Rings) and tested.kind == "order":
+        rows, w = tested.rows, tested.weights[0]
+    elif isinstance(tested, Rings) or (isinstance(tested, StudyArea) and tested.places is not None):
         if data.space:
             return None
-        rows, w = (taken if isinstance(taken, Rings) else taken.sample).rows, None
+        rows, w = (tested if isinstance(tested, Rings) else tested.sample).rows, None
     else:
         rows, w, _ = cross_section(case)
-    outcome = taken.regression.design.name
+    outcome = tested.regression.design.name
     stack = next((each for each in _stacks(data, rows, w) if each.column != outcome), None)
     if stack is None:
         return None
-    column, spec = show(stack.column), getattr(data.w, "spec", None)
+    column, spec = show(stack.column), data.w.spec if isinstance(data.w, Aligned) else None
     named = isinstance(data.w, str) and "." not in data.w
     name = data.w if named else spec.name if spec else usual_name(data.units.frame)
     return Verdict(

@@ -16,13 +16,14 @@ from geosac.premises.base import (
     FAILS,
     HOLDS,
     Call,
-    Case,
     Cases,
+    GeneralCase,
     Premise,
     Verdict,
     clears_all,
     gives,
 )
+from geosac.premises.population import could_be_counts
 from geosac.sample import counts
 from geosac.stats.autocorrelation import moran
 
@@ -30,19 +31,12 @@ _CENTRED = 0.05  # standard deviations; the residuals of a local fit do not quit
 _NEGATIVE = -1.645
 
 
-def _populations(case: Case) -> Verdict | None:
+def _populations(case: GeneralCase) -> Verdict | None:
     regression = case.sample.regression
     design, model = regression.design, regression.model
     if model is None:
         y = design.y
-        if (
-            design.levels
-            or design.fitted_model
-            or design.weights is not None
-            or y.min() < 0
-            or np.any(y % 1)
-            or y.max() < 2
-        ):
+        if not could_be_counts(design) or y.min() < 0 or np.any(y % 1) or y.max() < 2:
             return None
         return Verdict(
             ASSUMED,
@@ -55,7 +49,7 @@ def _populations(case: Case) -> Verdict | None:
         return Verdict(HOLDS, "The counts came with their exposure.")
     if not case.found:
         return Verdict(ASSUMED, "No exposure was given, so all places are taken to be of one size.")
-    way = (
+    advice = (
         "Fit the model with the populations as its exposure=, or with ones"
         if design.given
         else "Give the populations as " + option("exposure") + ", or pass " + option("exposure", 1)
@@ -63,12 +57,12 @@ def _populations(case: Case) -> Verdict | None:
     return Verdict(
         FAILS,
         "These counts have no exposure, so the pattern may be only that of the populations. "
-        + way + " if they are equal or among the regressors.",
+        + advice + " if they are equal or among the regressors.",
         matters=True,
     )  # fmt: skip
 
 
-def _rate(case: Case) -> Verdict | None:
+def _rate(case: GeneralCase) -> Verdict | None:
     design = case.sample.regression.design
     if design.weights is None or design.given:
         return None
@@ -81,20 +75,14 @@ def _rate(case: Case) -> Verdict | None:
             replace(rows, weights=None), "poisson", rows.weights, "", Names(case.data.units.frame)
         )
         other = case.run(Call("moran", {}), case.data.pooled(as_counts))
-    way = call("moran", family="poisson")
-    return Verdict(
-        FAILS,
-        "The outcome grows with the exposure, as a count does, but was tested as a rate. "
-        + (
-            "For counts, " + way + f" {gives(other)}."
-            if other
-            else "For counts, pass " + option("family", "poisson") + "."
-        ),
-        matters=True,
-    )
+    advice = "pass " + option("family", "poisson")
+    if other:
+        advice = call("moran", family="poisson") + f" {gives(other)}"
+    seen = "The outcome grows with the exposure, as a count does, but was tested as a rate."
+    return Verdict(FAILS, f"{seen} For counts, " + advice + ".", matters=True)
 
 
-def _stored(case: Case) -> Verdict | None:
+def _stored(case: GeneralCase) -> Verdict | None:
     s = case.sample
     y = s.regression.design.y
     if not s.plain or s.regression.design.levels:
@@ -102,17 +90,19 @@ def _stored(case: Case) -> Verdict | None:
     scaled = y / np.abs(y).max()
     if abs(scaled.mean()) > _CENTRED * scaled.std() or len(np.unique(y[:200])) < 4:
         return None
-    way = (
+    advice = (
         either("Pass the model or its formula", "Give the formula") + " in place of its residuals."
     )
     if case.found and s.moments.z(moran.statistic(s.e, s.w)) < _NEGATIVE:
         return Verdict(
             FAILS,
             "These values have a mean of 0 and neighbours that differ, as the residuals of GWR, "
-            "mixed and machine-learning fits do even when the model is right. " + way,
+            "mixed and machine-learning fits do even when the model is right. " + advice,
             matters=True,
         )
-    return Verdict(ASSUMED, "These values have a mean of 0, as residuals do. If they are: " + way)
+    return Verdict(
+        ASSUMED, "These values have a mean of 0, as residuals do. If they are: " + advice
+    )
 
 
 def _not_negative(cases: Cases) -> Mask:

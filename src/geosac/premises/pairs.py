@@ -10,11 +10,21 @@ from scipy.special import ndtr, ndtri
 from geosac.advice import either
 from geosac.inference.bivariate import bivariate
 from geosac.messages import show
-from geosac.premises.base import ASSUMED, FAILS, HOLDS, UNCHECKED, Case, Premise, Verdict, gives
+from geosac.premises.base import (
+    ASSUMED,
+    FAILS,
+    HOLDS,
+    UNCHECKED,
+    Case,
+    Premise,
+    Verdict,
+    gives,
+)
 from geosac.premises.covariance import NO_TREND, coordinates
 from geosac.premises.population import NOT_JUST_POPULATION, followed_by
 from geosac.premises.variances import EQUAL_VARIANCES
 from geosac.results.base import LEVEL
+from geosac.results.bivariate import BivariateResult
 from geosac.sample.pairs import Pair
 from geosac.sample.regression import of_arrays
 from geosac.stats.autocorrelation import bivariate as statistics
@@ -25,7 +35,7 @@ _MORE_VARIABLE = 1.25  # times the variance of the statistic under equal varianc
 _KEPT = 0.5  # of the statistic, with which a finding has only lost precision
 
 
-def _no_trend(case: Case) -> Verdict:
+def _no_trend(case: Case[Pair, BivariateResult]) -> Verdict:
     pair, places, result = case.tested, case.data.units.frame, case.result
     s = pair.sample
     if not has_geometry(places) or unplaced(geometry := places.geometry.iloc[s.rows]).any():
@@ -54,14 +64,14 @@ def _no_trend(case: Case) -> Verdict:
     )
 
 
-def _equal_variances(case: Case) -> Verdict:
+def _equal_variances(case: Case[Pair, BivariateResult]) -> Verdict:
     """The statistic is a sum of products, which varies more if large factors lie together."""
     if not case.found:
         return UNCHECKED
     pair, result = case.tested, case.result
     c, b = statistics.loadings(pair.sample.e, pair.sample.w, result.method), pair.other.e
     left = b - c * (c @ b) / (c @ c)
-    ratio = np.mean((c * left) ** 2) / max(np.mean(c**2) * np.mean(left**2), 1e-300)
+    ratio = np.mean((c * left) ** 2) / max(float(np.mean(c**2) * np.mean(left**2)), 1e-300)
     sides = result._tails()
     pvalue = sides * ndtr(ndtri(result.pvalue / sides) / np.sqrt(max(ratio, 1)))
     if ratio <= _MORE_VARIABLE or pvalue <= LEVEL:
@@ -75,7 +85,7 @@ def _equal_variances(case: Case) -> Verdict:
     )
 
 
-def _not_just_population(case: Case) -> Verdict | None:
+def _not_just_population(case: Case[Pair, BivariateResult]) -> Verdict | None:
     if not case.found:
         return None
     names = [followed_by(case.data, each) for each in (case.tested.sample, case.tested.other)]

@@ -3,29 +3,37 @@
 from __future__ import annotations
 
 from geosac.advice import option
-from geosac.premises.base import ASSUMED, FAILS, HOLDS, Case, Premise, Verdict
-from geosac.results.base import format_p
+from geosac.premises.base import (
+    ASSUMED,
+    FAILS,
+    HOLDS,
+    Case,
+    Premise,
+    Verdict,
+)
+from geosac.results.base import Result, format_p
+from geosac.sample.panel import Panel
 from geosac.stats.pvalues import normal_tails
 
 _BEYOND_CHANCE, _SLIGHT = 2.58, 0.1  # a z-score, and a correlation
 
 
-def _independent(case: Case) -> Verdict:
+def _independent(case: Case[Panel, Result]) -> Verdict:
     correlation, z = case.tested.persistence
     if z != z:
         return Verdict(ASSUMED, "There are too few periods for a check.")
     said = f"correlation with the period before is {correlation:.2f}"
     if abs(z) < _BEYOND_CHANCE or abs(correlation) < _SLIGHT:
         return Verdict(HOLDS, f"The residuals' {said}.")
-    way = option("method", "persistent")
+    advice = option("method", "persistent")
     if case.found and (other := case.tested.persistent):
-        way += f" gives p {format_p(normal_tails(other.z).pvalue(case.result.alternative))}"
+        advice += f" gives p {format_p(normal_tails(other.z).pvalue(case.result.alternative))}"
     else:
-        way += " allows for that"
+        advice += " allows for that"
     return Verdict(
         FAILS,
         f"Each unit's residuals are not independent over time, so this p-value is too small: "
-        f"their {said}. " + way + ".",
+        f"their {said}. " + advice + ".",
         matters=case.found,
     )
 

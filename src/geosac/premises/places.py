@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
+from geopandas import GeoSeries
+from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from geosac import columns
 from geosac.advice import option
+from geosac.arguments import Ids
 from geosac.arrays import Floats, Ints, Mask, Matrix, digest, row_of_each_link
 from geosac.names import is_like_id
 from geosac.premises.base import (
@@ -22,14 +24,16 @@ from geosac.premises.base import (
     HOLDS,
     UNCHECKED,
     Call,
-    Case,
     Cases,
+    GeneralCase,
     Premise,
     Verdict,
     gives,
 )
+from geosac.results.base import Result
 from geosac.sample.inputs import Inputs
 from geosac.sample.pairs import Pair
+from geosac.sample.panel import Panel
 from geosac.sample.units import codes_of
 from geosac.weights import sites
 from geosac.weights.geometry import has_geometry, mean_z, unplaced
@@ -61,10 +65,10 @@ class _Seen:
         if repeats and not space and (kept := Space(kept_apart(frame, rows[self.i], rows[self.j]))):
             self.sites = _by_location(frame, rows, self.some, w, kept)
         self.share_sites = self.sites is not None and self.sites.max() + 1 < n
-        self._kept: dict[Any, Any] = {}
+        self._kept: dict[Ids, Ints | None] = {}
 
     @cached_property
-    def ids(self) -> tuple[list[Any], Any]:
+    def ids(self) -> tuple[list[Ids], NDArray[np.uint8]]:
         """What could name a place and is shared by some neighbours; and by which, a bit a link."""
         ends = self.rows[np.r_[self.i[self.fewer], self.j[self.fewer]]]
         units, bits = [], []
@@ -75,14 +79,14 @@ class _Seen:
                 bits.append(np.packbits(shared))
         return units, np.array(bits)
 
-    def codes(self, unit: Any) -> Any:
+    def codes(self, unit: Ids) -> Ints | None:
         """Each row's id, or None if one is missing or there are few."""
         if unit in self._kept:
             return self._kept[unit]
-        own = _codes(self.frame, unit, self.rows)
-        serves = own.min() >= 0 and own.max() + 1 >= _FEWEST_IDS
-        found = own.astype(np.min_scalar_type(own.max())) if serves else None
-        if len(self._kept) * len(own) < _MOST_KEPT:
+        ids = _codes(self.frame, unit, self.rows)
+        serves = ids.min() >= 0 and ids.max() + 1 >= _FEWEST_IDS
+        found = ids.astype(np.min_scalar_type(ids.max())) if serves else None
+        if len(self._kept) * len(ids) < _MOST_KEPT:
             self._kept[unit] = found
         return found
 
@@ -100,24 +104,24 @@ def _unrepeated(cases: Cases) -> Mask:
     return cleared
 
 
-def cross_section(case: Case) -> tuple[Ints, Matrix, Floats]:
+def cross_section(case: GeneralCase) -> tuple[Ints, Matrix, Floats]:
     """The rows, their weights and the outcome. A panel is judged by its fullest period."""
     s = case.sample
-    if not (blocks := getattr(case.tested, "blocks", None)):
+    if not isinstance(case.tested, Panel):
         return s.rows, s.w, s.regression.design.y
+    blocks = case.tested.blocks
     fullest = int(np.argmax(sizes := [block.shape[0] for block in blocks]))
     part = slice(sum(sizes[:fullest]), sum(sizes[: fullest + 1]))
     return s.rows[part], blocks[fullest], s.regression.design.y[part]
 
 
-def _own_place(case: Case) -> Verdict:
+def _own_place(case: GeneralCase) -> Verdict:
     if not case.found:
         return UNCHECKED
     frame, (rows, w, y) = case.data.units.frame, cross_section(case)
     seen = _seen(case.data, rows, w)
-    if seen.share_sites:
-        codes: Any = seen.sites
-        unit, why = _naming(frame, rows, codes), "lie at"
+    if seen.share_sites and seen.sites is not None:
+        codes, unit, why = seen.sites, _naming(frame, rows, seen.sites), "lie at"
     elif (unit := _repeated_id(seen, y)) is not None:
         codes, why = pd.factorize(codes_of(frame, unit)[0][rows])[0], "repeat the id and value of"
     elif (copies := _repeated_values(seen, y)) is not None:
@@ -133,25 +137,27 @@ def _own_place(case: Case) -> Verdict:
         "whether or not there is a pattern. "
     )
     grave = places <= (1 - _GRAVE) * len(rows)
-    if getattr(case.tested, "blocks", None):
+    if isinstance(case.tested, Panel):
         return Verdict(FAILS, found + "Merge the rows that a place has in one period.", grave)
     if (pooled := case.data.units.codes) is not None:  # the user's places were too fine
-        frame, own = case.data.frame, pd.Index(rows).get_indexer(pooled)
-        rows, codes = np.flatnonzero(own >= 0), codes[own[own >= 0]]
+        frame, at = case.data.frame, pd.Index(rows).get_indexer(pooled)
+        rows, codes = np.flatnonzero(at >= 0), codes[at[at >= 0]]
         unit = _naming(frame, rows, codes) if has_geometry(frame) else None
     other, named = _on_places(case, unit, rows, codes)
-    way = (
+    advice = (
         "Name each row's place with " + option("unit")
         if unit is None
         else "Pass " + option("unit", unit)
     )
-    way += "" if named else ", and weights that are named or keyed by place"
+    advice += "" if named else ", and weights that are named or keyed by place"
     test = "Moran's test" if _test_of_places(case) == "moran" else "the test"
-    way += f": {test} then {gives(other)}." if other else "."
-    return Verdict(FAILS, found + way, matters=bool(grave or not (other and other._found())))
+    advice += f": {test} then {gives(other)}." if other else "."
+    return Verdict(FAILS, found + advice, matters=bool(grave or not (other and other._found())))
 
 
-def _by_location(frame: Any, rows: Ints, some: Ints, w: Matrix, space: Space) -> Ints | None:
+def _by_location(
+    frame: pd.DataFrame, rows: Ints, some: Ints, w: Matrix, space: Space
+) -> Ints | None:
     if not has_geometry(frame):
         return None
     geometry, sections = frame.geometry, None
@@ -169,13 +175,13 @@ def _by_location(frame: Any, rows: Ints, some: Ints, w: Matrix, space: Space) ->
     for part in members(sections, len(rows)):
         seen = np.flatnonzero(np.isin(part, some))
         seen = seen if len(seen) > 10 else np.arange(0, len(part), 1 + len(part) // 20)
-        own = geometry.iloc[rows[part]], np.arange(len(part)), seen, w[part][:, part]
-        found[part] = total + _on_one_map(*own)
+        section = geometry.iloc[rows[part]], np.arange(len(part)), seen, w[part][:, part]
+        found[part] = total + _on_one_map(*section)
         total = found[part].max() + 1
     return found
 
 
-def _on_one_map(geometry: Any, rows: Ints, some: Ints, w: Matrix) -> Ints:
+def _on_one_map(geometry: GeoSeries, rows: Ints, some: Ints, w: Matrix) -> Ints:
     if len(some) < len(rows):
         links = w[some]
         seen = some[links.indptr[:-1] <= _LINKS_SEEN]
@@ -188,7 +194,7 @@ def _on_one_map(geometry: Any, rows: Ints, some: Ints, w: Matrix) -> Ints:
     return pd.factorize(codes)[0]
 
 
-def _candidates(frame: pd.DataFrame) -> Iterator[Any]:
+def _candidates(frame: pd.DataFrame) -> Iterator[Ids]:
     """What could name a place: columns of text or whole numbers, ids first; then the index."""
     names = [
         name
@@ -199,7 +205,7 @@ def _candidates(frame: pd.DataFrame) -> Iterator[Any]:
     yield frame.index.names[0] or BY_INDEX
 
 
-def _codes(frame: pd.DataFrame, unit: Any, rows: Ints) -> Ints:
+def _codes(frame: pd.DataFrame, unit: Ids, rows: Ints) -> Ints:
     values = (
         frame.index.get_level_values(0) if unit == BY_INDEX else columns.get_or_level(frame, unit)
     )
@@ -209,31 +215,31 @@ def _codes(frame: pd.DataFrame, unit: Any, rows: Ints) -> Ints:
         return np.arange(len(rows))
 
 
-def _naming(frame: Any, rows: Ints, codes: Ints) -> Any:
+def _naming(frame: pd.DataFrame, rows: Ints, codes: Ints) -> Ids | None:
     """What groups the rows as their sites do, but for a few sites that are very close."""
     places = codes.max() + 1
     for unit in _candidates(frame):
-        own = _codes(frame, unit, rows)
-        pairs = len(pd.unique(own * places + codes))
-        near = pairs <= 1.1 * min(places, own.max() + 1)
-        if own.min() >= 0 and near and pairs - places <= (len(rows) - places) / 10:
+        ids = _codes(frame, unit, rows)
+        pairs = len(pd.unique(ids * places + codes))
+        near = pairs <= 1.1 * min(places, ids.max() + 1)
+        if ids.min() >= 0 and near and pairs - places <= (len(rows) - places) / 10:
             return unit
     exact = len(np.unique(codes_of(frame, frame.geometry.name)[0][rows])) == places
     return frame.geometry.name if exact else None
 
 
-def _repeated_id(seen: _Seen, y: Floats) -> Any:
+def _repeated_id(seen: _Seen, y: Floats) -> Ids | None:
     """An id that neighbours share, and that fixes the outcome, as after ``explode``."""
     tied = y[seen.i[seen.fewer]] == y[seen.j[seen.fewer]]
     if not tied.any() or not seen.ids[0]:
         return None
     frame, (units, shared) = seen.frame, seen.ids
     for place in np.flatnonzero(~(shared & np.packbits(~tied)).any(axis=1)):
-        if (own := seen.codes(unit := units[place])) is None:
+        if (ids := seen.codes(unit := units[place])) is None:
             continue
-        lead = np.empty(int(own.max()) + 1)
-        lead[own] = y
-        if not np.array_equal(lead[own], y):
+        lead = np.empty(int(ids.max()) + 1)
+        lead[ids] = y
+        if not np.array_equal(lead[ids], y):
             continue
         outcomes = len(np.unique(lead))
         # The outcome itself, or its label, fixes the outcome too.
@@ -275,17 +281,19 @@ def _is_rounded(seen: _Seen, y: Floats) -> bool:
     return bool(adjacent >= _FEWEST_STEPS and (as_often or adjacent > np.sum(steps > 1)))
 
 
-def _is_a_name(frame: pd.DataFrame, unit: Any) -> bool:
+def _is_a_name(frame: pd.DataFrame, unit: Ids) -> bool:
     return is_like_id(unit) or not columns.has(frame, unit) or not columns.is_numeric(frame[unit])
 
 
-def _test_of_places(case: Case) -> str:
+def _test_of_places(case: GeneralCase) -> str:
     if isinstance(case.tested, Pair):
         return "bivariate"
     return "join_counts" if case.sample.regression.design.levels else "moran"
 
 
-def _on_places(case: Case, unit: Any, rows: Ints, codes: Ints) -> tuple[Any, bool]:
+def _on_places(
+    case: GeneralCase, unit: Ids | None, rows: Ints, codes: Ints
+) -> tuple[Result | None, bool]:
     """The test with a row for each place, and whether the user's weights served for it."""
     data, frame = case.data, case.data.frame
     if unit is None:
@@ -298,9 +306,8 @@ def _on_places(case: Case, unit: Any, rows: Ints, codes: Ints) -> tuple[Any, boo
         return other, True
     if not has_geometry(frame) or (data.declared.within and not data.declared.has_sections(frame)):
         return None, False
-    return case.run(
-        test, pooled.under(data.under(data.w if data.declared else None).named(None).w)
-    ), False
+    usual = data.under(data.w if data.declared else None).named(None).w
+    return case.run(test, pooled.under(usual)), False
 
 
 OWN_PLACE = Premise("each row is its own place", _own_place, _unrepeated)

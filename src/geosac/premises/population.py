@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Hashable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,15 @@ from geosac.advice import call, option
 from geosac.arrays import Floats, Ints, Mask
 from geosac.messages import show
 from geosac.names import is_like_id
-from geosac.premises.base import ASSUMED, FAILS, UNCHECKED, Case, Cases, Premise, Verdict
+from geosac.premises.base import (
+    ASSUMED,
+    FAILS,
+    UNCHECKED,
+    Cases,
+    GeneralCase,
+    Premise,
+    Verdict,
+)
 from geosac.sample import counts
 from geosac.sample.core import Sample
 from geosac.sample.design import Design
@@ -34,12 +43,12 @@ class _Candidates(NamedTuple):
     """The columns that could be populations, on ``some`` rows of the sample."""
 
     some: Ints
-    names: list[Any]
+    names: list[Hashable]
     sizes: Floats
     log_shares: Floats
 
 
-def _column(data: Inputs, s: Sample, name: Any) -> Floats:
+def _column(data: Inputs, s: Sample, name: Hashable) -> Floats:
     """A column on the sample's rows; with ``unit=``, its mean at each place."""
     values = data.frame[name].to_numpy(float, na_value=np.nan)
     if (codes := data.units.codes) is not None:
@@ -110,13 +119,13 @@ def _is_allowed_for(size: Floats, fit: ols.Fit) -> bool:
     return bool(np.any(left.var(axis=0) < 0.1 * both.var(axis=0)))
 
 
-def _are_whole(y: Floats) -> Any:
+def _are_whole(y: Floats) -> Mask:
     """Whether each column could be counts."""
     whole = np.abs(y - np.round(y)).max(axis=0) < 1e-8
     return whole & (y.min(axis=0) >= 0) & (y.max(axis=0) >= 2)
 
 
-def _population(data: Inputs, s: Sample, y: Floats, outcome: str) -> Any:
+def _population(data: Inputs, s: Sample, y: Floats, outcome: str) -> Hashable | None:
     """The name of the column that the counts follow, or None."""
     if is_like_id(outcome) or _MEASUREMENT.search(outcome):
         return None
@@ -146,35 +155,38 @@ def _totals(design: Design) -> Floats:
     return design.y if design.repeats is None else design.y * design.repeats
 
 
-def followed_by(data: Inputs, s: Sample) -> Any:
+def followed_by(data: Inputs, s: Sample) -> Hashable | None:
     """The name of the population that the outcome is a count of, or None."""
     design, y = s.regression.design, _totals(s.regression.design)
     return _population(data, s, np.round(y), _outcome(design.name)) if _are_whole(y) else None
 
 
-def _not_just_population(case: Case) -> Verdict | None:
+def could_be_counts(design: Design) -> bool:
+    """Whether the outcome is tested as it stands: not as categories, rates, or a model's."""
+    return not (design.model or design.levels or design.fitted_model) and design.weights is None
+
+
+def _not_just_population(case: GeneralCase) -> Verdict | None:
     s = case.sample
     design = s.regression.design
-    if design.model or design.levels or design.fitted_model or design.weights is not None:
-        return None
-    if not _are_whole(_totals(design)):
+    if not could_be_counts(design) or not _are_whole(_totals(design)):
         return None
     if not case.found:
         return UNCHECKED
     if (name := followed_by(case.data, s)) is None:
         return Verdict(ASSUMED, "No column looks like a population that the test leaves out.")
     if design.given:
-        way = f"fit a Poisson model with {show(name)} as its exposure"
+        advice = f"fit a Poisson model with {show(name)} as its exposure"
     elif case.takes_counts:
-        way = "pass " + option("family", "poisson") + " and " + option("exposure", name)
+        advice = "pass " + option("family", "poisson") + " and " + option("exposure", name)
     else:
-        way = "use " + call("moran", family="poisson", exposure=name)
+        advice = "use " + call("moran", family="poisson", exposure=name)
     if not np.all(_column(case.data, s, name) > 0):
-        way += ", without the rows where that column is zero or missing"
+        advice += ", without the rows where that column is zero or missing"
     return Verdict(
         FAILS,
         f"These whole numbers are roughly proportional to {show(name)}, so the pattern may be only "
-        "that of the population. If they are counts, " + way + ".",
+        "that of the population. If they are counts, " + advice + ".",
         matters=True,
     )
 

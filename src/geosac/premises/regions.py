@@ -20,7 +20,6 @@ from geosac.premises.base import (
     FAILS,
     HOLDS,
     UNCHECKED,
-    Call,
     Case,
     Premise,
     Verdict,
@@ -38,7 +37,7 @@ _EACH_SURROUNDING = 0.03  # the significance level of each; together they come t
 _MOST_CHECKED = 5  # regions
 
 
-def _equal_variances(case: Case) -> Verdict:
+def _equal_variances(case: Case[StudyArea, RegionsResult]) -> Verdict:
     """A global test cannot tell a small true region from a variable one, so this looks around each
     region. Weaker evidence serves if variances have a pattern on the rest of the map."""
     if not case.found:
@@ -56,16 +55,16 @@ def _equal_variances(case: Case) -> Verdict:
             doubted.append(number)
     if not doubted:
         return Verdict(HOLDS, "Values vary no more around the regions than they do elsewhere.")
-    way = "Treat that finding as doubtful."
+    advice = "Treat that finding as doubtful."
     if s.regression.design.kind == LEAST_SQUARES:
-        way = (
+        advice = (
             "If they are rates or averages, give the population behind each as "
             + option("exposure") + ". Otherwise treat that finding as doubtful."
         )  # fmt: skip
     return Verdict(
         FAILS,
         f"Values vary more in and around {_named(doubted)} than elsewhere (heteroskedasticity), "
-        "which can produce false regions. " + way,
+        "which can produce false regions. " + advice,
         matters=True,
     )
 
@@ -117,7 +116,7 @@ def _variances_have_a_pattern(scores: Floats, w: Matrix, outside: Mask) -> bool:
     return bool(excess > 1.96 * np.sqrt(2 * u.power(2).sum()))
 
 
-def _overdispersion(case: Case) -> Verdict:
+def _overdispersion(case: Case[StudyArea, RegionsResult]) -> Verdict:
     """The scan asks whether risk is as the model says, so risk that varies from place to place with
     no pattern counts against it. The scan that allows for this is the check."""
     s, result = case.sample, case.result
@@ -136,12 +135,14 @@ def _overdispersion(case: Case) -> Verdict:
     doubted = [k for k in checked if not background.cannot_explain(numbers == k, result.alpha)]
     if not doubted:
         return Verdict(HOLDS, "The counts elsewhere vary too little to explain the regions.")
-    way = option("family", "negative_binomial")
+    family = option("family", "negative_binomial")
     if (other := _allowing_for_it(case, model)) is not None:
         kinds = other._significant()["kind"].reindex(other._numbers()[s.rows]).to_numpy()
         doubted = [k for k in doubted if not np.any(kinds[numbers == k] == regions["kind"][k])]
         if not doubted:
-            return Verdict(HOLDS, "Allowing for overdispersion, with " + way + ", confirms them.")
+            return Verdict(
+                HOLDS, "Allowing for overdispersion, with " + family + ", confirms them."
+            )
     seen = (
         f"Outside the regions, the counts vary {background.dispersion:.3g} times as much as their "
         "model allows (overdispersion), which can produce false regions. "
@@ -150,10 +151,10 @@ def _overdispersion(case: Case) -> Verdict:
         "false regions. "
     )
     if other is None:
-        return Verdict(FAILS, seen + "Allow for it with " + way + ".", matters=True)
+        return Verdict(FAILS, seen + "Allow for it with " + family + ".", matters=True)
     return Verdict(
         FAILS,
-        seen + way + f" allows for it, and does not confirm {_named(doubted)}: it finds "
+        seen + family + f" allows for it, and does not confirm {_named(doubted)}: it finds "
         f"{count(len(other._significant()), 'region')}, and {gives(other)}.",
         matters=True,
     )
@@ -186,7 +187,9 @@ class _Background:
         return bool(z > -ndtri(alpha / (10 * len(inside))))
 
 
-def _allowing_for_it(case: Case, model: glm.Model) -> RegionsResult | None:
+def _allowing_for_it(
+    case: Case[StudyArea, RegionsResult], model: glm.Model
+) -> RegionsResult | None:
     """The negative binomial scan of the same counts."""
     design, rows = case.data.design(), case.sample.rows
     counts, offset, unfitted = (np.full(len(design.y), value) for value in (0.0, 0.0, np.nan))
@@ -194,7 +197,7 @@ def _allowing_for_it(case: Case, model: glm.Model) -> RegionsResult | None:
     offset[rows] = np.log(model.prior * model.family.curve(model.eta)[0])
     family = glm.Family("negative_binomial", free=True)
     overdispersed = glm.Model(family, counts, np.ones(len(counts)), offset, unfitted)
-    return case.run(Call("regions", {}), case.data.pooled(replace(design, model=overdispersed)))
+    return case.repeat_on(case.data.pooled(replace(design, model=overdispersed)))
 
 
 def _named(numbers: list[int]) -> str:

@@ -15,12 +15,18 @@ from geosac.premises.base import (
     Call,
     Case,
     Cases,
+    GeneralCase,
     Premise,
+    Tested,
     Verdict,
+    assumed,
     gives,
 )
-from geosac.results.base import LEVEL, format_p
+from geosac.results.base import LEVEL, Result, format_p
+from geosac.results.classics import GeneralGResult
 from geosac.results.local import LocalResult
+from geosac.sample.core import Sample
+from geosac.sample.rings import Rings
 from geosac.stats.autocorrelation import moran
 from geosac.stats.pvalues import normal_tails
 from geosac.stats.regression import population
@@ -30,7 +36,7 @@ _ROUGHER = 1.5  # times the map's mean squared difference from the neighbours
 _LITTLE = "Allowing for unequal ones adds little to the variance of Moran's I."
 
 
-def _equal(case: Case) -> Verdict:
+def _equal(case: Case[Tested, Result | LocalResult]) -> Verdict:
     s = case.sample
     if s.regression.design.fitted_model:
         return _after_the_fit(case)
@@ -46,33 +52,37 @@ def _equal(case: Case) -> Verdict:
     if ratio <= _MORE_VARIABLE:
         return Verdict(HOLDS, _LITTLE)
     pvalue = float(normal_tails(z).pvalue(case.result.alternative))
-    if pvalue <= LEVEL / len(getattr(case.tested, "nulls", [0])):
+    if pvalue <= LEVEL / _comparisons(case.tested):
         return Verdict(HOLDS, f"Allowing for unequal ones, Moran's p {format_p(pvalue)}.")
-    if not sized and isinstance(case.result, LocalResult) and _is_only_raised(case):
+    if not sized and isinstance(case.result, LocalResult) and _is_only_raised(s, case.result):
         return Verdict(HOLDS, "Neighbours differ about as much in the clusters as elsewhere.")
     options = {"method": "population" if sized else "robust"}
     if case.unequal == "correlogram":
         options = {"resample": "population" if sized else "sign"}
-    way = "the robust test, " * (not sized) + call(case.unequal, **options)
+    advice = "the robust test, " * (not sized) + call(case.unequal, **options)
     if (other := case.run(Call(case.unequal, options))) is None:
-        return Verdict(ASSUMED, "The check, " + way + ", could not be run.")
-    way += "," * (not sized) + f" {gives(other)}."
+        return Verdict(ASSUMED, "The check, " + advice + ", could not be run.")
+    advice += "," * (not sized) + f" {gives(other)}."
     if other._found():
-        return Verdict(HOLDS, "They do not explain the finding: " + way)
+        return Verdict(HOLDS, "They do not explain the finding: " + advice)
     if not sized:
-        way += " A compact outbreak looks the same, and that test is blind to it."
-        way += " If these are rates, give their populations as " + option("exposure") + "."
-    return Verdict(FAILS, "Unequal variances may explain this: " + way, matters=True)
+        advice += " A compact outbreak looks the same, and that test is blind to it."
+        advice += " If these are rates, give their populations as " + option("exposure") + "."
+    return Verdict(FAILS, "Unequal variances may explain this: " + advice, matters=True)
 
 
-def _is_only_raised(case: Case) -> bool:
+def _comparisons(tested: Tested) -> int:
+    """A correlogram reports the strongest of its rings."""
+    return len(tested.nulls) if isinstance(tested, Rings) else 1
+
+
+def _is_only_raised(s: Sample, result: LocalResult) -> bool:
     """The robust test cannot tell a small cluster from an area of high variance. The differences
     between units and their neighbours' means can: they are no larger in a true cluster. They must
     be ordinary round the strongest finding, and the large ones must not lie together anywhere."""
-    s = case.sample
     totals, pairs = s.w.sum(axis=1), s.moments.u.power(2)
     squares = (s.e - s.w @ s.e / np.where(totals > 0, totals, 1)) ** 2
-    table = case.result._table.iloc[s.rows]
+    table = result._table.iloc[s.rows]
     strongest = np.lexsort((-np.abs(table["statistic"].to_numpy()), table["pvalue"].to_numpy()))[0]
     near = np.union1d([strongest], s.w[[strongest]].indices)
     relative = squares / squares.mean()
@@ -92,7 +102,7 @@ def _survive(cases: Cases) -> Mask:
     return cleared
 
 
-def _after_the_fit(case: Case) -> Verdict:
+def _after_the_fit(case: Case[Tested, Result | LocalResult]) -> Verdict:
     """No test does without it here, so z is shrunk as the robust test would shrink I's."""
     s, result = case.sample, case.result
     if not case.found or not s.robust:
@@ -106,7 +116,7 @@ def _after_the_fit(case: Case) -> Verdict:
         )
     z = table["z"].to_numpy()
     pvalue = float(normal_tails(np.nanmax(np.abs(z)) / ratio**0.5).pvalue("two-sided"))
-    if pvalue <= LEVEL / len(getattr(case.tested, "nulls", [0])):
+    if pvalue <= LEVEL / _comparisons(case.tested):
         return Verdict(HOLDS, "Allowing for unequal ones leaves the finding.")
     return Verdict(
         FAILS,
@@ -116,7 +126,7 @@ def _after_the_fit(case: Case) -> Verdict:
     )
 
 
-def _equal_for_g(case: Case) -> Verdict:
+def _equal_for_g(case: Case[Sample, GeneralGResult]) -> Verdict:
     """G has a term that I lacks, in each unit's own value times its number of links."""
     s, result = case.sample, case.result
     if not case.found or not s.robust:
@@ -138,11 +148,7 @@ def _equal_for_g(case: Case) -> Verdict:
     )  # fmt: skip
 
 
-def _by_population(case: Case) -> Verdict:
-    return Verdict(ASSUMED, "Units of like size are taken to vary alike.")
-
-
-def _the_model(case: Case) -> Verdict:
+def _the_model(case: GeneralCase) -> Verdict:
     regression = case.sample.regression
     if not regression.is_overdispersed:
         return Verdict(ASSUMED, "The simulations take the fitted model to be right.")
@@ -150,17 +156,19 @@ def _the_model(case: Case) -> Verdict:
     seen = f"The counts vary {regression.overdispersion:.3g} times as much as their model says"
     test = "correlogram" if case.unequal == "correlogram" else "perm"
     other = case.run(Call(test, {"resample": "population"})) if case.found else None
-    way = option("resample", "population")
+    advice = option("resample", "population")
     if other and other._found():
-        agrees = way + f" allows for that, and {gives(other)}."
+        agrees = advice + f" allows for that, and {gives(other)}."
         return Verdict(FAILS, f"{seen}, but the finding stands: " + agrees)
-    way = ". Use " + way + (f", which {gives(other)}" if other else "")
+    advice = ". Use " + advice + (f", which {gives(other)}" if other else "")
     if regression.model and regression.model.family.name == "poisson":
-        way += ", or " + option("family", "negative_binomial")
-    return Verdict(FAILS, seen + way + ".", matters=case.found)
+        advice += ", or " + option("family", "negative_binomial")
+    return Verdict(FAILS, seen + advice + ".", matters=case.found)
 
 
 EQUAL_VARIANCES = Premise("equal variances", _equal, _survive)
 EQUAL_FOR_G = Premise(EQUAL_VARIANCES.name, _equal_for_g)
-BY_POPULATION = Premise("variances follow the population", _by_population)
+BY_POPULATION = assumed(
+    "variances follow the population", "Units of like size are taken to vary alike."
+)
 THE_MODEL = Premise("counts vary as their model says", _the_model)

@@ -90,10 +90,6 @@ class Sample:
         return self.regression.plain
 
     @property
-    def kind(self) -> str:
-        return self.regression.design.kind
-
-    @property
     def names(self) -> Names:
         return Names(self.units.frame if self.units else pd.DataFrame(index=self.rows), self.rows)
 
@@ -127,6 +123,17 @@ class Sample:
             "weights": self.weights,
             "overdispersion": self.regression.overdispersion,
         } | replaced
+
+
+@dataclass(frozen=True)
+class WithSample:
+    """For a test that needs more than the sample."""
+
+    sample: Sample
+
+    @property
+    def regression(self) -> Regression:
+        return self.sample.regression
 
 
 def cut_weights(

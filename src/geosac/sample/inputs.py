@@ -180,8 +180,8 @@ class Inputs:
             labels.append(aligned.label)
             raw = aligned.take(rows).raw
             for letter in dict.fromkeys([aligned.letter(self.options.transform), "r", "o", "b"]):
-                if distribution := model.null_distribution(model.rows, transform.apply(raw, letter)):
-                    return distribution
+                if found := model.null_distribution(model.rows, transform.apply(raw, letter)):
+                    return found
         raise ValueError(
             f"The {model.name} was not fitted with these weights ({'; '.join(labels)}): they do "
             "not give its residuals. Pass those that it was fitted with as " + option("fitted_w")

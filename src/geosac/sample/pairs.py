@@ -16,22 +16,16 @@ from geosac.names import Names
 from geosac.sample import core, variables
 from geosac.sample.design import LEAST_SQUARES, Design
 from geosac.sample.inputs import GivenOutcome, Inputs
-from geosac.sample.regression import Regression
 from geosac.stats.autocorrelation import gq
 
 
 @dataclass(frozen=True)
-class Pair:
+class Pair(core.WithSample):
     """Two variables on the same rows and weights. ``sample`` is the first. ``spectrum`` has the
     eigenvalues and eigenvectors of the doubly centred weights."""
 
-    sample: core.Sample
     other: core.Sample
     spectrum: tuple[Floats, Floats]
-
-    @property
-    def regression(self) -> Regression:
-        return self.sample.regression
 
 
 def pair(data: Inputs, *, b: Values | None = None) -> Pair:

@@ -16,10 +16,9 @@ from geosac.arrays import Ints, Matrix
 from geosac.messages import check_choice, context, few, show
 from geosac.names import Names
 from geosac.sample import core
-from geosac.sample.core import Sample
 from geosac.sample.inputs import Inputs
 from geosac.sample.periods import PeriodWeights
-from geosac.sample.regression import Regression, check_rows, regress
+from geosac.sample.regression import check_rows, regress
 from geosac.sample.rows import check_labels
 from geosac.stats.panels import persistent as persistent_stats
 from geosac.stats.regression import ols
@@ -33,21 +32,16 @@ EFFECTS = {
 
 
 @dataclass(frozen=True)
-class Panel:
+class Panel(core.WithSample):
     """The sample's rows run period by period; ``blocks`` are the weights of each.
 
     ``unit_codes`` number each row's unit from 0.
     """
 
-    sample: Sample
     periods: pd.Index
     blocks: list[Matrix]
     unit_codes: Ints
     effects: str | None
-
-    @property
-    def regression(self) -> Regression:
-        return self.sample.regression
 
     @property
     def units(self) -> int:

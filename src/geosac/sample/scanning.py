@@ -5,25 +5,19 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from geosac.messages import check_choice, few, note, warnings_silenced
-from geosac.sample.core import Sample
+from geosac.sample.core import WithSample
 from geosac.sample.inputs import Inputs
-from geosac.sample.regression import Regression
 from geosac.weights.align import warn_if_id_is_unused
 from geosac.weights.geometry import has_geometry, unplaced
 from geosac.weights.places import Places
 
 
 @dataclass(frozen=True)
-class StudyArea:
+class StudyArea(WithSample):
     """With no ``places`` the regions are connected."""
 
-    sample: Sample
     places: Places | None
     where: str = ""
-
-    @property
-    def regression(self) -> Regression:
-        return self.sample.regression
 
 
 def study_area(data: Inputs, *, shape: str = "circle") -> StudyArea:
