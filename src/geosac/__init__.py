@@ -7,9 +7,9 @@ are public.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING
 
-from geosac import accessor as _accessor  # noqa: F401
 from geosac import datasets
 from geosac._version import __version__
+from geosac.accessor import sac
 from geosac.messages import SpatialWarning
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "panel_power",
     "power",
     "read_weights",
+    "sac",
     "simulate",
     "write_weights",
 ]

@@ -32,3 +32,24 @@ class SacAccessor(
     >>> round(gdf.sac.moran().statistic, 4)
     0.2221
     """
+
+
+def sac(frame: pd.DataFrame) -> SacAccessor:
+    """``frame.sac``, in a form that editors and type checkers can follow.
+
+    pandas attaches ``.sac`` only when the program runs, so an editor cannot complete it. It can
+    complete the methods of ``geosac.sac(frame)``, their arguments and their results.
+
+    Parameters
+    ----------
+    frame : GeoDataFrame or DataFrame
+
+    Examples
+    --------
+    >>> gdf = geosac.datasets.load("columbus")
+    >>> round(geosac.sac(gdf).moran("CRIME").statistic, 4)
+    0.5002
+    """
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"sac takes a GeoDataFrame or a DataFrame, not {type(frame).__name__}.")
+    return SacAccessor(frame)
