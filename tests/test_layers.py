@@ -31,7 +31,8 @@ IMPORTS = {name: set(imported(path)) for name, path in MODULES.items()}
 
 
 def test_a_layer_imports_only_from_those_below():
-    page = (ROOT / "docs/architecture.md").read_text("utf-8").partition("## Rules")[0]
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    page = page.partition("## Layers")[2].partition("## Rules")[0]
     rows = [re.findall(r"`(\w+)", cell) for cell in re.findall(r"^\| (`.*?) \|", page, re.M)]
     depth = {layer: i for i, row in enumerate(rows) for layer in row}
     pairs = {(a.split(".")[0], b.split(".")[0]) for a, found in IMPORTS.items() for b in found}
