@@ -9,7 +9,6 @@ from __future__ import annotations
 import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 ANY = object()  # the value of an argument that the user must choose
 _FLAGS = {
@@ -29,7 +28,7 @@ class Advice:
     python: str
     shell: str
     argument: str | None = None
-    value: Any = None
+    value: object = None
 
 
 class Message(str):
@@ -51,12 +50,12 @@ class Message(str):
         return str, (str(self),)  # so that a pickled result holds plain text
 
     @property
-    def options(self) -> list[tuple[str, Any]]:
+    def options(self) -> list[tuple[str, object]]:
         """The arguments that it advises, with their values."""
         return [(p.argument, p.value) for p in self.parts if isinstance(p, Advice) and p.argument]
 
 
-def option(argument: str, value: Any = ANY) -> Message:
+def option(argument: str, value: object = ANY) -> Message:
     """``islands='drop'``, which on the command line is ``--islands drop``."""
     python = f"{argument}=" + ("" if value is ANY else repr(value))
     flag = _FLAGS.get(argument, "--" + argument.replace("_", "-"))
@@ -64,7 +63,7 @@ def option(argument: str, value: Any = ANY) -> Message:
     return Message(Advice(python, getattr(value, "flag", shell), argument, value))
 
 
-def call(test: str, **options: Any) -> Message:
+def call(test: str, **options: object) -> Message:
     """``moran(method='exact')``, which on the command line is ``-t moran --method exact``."""
     given = [option(*item) for item in options.items()]
     return either(f"{test}({', '.join(given)})", joined(" ", [f"-t {test}", *given]))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Hashable
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -35,11 +34,11 @@ _FAR = 10  # times the range of the other values
 _NUMERIC_OBJECTS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 
 
-def has(frame: pd.DataFrame, name: Any) -> bool:
+def has(frame: pd.DataFrame, name: object) -> bool:
     return isinstance(name, Hashable) and name in frame.columns
 
 
-def get(frame: pd.DataFrame, name: Any) -> pd.Series:
+def get(frame: pd.DataFrame, name: object) -> pd.Series:
     if not has(frame, name):
         raise unknown_column(name, frame.columns)
     column = frame[name]
@@ -48,7 +47,7 @@ def get(frame: pd.DataFrame, name: Any) -> pd.Series:
     return column
 
 
-def get_or_level(frame: pd.DataFrame, name: Any) -> pd.Series:
+def get_or_level(frame: pd.DataFrame, name: object) -> pd.Series:
     """A column, or else the level of the index that has this name."""
     if not has(frame, name) and name is not None and name in frame.index.names:
         return pd.Series(frame.index.get_level_values(name), index=frame.index, name=name)
@@ -61,9 +60,14 @@ def is_numeric(column: pd.Series) -> bool:
     return types.is_numeric_dtype(column.dtype) and not types.is_complex_dtype(column.dtype)
 
 
+def is_category(column: pd.Series) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype)
+
+
 def is_text(column: pd.Series) -> bool:
-    is_category = isinstance(column.dtype, pd.CategoricalDtype)
-    return not is_category and not is_numeric(column) and types.is_string_dtype(column.dtype)
+    return (
+        not is_category(column) and not is_numeric(column) and types.is_string_dtype(column.dtype)
+    )
 
 
 def holds_numbers_as_text(column: pd.Series) -> bool:
@@ -167,11 +171,8 @@ def _fill_values(values: Floats) -> list[tuple[float, str]]:
 def _is_fill(values: Floats, end: float, other_end: float) -> bool:
     """The gap between it and the other values is measured against their range. A usual code needs
     a smaller gap than any other value, and a large one need not be repeated."""
-    if (
-        end in _NO_DATA_CODES
-        and end <= other_end
-        and not np.any((values > end) & (values < end / 10))
-    ):
+    is_code = end in _NO_DATA_CODES and end <= other_end
+    if is_code and not np.any((values > end) & (values < end / 10)):
         return True
     is_usual, times = _is_usual_fill(end), np.count_nonzero(values == end)
     if not (times > 1 or (is_usual and abs(end) > 1000)):
@@ -205,11 +206,7 @@ def not_numbers(column: pd.Series, way_out: str = "") -> ValueError:
     if (negative := _matching(unreadable, NEGATIVE)).any():
         sample = unreadable[negative].iloc[0]
         first = r" after .str.replace(r'^\s*\(?(.*)[)-]\s*$', r'-\1', regex=True)"
-    elif (
-        len(unreadable)
-        and _matching(unreadable, SUPPRESSED).all()
-        and len(unreadable) < len(present)
-    ):
+    elif 0 < len(unreadable) < len(present) and _matching(unreadable, SUPPRESSED).all():
         return ValueError(f"Column {show(column.name)}: {show(sample)}" + OMIT_SUPPRESSED)
     elif len(unreadable) and holds_numbers_as_text(column):
         has_comma = re.fullmatch(r"[-+]?\d+,\d+", str(sample))
@@ -223,8 +220,7 @@ def not_numbers(column: pd.Series, way_out: str = "") -> ValueError:
 
 
 def holds_labels(column: pd.Series) -> bool:
-    is_category = isinstance(column.dtype, pd.CategoricalDtype)
-    return is_category or (is_text(column) and not holds_numbers_as_text(column))
+    return is_category(column) or (is_text(column) and not holds_numbers_as_text(column))
 
 
 def check_outcome(column: pd.Series) -> None:
@@ -233,16 +229,12 @@ def check_outcome(column: pd.Series) -> None:
         return
     message = (
         f"Column {show(column.name)} holds {'text' if is_text(column) else 'categories'}, such as "
-        f"{few(column.dropna().iloc[:1])}, not numbers. To test categories, use "
-        + call("join_counts")
-        + "."
+        f"{few(column.dropna().iloc[:1])}, not numbers. "
+        "To test categories, use " + call("join_counts") + "."
     )
     if column.nunique() == 2:
-        message += (
-            " To fit its two labels as yes and no, with any regressors, pass "
-            + option("family", "binomial")
-            + "."
-        )
+        family = option("family", "binomial")
+        message += " To fit its two labels as yes and no, with any regressors, pass " + family + "."
     raise ValueError(message)
 
 
@@ -272,7 +264,7 @@ def note_dummies(column: pd.Series) -> None:
     )
 
 
-def check_dummies(rows: int, levels: int, name: Any) -> None:
+def check_dummies(rows: int, levels: int, name: object) -> None:
     """Refuse a table of dummies too large to hold."""
     if rows * levels > MOST_DUMMY_CELLS:
         raise ValueError(

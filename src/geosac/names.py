@@ -7,13 +7,17 @@ from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
 from geosac.messages import show
+
+if TYPE_CHECKING:
+    from geosac.arrays import Ints, Mask
+
 
 _NAME = re.compile(r"name|^nom|nm$|^(county|state|country|district|province|city)$", re.I)
 _ID = re.compile(r"(^|_|poly|geo|object|my|area|row)id\d*(_|$)|fips|code$|^iso|\d\dcd$", re.I)
@@ -77,7 +81,7 @@ def _id_name(frame: pd.DataFrame) -> Hashable:
     return frame.index.name or next(id_columns(frame), None)
 
 
-def is_like_id(name: Any) -> bool:
+def is_like_id(name: object) -> bool:
     """Whether a column is named as ids and the names of places are."""
     return isinstance(name, str) and bool(_ID.search(name) or _NAME.search(name))
 
@@ -106,7 +110,9 @@ class Names:
     It is indexed like an array. The frame is searched only when a name is wanted.
     """
 
-    def __init__(self, frame: pd.DataFrame, rows: Any = None, labels: Any = None) -> None:
+    def __init__(
+        self, frame: pd.DataFrame, rows: Ints | None = None, labels: pd.Index | None = None
+    ) -> None:
         self._frame, self._rows = frame, np.arange(len(frame)) if rows is None else rows
         self._labels: pd.Index = frame.index if labels is None else labels
 
@@ -114,13 +120,13 @@ class Names:
     def labels(self) -> pd.Index:
         return self._labels[self._rows]
 
-    def __getitem__(self, which: Any) -> Names:
+    def __getitem__(self, which: Ints | Mask | list[int] | slice) -> Names:
         return Names(self._frame, self._rows[which], self._labels)
 
     def __len__(self) -> int:
         return len(self._rows)
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Hashable]:
         frame, name = self._frame, None
         if _ALONE.get() and len(frame) == len(self._labels):
             yield from map(_Row, place_names(frame).to_numpy()[self._rows])
