@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from geosac.arguments import Ids, Weights
 from geosac.arrays import Ints, Mask, Matrix, is_row_standardised, row_of_each_link
 from geosac.formats.origin import origin
 from geosac.messages import count, show, warn
@@ -64,9 +65,8 @@ class Aligned:
         raw = transforms.raise_to(self.raw, power)
         if power == 1:
             return self
-        return replace(
-            self, raw=raw, label=f"{self.label}, raised to {power:g}", standardised=False
-        )
+        label = f"{self.label}, raised to {power:g}"
+        return replace(self, raw=raw, label=label, standardised=False)
 
     def letter(self, transform: str | None, for_names: str = "r") -> str:
         """The transform asked for, or else the default: weights handed in stay as they are."""
@@ -83,11 +83,15 @@ class Aligned:
         return f"{self.label}, {transforms.WORDS[letter]}"
 
 
+Alignable: TypeAlias = "Weights | specs.Spec | Source | Aligned | None"
+"""``w`` as a user gives it, or at any step on its way to being aligned."""
+
+
 def align(
     frame: pd.DataFrame,
-    w: Any,
+    w: Alignable,
     *,
-    id: Any = None,
+    id: Ids | None = None,
     omit: bool = False,
     transform: str | None = None,
 ) -> Aligned:
@@ -98,11 +102,11 @@ def align(
         return joined(Pairing(frame, load(w, transform)), id)
     warn_if_id_is_unused(id, [w])
     name = default_name(frame) if w is None else w
-    spec = name if isinstance(name, specs.Spec) else specs.parse(name)
+    spec = name if isinstance(name, specs.Spec) else specs.parse(str(name))
     return Aligned(*build(frame, spec, omit), spec, space=space_of(spec))
 
 
-def joined(pairing: Pairing, id: Any) -> Aligned:
+def joined(pairing: Pairing, id: Ids | None) -> Aligned:
     w, space = join(pairing, id).matrix, pairing.source.space
     if space.has_sections(pairing.frame) and (codes := space.sections(pairing.frame)) is not None:
         first, second = codes[row_of_each_link(w)], codes[w.indices]
@@ -114,7 +118,7 @@ def joined(pairing: Pairing, id: Any) -> Aligned:
     return Aligned.handed_in(w, pairing.source.label, space)
 
 
-def space_of(w: Any) -> Space:
+def space_of(w: object) -> Space:
     """That which weights in any form say that they were built in."""
     if isinstance(w, Aligned | Source):
         return w.space
@@ -122,7 +126,7 @@ def space_of(w: Any) -> Space:
     return Space(facts.get("within"), facts.get("z", False))
 
 
-def warn_if_id_is_unused(id: Any, weights: Iterable[Any]) -> None:
+def warn_if_id_is_unused(id: Ids | None, weights: Iterable[object]) -> None:
     if id is not None and all(map(is_built, weights)):
         said = Key.of(id).advice("id")
         warn("Weights built from a name need no join, so " + said + " was not used.")

@@ -31,9 +31,8 @@ def smallest_threshold(places: Places) -> float:
     if (copies > 1).all():
         return 0.0
     nearest = KDTree(points).query(points[copies == 1], [2])[1][:, 0]
-    return float(
-        places.distances(*places.together(first[copies == 1], first[nearest])).max(initial=0)
-    )
+    i, j = places.together(first[copies == 1], first[nearest])
+    return float(places.distances(i, j).max(initial=0))
 
 
 def pairs(places: Places, threshold: float | None) -> tuple[Ints, Ints]:

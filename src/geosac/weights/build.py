@@ -57,9 +57,8 @@ def build(frame: pd.DataFrame, spec: Spec, omit: bool) -> tuple[Matrix, str, Mas
     for lacking, lost in gaps.items():
         if lost.any() and not omit:
             raise ValueError(
-                f"{lacking} in rows {few(names[lost])}. Drop those rows, or pass "
-                + option("nan_policy", "omit")
-                + " to the test."
+                f"{lacking} in rows {few(names[lost])}. "
+                "Drop those rows, or pass " + option("nan_policy", "omit") + " to the test."
             )
         placed &= ~lost
     if len(rows := np.flatnonzero(placed)) < 2:
@@ -140,10 +139,7 @@ def _inverse_distances(places: Places, links: Matrix) -> Matrix:
         raise ValueError(
             f"Rows {few(places.labels[together])} are coincident with another row, so their "
             "inverse distance is infinite. Merge them, or use 'knn' or 'band' weights. If they lie "
-            "on separate maps or at different heights, build the weights with "
-            + option("within")
-            + " or "
-            + option("z", True)
-            + "."
+            "on separate maps or at different heights, build the weights "
+            "with " + option("within") + " or " + option("z", True) + "."
         )
     return with_data(links, 1 / distances)

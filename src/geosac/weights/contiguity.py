@@ -11,11 +11,11 @@ import shapely
 from scipy import sparse
 
 from geosac.advice import option
-from geosac.arrays import Floats, Ints, Matrix, from_pairs, with_data
+from geosac.arrays import Floats, Ints, Mask, Matrix, from_pairs, with_data
 from geosac.messages import warn
 from geosac.parallel import in_parts, on_threads
 from geosac.weights import shared
-from geosac.weights.geometry import EARTH_RADIUS, Layer
+from geosac.weights.geometry import EARTH_RADIUS, Layer, Shapes
 
 _EDGE = 4  # a rook edge is longer than this many tolerances
 _LONGEST_CORNER = 100  # tolerances; a wedge narrower than this allows is a hairline gap
@@ -50,13 +50,14 @@ def build(layer: Layer, kind: str, tolerance: float | None) -> Matrix:
         first, second = _touching(shapes, tolerance)
         values = np.ones(len(first))
     else:
-        (first, second), identical = _together(
-            shapes, partial(_touching, tolerance=tolerance), shared.edge_lengths
-        )
+        # Each thread gets its own array, since shapely locks the one that it is reading.
+        jobs: list[Callable[[Shapes], Any]]
+        jobs = [partial(_touching, tolerance=tolerance), shared.edge_lengths]
+        most = 1 + len(shapes) // 1000
+        (first, second), identical = on_threads(lambda job: job(shapes.copy()), jobs, most=most)
         values = _shared_lengths(shapes, identical, first, second, tolerance, kind == "boundary")
-    keep = (values > (0 if kind == "queen" else _EDGE * tolerance)) & (
-        owner[first] != owner[second]
-    )
+    shortest = 0 if kind == "queen" else _EDGE * tolerance
+    keep = (values > shortest) & (owner[first] != owner[second])
     keep &= first < n  # two copies touch only where their originals do
     w = from_pairs(owner[first[keep]], owner[second[keep]], values[keep], n)
     w = w + w.T
@@ -65,12 +66,7 @@ def build(layer: Layer, kind: str, tolerance: float | None) -> Matrix:
     return with_data(w, np.ones(w.nnz))
 
 
-def _together(shapes: Any, *jobs: Callable[[Any], Any]) -> list[Any]:
-    """On threads. Each gets its own array, since shapely locks the one that it is reading."""
-    return on_threads(lambda job: job(shapes.copy()), jobs, most=1 + len(shapes) // 1000)
-
-
-def _wrapped(layer: Layer, tolerance: float) -> tuple[Any, Ints]:
+def _wrapped(layer: Layer, tolerance: float) -> tuple[Shapes, Ints]:
     """The shapes, then copies moved a full turn east of any that end on the antimeridian; and the
     row that each belongs to."""
     shapes, rows, half_turn = layer.shapes, np.arange(len(layer.shapes)), layer.half_turn
@@ -82,7 +78,7 @@ def _wrapped(layer: Layer, tolerance: float) -> tuple[Any, Ints]:
     return np.concatenate([shapes, copies]), np.concatenate([rows, edge])
 
 
-def _touching(shapes: Any, tolerance: float) -> tuple[Ints, Ints]:
+def _touching(shapes: Shapes, tolerance: float) -> tuple[Ints, Ints]:
     """Each pair i < j that is within the tolerance."""
     # A shared vertex proves nine links in ten. GEOS is asked only about the other boxes that meet.
     proved, (i, j) = shared.vertex_pairs(shapes), shared.box_pairs(shapes, tolerance)
@@ -92,7 +88,7 @@ def _touching(shapes: Any, tolerance: float) -> tuple[Ints, Ints]:
     return i[near], j[near]
 
 
-def _within(shapes: Any, i: Ints, j: Ints, tolerance: float) -> Any:
+def _within(shapes: Shapes, i: Ints, j: Ints, tolerance: float) -> Mask:
     # Plain distance compares every segment with every other. A prepared shape has an index, which
     # repays its cost for detailed outlines; it is made on a copy, as preparing changes a shape.
     vertices = shapely.get_num_coordinates(shapes).astype(float)
@@ -109,7 +105,7 @@ def _within(shapes: Any, i: Ints, j: Ints, tolerance: float) -> Any:
 
 
 def _shared_lengths(
-    shapes: Any, identical: Matrix, first: Ints, second: Ints, tolerance: float, measure: bool
+    shapes: Shapes, identical: Matrix, first: Ints, second: Ints, tolerance: float, measure: bool
 ) -> Floats:
     """The length that each pair shares. Without ``measure``, a long one is only a lower bound."""
     lengths = np.asarray(identical[first, second]).ravel() if len(first) else np.zeros(0)
@@ -123,7 +119,7 @@ def _shared_lengths(
     return lengths
 
 
-def _length_near(shapes: Any, i: Ints, j: Ints, tolerance: float) -> Floats:
+def _length_near(shapes: Shapes, i: Ints, j: Ints, tolerance: float) -> Floats:
     """The length of i's outline that lies in j or within the tolerance of it.
 
     A corner adds a length in proportion to the tolerance, however sharp it is, and a true border
@@ -144,7 +140,7 @@ def _length_near(shapes: Any, i: Ints, j: Ints, tolerance: float) -> Floats:
     return near - np.clip(length_within(2 * tolerance) - near, 0, _LONGEST_CORNER * tolerance)
 
 
-def _polygonal(shapes: Any) -> Any:
+def _polygonal(shapes: Shapes) -> Shapes:
     """A collection has no boundary until its lines and points are dropped."""
     mixed = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
     shapes[mixed] = shapely.buffer(shapes[mixed], 0)

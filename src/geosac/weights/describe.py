@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
+from geosac.arguments import Ids
 from geosac.arrays import Matrix, is_row_standardised, is_symmetric
-from geosac.weights.align import align
+from geosac.weights.align import Alignable, align
 from geosac.weights.transform import apply
 
 
-def describe(frame: pd.DataFrame, weights: Any, id: Any, transform: str | None) -> pd.Series:
-    aligned = align(frame, weights, id=id, transform=transform)
+def describe(frame: pd.DataFrame, w: Alignable, id: Ids | None, transform: str | None) -> pd.Series:
+    aligned = align(frame, w, id=id, transform=transform)
     letter = aligned.letter(transform)
     return summary(apply(aligned.raw, letter), frame.index, aligned.describe(letter))
 
 
 def summary(w: Matrix, labels: pd.Index, description: str) -> pd.Series:
     n, neighbours = w.shape[0], np.diff(w.indptr)
-    facts: dict[str, Any] = {
+    facts = {
         "weights": description,
         "n": n,
         "links": int(w.nnz),

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from geosac import columns
 from geosac.advice import option
+from geosac.arguments import Ids
 from geosac.arrays import Matrix
 from geosac.files import PathLike
 from geosac.formats import graph, ids, transfer
@@ -15,7 +16,7 @@ from geosac.formats.catalogue import Format, format_of
 from geosac.formats.links import Links
 from geosac.messages import show, warn
 from geosac.weights import transform as transforms
-from geosac.weights.align import align, joined
+from geosac.weights.align import Alignable, align, joined
 from geosac.weights.join.candidates import Pairing
 from geosac.weights.join.choose import join
 from geosac.weights.join.keys import BY_INDEX, BY_POSITION, Key, find_field, frame_ids
@@ -47,7 +48,7 @@ def built_graph(frame: pd.DataFrame, spec: Spec, transform: str) -> Graph:
     )
 
 
-def file_graph(frame: pd.DataFrame, source: Source, id: Any) -> Graph:
+def file_graph(frame: pd.DataFrame, source: Source, id: Ids | None) -> Graph:
     index = _graph_ids(frame)
     candidate = join(Pairing(frame, source), id)
     source.space.sections(frame)  # a misspelt column is an error now, and not in a later test
@@ -58,10 +59,10 @@ def file_graph(frame: pd.DataFrame, source: Source, id: Any) -> Graph:
 
 def write(
     frame: pd.DataFrame,
-    w: Any,
+    w: Alignable,
     path: PathLike,
-    id: Any,
-    joined_on: Any,
+    id: Ids | None,
+    joined_on: Ids | None,
     transform: str | None,
     format: str | None,
     layout: str | None,
@@ -76,19 +77,14 @@ def write(
         aligned = align(frame, w)
     else:
         hint = key if key and key.kind == "column" else None
-        aligned = joined(
-            Pairing(frame, load(w, transform), hint=hint, argument="joined_on"), joined_on
-        )
+        pairing = Pairing(frame, load(w, transform), hint=hint, argument="joined_on")
+        aligned = joined(pairing, joined_on)
     letter = aligned.letter(transform, for_names="r" if kind.weights else "b")
     matrix = transforms.apply(aligned.raw, letter)
-    raw_sums_known = kind.row_sums and letter == "r"
-    links = Links(
-        units,
-        matrix,
-        field,
-        standardised=True if raw_sums_known else None,
-        row_sums=aligned.raw.sum(axis=1) if raw_sums_known else None,
-    )
+    if kind.row_sums and letter == "r":
+        links = Links(units, matrix, field, standardised=True, row_sums=aligned.raw.sum(axis=1))
+    else:
+        links = Links(units, matrix, field)
     transfer.write(links, path, kind.name, layout)
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,11 @@ from geosac.messages import count, few, show, warn
 from geosac.names import Names
 from geosac.parallel import in_parts
 
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
+    from pyproj import CRS
+
+
 EARTH_RADIUS = 6_371_008.8  # metres, the mean
 _CENTIMETRE = 0.01
 
@@ -29,7 +34,7 @@ def has_geometry(frame: pd.DataFrame) -> bool:
     return hasattr(getattr(frame, "geometry", None), "crs")
 
 
-def geometry_of(frame: pd.DataFrame, purpose: str = "Weights built from a name need") -> Any:
+def geometry_of(frame: pd.DataFrame, purpose: str = "Weights built from a name need") -> GeoSeries:
     """The frame's active GeoSeries."""
     if has_geometry(frame):
         return frame.geometry
@@ -52,7 +57,7 @@ def same_shapes(first: pd.DataFrame, second: pd.DataFrame) -> bool:
     return np.array_equal(geometry_of(first).to_numpy(), geometry_of(second).to_numpy())
 
 
-def unplaced(series: Any) -> Mask:
+def unplaced(series: GeoSeries) -> Mask:
     """Which rows have missing or empty geometry, or coordinates that are not finite."""
     return ~np.isfinite(shapely.bounds(series.to_numpy())).all(axis=1)
 
@@ -61,12 +66,12 @@ def unplaced(series: Any) -> Mask:
 class Layer:
     """Valid shapes, none of them empty, with their labels and CRS."""
 
-    shapes: Any
+    shapes: Shapes
     labels: Names
-    crs: Any
+    crs: CRS | None
 
     @classmethod
-    def of(cls, series: Any, labels: Names, sections: Ints | None = None) -> Layer:
+    def of(cls, series: GeoSeries, labels: Names, sections: Ints | None = None) -> Layer:
         layer = cls(_repaired(series.to_numpy(), labels), labels, series.crs)
         if layer.half_turn:
             _, south, _, north = shapely.total_bounds(layer.shapes)
@@ -81,7 +86,7 @@ class Layer:
         return layer
 
     @cached_property
-    def dimensions(self) -> Any:
+    def dimensions(self) -> Ints:
         return shapely.get_dimensions(self.shapes)
 
     @property
@@ -140,19 +145,24 @@ class Layer:
             )
 
 
-def mean_z(shapes: Any) -> Floats:
+def mean_z(shapes: Shapes) -> Floats:
     """That of each shape's vertices, or NaN."""
     xyz, owner = shapely.get_coordinates(shapes, include_z=True, return_index=True)
     with np.errstate(invalid="ignore"):
         return np.bincount(owner, xyz[:, 2], len(shapes)) / np.bincount(owner, None, len(shapes))
 
 
-def _widths(shapes: Any) -> Floats:
+def box_centres(shapes: Shapes) -> Floats:
+    boxes = shapely.bounds(shapes)
+    return (boxes[:, :2] + boxes[:, 2:]) / 2
+
+
+def _widths(shapes: Shapes) -> Floats:
     bounds = shapely.bounds(shapes)
     return bounds[:, 2] - bounds[:, 0]
 
 
-def _repaired(shapes: Any, labels: Names) -> Any:
+def _repaired(shapes: Shapes, labels: Names) -> Shapes:
     suspects = np.flatnonzero(shapely.get_type_id(shapes) != shapely.GeometryType.POINT)
     with ignoring():  # of each invalid shape, as shapely does itself
         valid = in_parts(shapely.is_valid, shapes[suspects], size=max(200, len(suspects) // 16))
@@ -169,7 +179,7 @@ def _repaired(shapes: Any, labels: Names) -> Any:
     return shapes
 
 
-def repair(shapes: Any) -> Any:
+def repair(shapes: Shapes) -> Shapes:
     """Valid shapes, without stray lines; one that has no area left keeps its outline."""
     areas = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
     return np.where(shapely.is_empty(areas), shapely.make_valid(shapes), areas)

@@ -26,10 +26,8 @@ def pairs(places: Places, k: int, ties: str) -> tuple[Ints, Ints]:
     if k >= n:
         raise ValueError(f"{k} nearest neighbours need at least {k + 1} rows; there are {n}.")
     check_link_count(n * k, "Lower k.")
-    coincident = int(
-        pd.DataFrame(places.points[repeated(digest(places.points))]).duplicated().sum()
-    )
-    if coincident:
+    suspects = places.points[repeated(digest(places.points))]
+    if coincident := int(pd.DataFrame(suspects).duplicated().sum()):
         stacked = " If the rows are periods, use panel_moran." * (2 * coincident >= n)
         note(f"Rows at the very location of an earlier row: {coincident:,}.{stacked}")
 
@@ -76,9 +74,8 @@ def _shortlist(places: Places, size: int, plain: bool) -> tuple[Ints, Floats]:
         return _by_tree(places.points, size)
     # A search is slow among many points at one location, and only a few can be wanted.
     eligible = _first_at_each_location(places, np.arange(n), size + 1)
-    found = eligible[
-        KDTree(places.points[eligible]).query(places.points, size + 1, workers=threads())[1]
-    ]
+    tree = KDTree(places.points[eligible])
+    found = eligible[tree.query(places.points, size + 1, workers=threads())[1]]
     itself_last = np.argsort(found == np.arange(n)[:, None], axis=1, kind="stable")
     found = np.take_along_axis(found, itself_last, axis=1)[:, :size]
     chords = places.chords(np.arange(n)[:, None], found)
@@ -106,11 +103,8 @@ def _resolve_ties(
     ranked = precedence = places.precedence()
     if ties == "break":
         ranked = _first_at_each_location(places, ranked, k + 1)
-    tree, centres, radii = (
-        KDTree(places.points[ranked]),
-        places.points[rows],
-        reach[rows] + places.rounding,
-    )
+    tree = KDTree(places.points[ranked])
+    centres, radii = places.points[rows], reach[rows] + places.rounding
     sizes = tree.query_ball_point(centres, radii, return_length=True)
     check_link_count(int(sizes.sum()) - len(rows), "Use ties='break'.")
     ranks = np.fromiter(chain.from_iterable(tree.query_ball_point(centres, radii)), np.intp)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -135,7 +134,7 @@ class Places:
     def distances(self, i: Ints, j: Ints) -> Floats:
         return self.distance_of(self.chords(i, j))
 
-    def distance_of(self, chords: Any) -> Any:
+    def distance_of(self, chords: Floats) -> Floats:
         if not self.spherical:
             return chords
         return 2 * EARTH_RADIUS * np.arcsin(np.minimum(chords / (2 * EARTH_RADIUS), 1))

@@ -5,13 +5,13 @@ from __future__ import annotations
 from bisect import bisect_left
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from geosac.advice import option
+from geosac.arguments import Bins
 from geosac.arrays import Floats, Ints, Matrix, from_pairs, row_of_each_link
 from geosac.messages import check_whole, count, note
 from geosac.parallel import in_parts, on_threads
@@ -24,26 +24,28 @@ _PART = 100_000  # pairs, which stay in the cache
 _WAY_OUT = "Give " + option("bins") + " edges that end sooner."
 
 
-def edges_of(bins: Any) -> Floats | None:
+def edges_of(bins: Bins) -> Floats | None:
     """The edges, checked; or None if ``bins`` is a number of rings."""
-    if np.ndim(bins) == 0:
-        check_whole("bins", bins)
     edges = np.asarray(bins, dtype=float) if np.ndim(bins) else None
-    if edges is not None and (
-        edges.ndim > 1 or len(edges) < 2 or not edges[0] >= 0 or not np.all(np.diff(edges) > 0)
-    ):
+    if edges is None:
+        check_whole("bins", bins)
+    elif edges.ndim > 1 or len(edges) < 2 or not edges[0] >= 0 or not np.all(np.diff(edges) > 0):
         raise ValueError(
             "bins must be a number of rings, or two or more edges that rise from 0 or more."
         )
-    if (bins if edges is None else len(edges)) > _MOST_RINGS:
+    if (_number(bins) if edges is None else len(edges)) > _MOST_RINGS:
         raise ValueError(f"A correlogram is limited to {_MOST_RINGS:,} rings.")
     return edges
 
 
-def by_distance(places: Places, bins: Any) -> tuple[Floats, list[Matrix]]:
+def _number(bins: Bins) -> int:
+    return int(np.asarray(bins).item())
+
+
+def by_distance(places: Places, bins: Bins) -> tuple[Floats, list[Matrix]]:
     """Ring j has the pairs with edges[j] < distance ≤ edges[j + 1]."""
     n, edges = len(places.points), edges_of(bins)
-    reach = _usual_reach(places, bins) if edges is None else edges[-1]
+    reach = _usual_reach(places, _number(bins)) if edges is None else edges[-1]
     i, j = band.pairs_once(places, reach, _WAY_OUT)
     distances = in_parts(places.distances, i, j, size=_PART) - places.rounding
     if together := int(np.sum(distances <= 0)):
@@ -52,7 +54,7 @@ def by_distance(places: Places, bins: Any) -> tuple[Floats, list[Matrix]]:
         if together == len(distances):
             raise ValueError("The rows are all at one location, so there are no distances.")
         apart = distances[distances > 0] if together else distances
-        cuts = _quantiles(apart, bins)
+        cuts = _quantiles(apart, _number(bins))
         edges = np.unique(np.minimum([0, *map(_rounded_up, cuts), reach], reach))
     ring = in_parts(
         lambda some: np.searchsorted(edges, some).astype(np.int16), distances, size=_PART
@@ -96,7 +98,7 @@ def _usual_reach(places: Places, bins: int) -> float:
         low, high = high, 2 * high
     radii = np.linspace(low, high, 33)[1:]
     first = bisect_left(range(len(radii) - 1), True, key=lambda k: within(radii[k]) >= enough)
-    return _rounded_up(places.distance_of(radii[first]))
+    return _rounded_up(places.distance_of(radii)[first])
 
 
 def _rounded_up(value: float) -> float:
@@ -105,10 +107,10 @@ def _rounded_up(value: float) -> float:
     return float(round(np.ceil(value * 10.0**digits) / 10.0**digits, digits))
 
 
-def by_order(w: Matrix, bins: Any) -> tuple[Floats, list[Matrix]]:
+def by_order(w: Matrix, bins: Bins) -> tuple[Floats, list[Matrix]]:
     """Ring j has the pairs that are more than edges[j] steps apart, and at most edges[j + 1]."""
     n, edges = w.shape[0], edges_of(bins)
-    steps = int(bins if edges is None else min(edges[-1], n))
+    steps = _number(bins) if edges is None else int(min(edges[-1], n))
     orders = _all_steps(w, steps, "Ask for fewer " + option("bins") + ".")
     edges = np.arange(len(orders) + 1.0) if edges is None else edges
     spans = (orders[int(low) : int(min(high, n))] for low, high in pairwise(edges))
@@ -130,7 +132,7 @@ def _all_steps(w: Matrix, most: int, way_out: str) -> list[Ints]:
     return _steps(w, np.arange(n), most)
 
 
-def _steps(w: Matrix, starts: Any, most: int) -> list[Any]:
+def _steps(w: Matrix, starts: Ints, most: int) -> list[Ints]:
     """The pairs that are first joined in 1, 2, … steps from each start, as start × n + unit.
 
     Those already reached lie in a few sorted runs, which are merged only when of like length. So a
@@ -138,7 +140,7 @@ def _steps(w: Matrix, starts: Any, most: int) -> list[Any]:
     """
     links, n = w > 0, w.shape[0]
     ring = np.arange(len(starts), dtype=np.int64) * n + starts
-    found: list[Any] = []
+    found: list[Ints] = []
     runs = [ring]
     while len(found) < most:
         rows, cols = np.divmod(ring, n)

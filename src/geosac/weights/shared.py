@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import shapely
 from scipy import sparse
 
 from geosac.arrays import Floats, Ints, Matrix, digest
+from geosac.weights.geometry import Digests, Shapes
 
 _MOST_VERTICES = 4_000_000  # that are matched; of more, a sample that all shapes agree on
 _BLOCK = 1 << 15
 
 
-def _hashes(xy: Floats) -> Any:
+def _hashes(xy: Floats) -> Digests:
     hashes = np.empty(len(xy), dtype=np.uint64)
     for start in range(0, len(xy), _BLOCK):
         hashes[start : start + _BLOCK] = digest(xy[start : start + _BLOCK])
     return hashes
 
 
-def _side_by_side(hashes: Any) -> tuple[Ints, Ints]:
+def _side_by_side(hashes: Digests) -> tuple[Ints, Ints]:
     """Pairs of entries that are probably equal, each with the next like it. The hashes are spent.
 
     With its position in each one's low bits, a plain sort does for the much slower argsort.
@@ -30,10 +29,8 @@ def _side_by_side(hashes: Any) -> tuple[Ints, Ints]:
     hashes <<= bits
     hashes |= np.arange(len(hashes), dtype=np.uint64)
     hashes.sort()
-    at, low = (
-        np.flatnonzero((hashes[1:] ^ hashes[:-1]) >> bits == 0),
-        (np.uint64(1) << bits) - np.uint64(1),
-    )
+    at = np.flatnonzero((hashes[1:] ^ hashes[:-1]) >> bits == 0)
+    low = (np.uint64(1) << bits) - np.uint64(1)
     return (hashes[at] & low).view(np.int64), (hashes[at + 1] & low).view(np.int64)
 
 
@@ -48,7 +45,7 @@ def _all_pairs(first: Ints, second: Ints) -> tuple[Ints, Ints]:
     return (first, second) if gap == 1 else (np.concatenate(firsts), np.concatenate(seconds))
 
 
-def vertex_pairs(shapes: Any) -> Matrix:
+def vertex_pairs(shapes: Shapes) -> Matrix:
     """True for some of the pairs that have a vertex in common, both ways, and for no others."""
     stride = 1 + int(shapely.get_num_coordinates(shapes).sum()) // _MOST_VERTICES
     parts, done = [], 0
@@ -73,7 +70,7 @@ def vertex_pairs(shapes: Any) -> Matrix:
     return incidence.T.tocsr() @ incidence
 
 
-def edge_lengths(shapes: Any) -> Matrix:
+def edge_lengths(shapes: Shapes) -> Matrix:
     """For each pair i < j, the length of the segments that both have, vertex for vertex."""
     simple = (shapely.get_type_id(shapes) == 3) & (shapely.get_num_interior_rings(shapes) == 0)
     parts, shape_of_part = shapely.get_parts(shapes[~simple], return_index=True)
@@ -89,9 +86,8 @@ def edge_lengths(shapes: Any) -> Matrix:
 
     total, n = sparse.csr_array((len(shapes),) * 2), len(shapes)
     order = np.argsort((first >> max(len(xy).bit_length() - 15, 0)).astype(np.int16), kind="stable")
-    for part in np.array_split(
-        order, 1 + len(order) // (16 * _BLOCK)
-    ):  # nearly in order, for the cache
+    # The parts are nearly in order, for the cache.
+    for part in np.array_split(order, 1 + len(order) // (16 * _BLOCK)):
         a, b = first[part], second[part]
         i, j = owner[a], owner[b]
         real = (i != j) & (i >= 0) & (j >= 0)
@@ -102,7 +98,7 @@ def edge_lengths(shapes: Any) -> Matrix:
     return total
 
 
-def box_pairs(shapes: Any, margin: float) -> tuple[Ints, Ints]:
+def box_pairs(shapes: Shapes, margin: float) -> tuple[Ints, Ints]:
     """Each pair whose bounding boxes come within the margin, once.
 
     The map is cut into strips, and each strip is swept from west to east. That is several times

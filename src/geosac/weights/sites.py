@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
@@ -13,13 +13,18 @@ from scipy.spatial import Delaunay, KDTree
 from geosac.arrays import Floats, Ints, digest
 from geosac.weights.geometry import EARTH_RADIUS
 
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
+    from pyproj import CRS
+
+
 _WIDEST = 100.0  # metres that a site's rows may typically lie from its middle
 _GAP, _STRAYS = 4, 0.15  # lengths that differ by this factor, and the share allowed between them
 _APART = 25  # sites lie this many of their own radii from each other
 _FEWEST_SITES = 10
 
 
-def sites(geometry: Any) -> Ints:
+def sites(geometry: GeoSeries) -> Ints:
     """A number for each shape's site."""
     shapes = geometry.to_numpy()
     keys, points = shapely.bounds(shapes), (shapely.get_dimensions(shapes) == 0).all()
@@ -31,7 +36,7 @@ def sites(geometry: Any) -> Ints:
     return _knots(keys[first, :2], _WIDEST / _metres(geometry.crs))[codes]
 
 
-def may_repeat(geometry: Any, some: Ints, linked: Ints) -> bool:
+def may_repeat(geometry: GeoSeries, some: Ints, linked: Ints) -> bool:
     """A quick look at a large map, from some rows spread over it and the rows linked to them."""
     shapes = geometry.array
     spread, near = (shapely.bounds(np.asarray(shapes[rows])) for rows in (some, linked))
@@ -45,7 +50,7 @@ def _nearest(points: Floats) -> Floats:
     return KDTree(points).query(points, [2])[0][:, 0] if len(points) > 1 else np.ones(1)
 
 
-def _metres(crs: Any) -> float:
+def _metres(crs: CRS | None) -> float:
     """In one unit of the CRS; with none, so few that no site is too wide."""
     if crs is None or not crs.axis_info:
         return 1e-300

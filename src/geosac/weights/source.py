@@ -6,7 +6,7 @@ import os
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from scipy import sparse
@@ -39,10 +39,8 @@ class Source:
     def read(
         cls, path: PathLike, format: str | None = None, dialect: Dialect = UNSAID, **options: Any
     ) -> Source:
-        links, kind = (
-            transfer.read(path, format, dialect, **options),
-            format_of(path, format, reading=True),
-        )
+        links = transfer.read(path, format, dialect, **options)
+        kind = format_of(path, format, reading=True)
         return cls(links, Path(path).name, {"format": kind.name}, is_path=True)
 
     @property
@@ -80,17 +78,17 @@ class Source:
         return self.links.id_field is None or self.links.id_field.lower() in _PLACEHOLDERS
 
 
-def is_built(w: Any) -> bool:
+def is_built(w: object) -> bool:
     """Whether ``w`` stands for weights to build from the frame."""
     return w is None or isinstance(w, specs.Spec) or (isinstance(w, str) and specs.is_name(w))
 
 
-def is_path(w: Any) -> bool:
+def is_path(w: object) -> TypeGuard[PathLike]:
     return isinstance(w, str | os.PathLike) and not is_built(w)
 
 
 def load(
-    w: Any, transform: str | None = None, dialect: Dialect = UNSAID, symmetric: bool = False
+    w: object, transform: str | None = None, dialect: Dialect = UNSAID, symmetric: bool = False
 ) -> Source:
     """A file, Graph, W or matrix, without self-weights. ``transform`` is what will be applied.
 

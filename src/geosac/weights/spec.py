@@ -33,7 +33,7 @@ class Spec:
     ties: str = "break"
     symmetric: bool = False
     attach_islands: bool = False
-    on: tuple[Any, ...] | None = None
+    on: tuple[Hashable, ...] | None = None
     order: int = 1
     within: Hashable | None = None
     z: bool = False
@@ -80,7 +80,7 @@ def is_name(text: str) -> bool:
     return text.partition(":")[0].strip().lower() in _KINDS
 
 
-def unknown_name(text: Any) -> str:
+def unknown_name(text: object) -> str:
     return f"Use {NAMES}.{suggest(str(text).partition(':')[0], _KINDS)}"
 
 

@@ -18,7 +18,7 @@ from scipy.spatial import KDTree
 from scipy.special import pdtr
 
 from geosac.arrays import Floats, Ints, Matrix, row_of_each_link
-from geosac.weights.geometry import has_geometry, repair
+from geosac.weights.geometry import Shapes, box_centres, has_geometry, repair
 
 _FIRST_LOOK, _SECOND_LOOK = 400, 5000  # rows
 _MOST_LINKS = 400_000
@@ -103,25 +103,20 @@ def _ends(
             continue
 
 
-def _centres(shapes: np.ndarray) -> Floats:
-    boxes = shapely.bounds(shapes)
-    return (boxes[:, :2] + boxes[:, 2:]) / 2
-
-
-def _linked(shapes: np.ndarray, rows: Ints, some: Ints, w: Matrix) -> tuple[Ints, Ints, bool]:
+def _linked(shapes: Shapes, rows: Ints, some: Ints, w: Matrix) -> tuple[Ints, Ints, bool]:
     some = some[: max(_MOST_LINKS * len(rows) // max(w.nnz, 1), 50)]
     links = w[some]
     which = row_of_each_link(links)
     j, met = pd.factorize(rows[links.indices])
-    lengths = np.hypot(*(_centres(shapes[rows[some]])[which] - _centres(shapes[met])[j]).T)
+    lengths = np.hypot(*(box_centres(shapes[rows[some]])[which] - box_centres(shapes[met])[j]).T)
     order, sizes = np.lexsort((lengths, which)), np.diff(links.indptr)
     starts, several = links.indptr[:-1][sizes > 0], links.indptr[:-1][sizes > 1]
     tied = _is_lattice(lengths[order[several]], lengths[order[several + 1]])
     return *_once_each(rows[some[sizes > 0]], met[j[order[starts]]]), tied
 
 
-def _on_map(shapes: np.ndarray, rows: Ints, some: Ints) -> tuple[Ints, Ints, bool]:
-    xy = _centres(shapes[rows])
+def _on_map(shapes: Shapes, rows: Ints, some: Ints) -> tuple[Ints, Ints, bool]:
+    xy = box_centres(shapes[rows])
     placed = np.isfinite(xy[:, 0])
     if placed.sum() < 3:
         return rows[:0], rows[:0], False
@@ -141,7 +136,7 @@ def _is_lattice(first: Floats, second: Floats) -> bool:
     return bool(np.sum(second < _TIED * first) > len(first) / 2)
 
 
-def _tile(first: np.ndarray, second: np.ndarray) -> bool:
+def _tile(first: Shapes, second: Shapes) -> bool:
     """Whether most of these pairs of shapes meet without overlapping."""
     if (shapely.get_dimensions(first) < 1).all():
         return False

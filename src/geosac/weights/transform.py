@@ -39,11 +39,8 @@ def apply(w: Matrix, letter: str) -> Matrix:
     if letter == "eigen":
         largest = largest_eigenvalue(w)
         if largest <= 1e-9 * w.data.max():
-            raise ValueError(
-                "The largest eigenvalue of these weights is 0. Use "
-                + option("transform", "r")
-                + "."
-            )
+            way_out = "Use " + option("transform", "r") + "."
+            raise ValueError("The largest eigenvalue of these weights is 0. " + way_out)
         return with_data(w, w.data / largest)
     rows = row_of_each_link(w)
     shares = w.data / np.bincount(rows, w.data)[rows]

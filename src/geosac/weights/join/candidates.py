@@ -176,8 +176,7 @@ class Pairing:
         frame, integers = self.frame, self.source.links.ids.dtype.kind in "iu"
         for name in frame.columns[~frame.columns.duplicated(keep=False)]:
             head = frame[name].iloc[:20]
-            is_category = isinstance(head.dtype, pd.CategoricalDtype)
-            if not (columns.is_numeric(head) or columns.is_text(head) or is_category):
+            if not (columns.is_numeric(head) or columns.is_text(head) or columns.is_category(head)):
                 continue
             values = head.tolist()
             plain = all(map(np.isscalar, values)) and len(set(values)) == len(values)

@@ -120,7 +120,8 @@ def _by_remembered_columns(
     if not ranked:
         return None
     if usual and not is_counter(pairing.frame.index):  # such an index is a witness too
-        ranked = sorted(ranked, key=lambda c: (c.key.name != joined_on, c.differs_from(usual)))
+        differs = usual.differs_from
+        ranked = sorted(ranked, key=lambda each: (each.key.name != joined_on, differs(each)))
     best, *others = ranked
     if others and best.key.name != joined_on:  # the columns disagree
         if better := the_map.prefers(others, check := the_map.judge(best)):

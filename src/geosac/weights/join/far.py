@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +19,7 @@ from scipy.spatial import KDTree
 
 from geosac.arrays import Floats, Ints, Mask, Matrix, empty_rows, from_pairs, row_of_each_link
 from geosac.names import Names
-from geosac.weights.geometry import Layer, has_geometry
+from geosac.weights.geometry import Layer, box_centres, has_geometry
 from geosac.weights.join.candidates import Candidate
 from geosac.weights.places import Space, on_sphere, set_apart
 from geosac.weights.source import Source
@@ -206,8 +205,7 @@ class Map:
     @cached_property
     def _centres(self) -> Floats:
         small = len(self.shapes) <= _SMALL
-        boxes = shapely.bounds(shapely.centroid(self.shapes) if small else self.shapes)
-        return (boxes[:, :2] + boxes[:, 2:]) / 2
+        return box_centres(shapely.centroid(self.shapes) if small else self.shapes)
 
 
 def looks_geographic(source: Source) -> bool:
@@ -269,12 +267,9 @@ def _around(points: Floats, centres: Floats, radius: float) -> Floats:
     """All points within the radius of a centre, and a few more: a tree of them all is slow."""
     steps = np.array([1, 1021, 1_048_573, 7919, 104_729][: points.shape[1]])
 
-    def cells(xy: Floats) -> Any:
+    def cells(xy: Floats) -> Ints:
         with np.errstate(invalid="ignore"):
-            return sum(
-                (axis * (1 / radius) + 2**40).astype(np.int64) * step
-                for axis, step in zip(xy.T, steps, strict=True)
-            )
+            return (xy * (1 / radius) + 2**40).astype(np.int64) @ steps
 
     marked = np.zeros(2**20, dtype=bool)
     beside = np.array(list(product((-1, 0, 1), repeat=len(steps)))) @ steps

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,6 +11,7 @@ import pandas as pd
 
 from geosac import columns
 from geosac.advice import Message, option
+from geosac.arguments import Ids
 from geosac.formats import ids
 from geosac.messages import few, show
 from geosac.names import Names
@@ -18,10 +20,10 @@ from geosac.names import Names
 @dataclass(frozen=True, repr=False)
 class Key:
     kind: Literal["column", "index", "position", "location"]
-    name: Any = None
+    name: Hashable = None
 
     @classmethod
-    def of(cls, id: Any) -> Key:
+    def of(cls, id: Ids) -> Key:
         """From the value of an ``id`` argument."""
         return id if isinstance(id, Key) else cls("column", id)
 
@@ -52,11 +54,10 @@ BY_LOCATION = Key("location")
 
 def values_of(frame: pd.DataFrame, key: Key) -> pd.Index:
     """What a column or the index holds."""
-    values = (
-        frame.index.to_flat_index()
-        if key == BY_INDEX
-        else pd.Index(columns.get_or_level(frame, key.name))
-    )
+    if key == BY_INDEX:
+        values = frame.index.to_flat_index()
+    else:
+        values = pd.Index(columns.get_or_level(frame, key.name))
     return pd.Index(np.asarray(values)) if isinstance(values, pd.CategoricalIndex) else values
 
 

@@ -5,7 +5,7 @@ It is kept as a plain dictionary, whose keys are part of the format of pickled G
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import shapely
+from numpy.typing import NDArray
 from pandas.api import types
 
 from geosac import columns, names
 from geosac.arrays import Ints, digest, repeated
 from geosac.formats import ids
 from geosac.messages import show
-from geosac.weights.geometry import has_geometry, mean_z
+from geosac.weights.geometry import Digests, Shapes, has_geometry, mean_z
 from geosac.weights.join.candidates import Candidate, Pairing
 from geosac.weights.join.keys import BY_LOCATION, Key, values_of
 from geosac.weights.places import Space
@@ -28,7 +29,10 @@ _FIRST_ROWS = 2000  # in which most columns already repeat a value
 
 
 def remember(
-    frame: pd.DataFrame, key: Key | None = None, on: Any = (), space: Space | None = None
+    frame: pd.DataFrame,
+    key: Key | None = None,
+    on: tuple[Hashable, ...] | None = None,
+    space: Space | None = None,
 ) -> dict[str, Any]:
     """``key`` is what the weights were joined on, if they were. Without geometry, the columns that
     they were built ``on`` are the units' places."""
@@ -56,12 +60,12 @@ def is_counter(values: pd.Index) -> bool:
     return values.dtype.kind in "iu" and bool(np.all(np.diff(values) == 1))
 
 
-def _possible_keys(frame: pd.DataFrame) -> Iterator[tuple[Any, pd.Index]]:
+def _possible_keys(frame: pd.DataFrame) -> Iterator[tuple[Hashable, pd.Index]]:
     """Every column of distinct text or whole numbers."""
     top = frame.iloc[:_FIRST_ROWS]
     for name in frame.columns[~frame.columns.duplicated(keep=False)]:
         head = top[name]
-        if isinstance(head.dtype, pd.CategoricalDtype):
+        if columns.is_category(head):
             head = pd.Series(np.asarray(head))
         kind = types.infer_dtype(head, skipna=False)
         whole = kind == "floating" and np.array_equal(head.dropna().round(), head.dropna())
@@ -72,7 +76,7 @@ def _possible_keys(frame: pd.DataFrame) -> Iterator[tuple[Any, pd.Index]]:
                 yield name, values
 
 
-def _doubt(name: Any, values: pd.Index) -> tuple[bool, bool]:
+def _doubt(name: Hashable, values: pd.Index) -> tuple[bool, bool]:
     """Other numbers than ids may be data, and are trusted least; before them, ids that count."""
     if values.dtype.kind not in "iuf":
         return False, False
@@ -97,7 +101,7 @@ class Memory:
         order = facts["ids"].get_indexer(units)  # a subgraph holds only some of them
         return cls(pairing, facts, order) if (order >= 0).all() else None
 
-    def places(self) -> tuple[Any, Any] | None:
+    def places(self) -> tuple[Digests, Digests] | None:
         """Those of the weights' units and of the frame's rows, as numbers to compare."""
         frame = self.pairing.frame
         if "places" not in self.facts or (boxes := _boxes(frame, self.facts.get("on"))) is None:
@@ -113,7 +117,7 @@ class Memory:
         return self.facts["coincident"] if self._marks is None else self.facts["in_space"][3]
 
     @cached_property
-    def _marks(self) -> Any:
+    def _marks(self) -> Digests | None:
         known = self.facts.get("in_space")
         return _marks(self.pairing.frame, Space(*known[:2])) if known else None
 
@@ -140,7 +144,7 @@ class Memory:
                 if units is not None:
                     yield self._candidate(key, units)
 
-    def by_location(self, then: Any, now: Any) -> Candidate | None:
+    def by_location(self, then: Digests, now: Digests) -> Candidate | None:
         """The candidate that puts each row where it was. Rows at one place are taken in order."""
         if self.coincident:
             then, now = (digest(np.column_stack([p, _repeats(p)])) for p in (then, now))
@@ -180,7 +184,7 @@ def _locate(now: pd.Index, then: pd.Index) -> Ints | None:
     return units if units.min() >= 0 else None
 
 
-def _boxes(frame: pd.DataFrame, on: tuple[Any, ...] | None) -> Any:
+def _boxes(frame: pd.DataFrame, on: tuple[Hashable, ...] | None) -> Digests | None:
     """A number for each row's bounding box, or for its values in these columns; or None."""
     if not on:
         return digest(shapely.bounds(_shapes(frame))) if has_geometry(frame) else None
@@ -189,7 +193,7 @@ def _boxes(frame: pd.DataFrame, on: tuple[Any, ...] | None) -> Any:
     return digest(np.column_stack([columns.numbers(frame[name]) for name in on]))
 
 
-def _marks(frame: pd.DataFrame, space: Space) -> Any:
+def _marks(frame: pd.DataFrame, space: Space) -> Digests | None:
     """A number for each row's section and Z, or None if the frame no longer has them."""
     marks = np.zeros(len(frame), dtype=np.uint64)
     if space.within is not None:
@@ -204,11 +208,11 @@ def _marks(frame: pd.DataFrame, space: Space) -> Any:
     return marks
 
 
-def _shapes(frame: pd.DataFrame) -> Any:
+def _shapes(frame: pd.DataFrame) -> Shapes:
     return np.asarray(frame.geometry.array)
 
 
-def _refined(frame: pd.DataFrame, boxes: Any, shared: Any) -> Any:
+def _refined(frame: pd.DataFrame, boxes: Digests, shared: Digests) -> Digests:
     """Shapes with one bounding box, as the halves of a square, differ in their centroids."""
     if len(shared):
         rows = np.flatnonzero(np.isin(boxes, shared))
@@ -219,6 +223,6 @@ def _refined(frame: pd.DataFrame, boxes: Any, shared: Any) -> Any:
     return boxes
 
 
-def _repeats(values: Any) -> Any:
+def _repeats(values: Digests) -> NDArray[np.uint64]:
     """How many times each value has come before."""
     return pd.Series(values).groupby(values).cumcount().to_numpy(dtype=np.uint64)

@@ -164,11 +164,8 @@ def refusal(pairing: Pairing, key: Key, the_map: Map, remembered: bool = False) 
             f"the id field {show(key.name)}, which the frame lacks" if key.name else "no id field"
         )
         problem = f"The weights file names {named}. Its ids are {few(links.ids)}. "
-        near = [
-            k
-            for k in pairing.columns()
-            if values_of(frame, k).is_unique and nearly_matches(pairing, k)
-        ]
+        distinct = (column for column in pairing.columns() if values_of(frame, column).is_unique)
+        near = [column for column in distinct if nearly_matches(pairing, column)]
         if rivals or not near:
             return problem + _way_out(pairing, rivals)
         return problem + _mismatch(pairing, near[0]) + _mend(pairing, near[0])
@@ -184,11 +181,10 @@ def _mismatch(pairing: Pairing, key: Key) -> str:
     candidate = Candidate(key, pairing.locate(key), pairing.source.links.matrix)
     absent = values_of(pairing.frame, key)[candidate.units < 0]
     extra, n = pairing.source.links.ids[pairing.unused(candidate)], len(candidate.units)
+    only_weights = f"Ids only in the weights: {few(extra)}. " if len(extra) else ""
     return (
         f"{n - len(absent):,} of the {n:,} ids in {key} match the weights. "
-        f"Ids only in the frame: {few(absent)}. "
-        + f"Ids only in the weights: {few(extra)}. "
-        * bool(len(extra))
+        f"Ids only in the frame: {few(absent)}. {only_weights}"
     )
 
 
