@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from geosac import columns
 from geosac.advice import call
+from geosac.arguments import Outcome
 from geosac.messages import show
 from geosac.sample import fits, variables
 from geosac.sample.design import Design
@@ -17,7 +16,7 @@ from geosac.sample.options import Options
 _MOST_LEVELS = 1000
 
 
-def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
+def resolve(frame: pd.DataFrame, y: Outcome | Design, options: Options) -> Design:
     """The design's ``y`` holds each row's place among its ``levels``."""
     if isinstance(y, Design):
         return y

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -31,11 +30,8 @@ def with_family(
         if (bad := bad & used).any():
             raise ValueError(f"{problem} in rows {few(names[bad])}. " + way_out)
 
-    refuse(
-        size <= 0,
-        f"The exposure {name} is zero or negative",
-        "Nothing is at risk there: drop those rows.",
-    )
+    way_out = "Nothing is at risk there: drop those rows."
+    refuse(size <= 0, f"The exposure {name} is zero or negative", way_out)
     if family is None:
         if not _is_fractional(y[used]).any() and growth(y[used], size[used]) > GROWS:
             warn(
@@ -45,18 +41,12 @@ def with_family(
         return replace(design, gaps=gaps, weights=size, name=f"{design.name}, weighted by {name}")
 
     outcome = f"The outcome of {show(design.name)}"
-    refuse(
-        y < 0, f"{outcome} is negative", "Counts cannot be: correct those rows, or make them NaN."
-    )
-    as_rate = (
-        "Give the counts, with their population as "
-        + option("exposure")
-        + ", or leave out "
-        + option("family")
-        + " to test a rate."
-    )
+    way_out = "Counts cannot be: correct those rows, or make them NaN."
+    refuse(y < 0, f"{outcome} is negative", way_out)
     if exposure is None or growth(y[used], size[used]) < -1 or y[used].max(initial=0) < 1:
-        refuse(_is_fractional(y), f"{outcome} is not a whole number", as_rate)
+        way_out = "Give the counts, with their population as " + option("exposure")
+        way_out += ", or leave out " + option("family") + " to test a rate."
+        refuse(_is_fractional(y), f"{outcome} is not a whole number", way_out)
     if (parts := _is_fractional(y) & used).any():
         note(
             f"{count(int(parts.sum()), 'row')} of {show(design.name)} hold fractions of a case, as "
@@ -65,20 +55,13 @@ def with_family(
     y = np.where(parts, y, np.round(y))
     model = glm.Family(family, free=family == "negative_binomial")
     if family == "binomial":
-        refuse(
-            _is_fractional(size),
-            f"The trials, {name}, are not a whole number",
-            "For expected counts use " + option("family", "poisson") + ".",
-        )
+        way_out = "For expected counts use " + option("family", "poisson") + "."
+        refuse(_is_fractional(size), f"The trials, {name}, are not a whole number", way_out)
         one = "With no " + option("exposure") + " each row is one trial: name the column of trials."
-        refuse(
-            y > size,
-            "There are more cases than trials",
-            one if exposure is None else "Correct those rows.",
-        )
-    about = f"the {glm.FAMILIES[family]} fit of {design.name}" + f", out of {name}" * (
-        name not in ("", "1")
-    )
+        way_out = one if exposure is None else "Correct those rows."
+        refuse(y > size, "There are more cases than trials", way_out)
+    out_of = "" if name in ("", "1") else f", out of {name}"
+    about = f"the {glm.FAMILIES[family]} fit of {design.name}{out_of}"
     unfitted = glm.Model(model, *glm.parts(family, y, size), np.full(len(y), np.nan))
     return replace(design, gaps=gaps, name=about, model=unfitted, exposed=exposure is not None)
 
@@ -99,30 +82,28 @@ def _is_fractional(values: Floats) -> Mask:
         return np.abs(values - np.round(values)) > 1e-8
 
 
-def fit(design: Design, groups: Ints | None, names: Names) -> tuple[ols.Fit, glm.Model]:
-    """The Pearson residuals as a least-squares fit, and the model that gave them.
+def fit(
+    design: Design, model: glm.Model, groups: Ints | None, names: Names
+) -> tuple[ols.Fit, glm.Model]:
+    """The Pearson residuals of the design's model as a least-squares fit, and that model, fitted.
 
     A model that has its linear predictor is not fitted again. Groups stand in for the intercept.
     """
-    model: Any = design.model
     if model.family.name in glm.FAMILIES and not model.y.any():
         raise ValueError(f"Nothing varies: every count in {design.name} is zero.")
-    by_user = bool(np.isfinite(model.eta).all())
-    if not by_user:
+    if np.isfinite(model.eta).all():
+        _checked(model, design, groups, names, by_user=True)
+    else:
         plain = ols.fit(np.zeros(len(model.y)), design.x, groups)
-        absorb = plain.effects.shape[1] > 1
-        fitter = (
-            partial(_absorbing, design.x, groups)
-            if absorb
-            else partial(_by_statsmodels, plain.basis)
-        )
-        model = glm.with_dispersion(
+        fitter = partial(_by_statsmodels, plain.basis)
+        if plain.effects.shape[1] > 1:
+            fitter = partial(_absorbing, design.x, groups)
+        fitted = glm.with_dispersion(
             model, lambda m: _checked(fitter(m), design, groups, names, by_user=False)
         )
-        if model is None:
-            raise _no_convergence(design, by_user)
-    else:
-        _checked(model, design, groups, names, by_user)
+        if fitted is None:
+            raise _no_convergence(design, by_user=False)
+        model = fitted
     pearson, roots = model.working()
     return ols.fit(pearson, design.x * roots[:, None], groups, roots), model
 
@@ -179,12 +160,10 @@ def _by_statsmodels(basis: Floats, model: glm.Model) -> glm.Model:
         family = wanted.other
     elif wanted.name == "binomial":
         family = families.Binomial(wanted.link)
+    elif wanted.alpha:
+        family = families.NegativeBinomial(wanted.link, wanted.alpha)
     else:
-        family = (
-            families.NegativeBinomial(wanted.link, wanted.alpha)
-            if wanted.alpha
-            else families.Poisson(wanted.link)
-        )
+        family = families.Poisson(wanted.link)
     with ignoring(), np.errstate(all="ignore"):  # _checked judges
         unfitted = GLM(model.y, basis, family, offset=model.offset, var_weights=model.prior)
         known = basis.T @ (model.eta - model.offset) if np.isfinite(model.eta).all() else None

@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geosac.advice import option
-from geosac.arrays import Floats, Ints, Mask
+from geosac.arrays import Floats, Ints, Mask, Matrix
 from geosac.messages import count, few, note
 from geosac.names import Names
 from geosac.stats.autocorrelation.after_models import NullDistribution
 from geosac.stats.regression import glm
+
+if TYPE_CHECKING:
+    from geosac.sample.regression import Regression
+
 
 # The kinds of residual.
 PLAIN, LEAST_SQUARES, WEIGHTED, COUNTS = "plain", "least-squares", "weighted", "Pearson"
@@ -43,7 +48,7 @@ class FittedModel:
     kind: str
     name: str
     residuals: Floats
-    null_distribution: Callable[[Ints, Any], NullDistribution | None]
+    null_distribution: Callable[[Ints, Matrix | None], NullDistribution | None]
     has_weights: bool = False
     error: float | None = None
     groups: Ints | None = None
@@ -81,16 +86,16 @@ class Design:
     gaps: dict[str, Mask]
     weights: Floats | None = None
     model: glm.Model | None = None
-    levels: list[Any] | None = None
+    levels: list[Hashable] | None = None
     exposed: bool = False
     given: bool = False
     repeats: Floats | None = None
     terms: list[str] | None = None
     within: tuple[str, ...] = ()
-    stderr: Callable[[], Any] | None = None
+    stderr: Callable[[], ArrayLike] | None = None
     fitted_model: FittedModel | None = None
     unpooled: Unpooled | None = None
-    fits: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+    fits: dict[int, Regression] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def kind(self) -> str:
@@ -110,7 +115,7 @@ class Design:
     def take(self, rows: Ints) -> Design:
         gaps = {name: gap[rows] for name, gap in self.gaps.items()}
         weights, repeats = (None if v is None else v[rows] for v in (self.weights, self.repeats))
-        model = self.model
+        model, fitted = self.model, self.fitted_model
         if model:  # a fit does not serve for fewer rows than it was made on
             whole = np.isfinite(model.eta[rows]).sum() == np.isfinite(model.eta).sum()
             model = (model if whole else replace(model, eta=model.eta * np.nan)).take(rows)
@@ -122,8 +127,7 @@ class Design:
             weights=weights,
             model=model,
             repeats=repeats,
-            fitted_model=self.fitted_model
-            and replace(self.fitted_model, rows=self.fitted_model.rows[rows]),
+            fitted_model=fitted and replace(fitted, rows=fitted.rows[rows]),
         )
 
     def with_terms(self, x: Floats, terms: list[str]) -> Design:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -40,14 +39,8 @@ def resolve(frame: pd.DataFrame, formula: str, intercept: bool) -> Design:
     for term, column in zip(terms.columns, values.T, strict=True):
         what = f"{show(text.restored(term))} (undefined there, as the log of 0 is)"
         gaps[what] = usable & ~np.isfinite(column)
-    return Design(
-        values[:, 0],
-        values[:, 1:],
-        has_intercept,
-        formula,
-        gaps,
-        terms=[text.restored(term) for term in terms.columns[1:]],
-    )
+    regressors = [text.restored(term) for term in terms.columns[1:]]
+    return Design(values[:, 0], values[:, 1:], has_intercept, formula, gaps, terms=regressors)
 
 
 def _prepared(column: pd.Series, text: Terms, names: Names) -> pd.Series:
@@ -58,10 +51,9 @@ def _prepared(column: pd.Series, text: Terms, names: Names) -> pd.Series:
     if columns.holds_numbers_as_text(column) and not as_category:
         raise columns.not_numbers(column, f", or write C({column.name}) if they are codes")
     is_outcome = text.outcome == column.name
-    is_category = isinstance(column.dtype, pd.CategoricalDtype)
     if is_outcome:
         columns.check_outcome(column)
-    if is_outcome or not (columns.is_text(column) or is_category or as_category):
+    if is_outcome or not (columns.is_text(column) or columns.is_category(column) or as_category):
         raise columns.not_numbers(column)
     if columns.is_text(column) and not as_category:
         columns.note_dummies(column)
@@ -74,7 +66,7 @@ def _gap(column: pd.Series) -> Mask:
 
 def _evaluate(
     text: Terms, intercept: bool, data: pd.DataFrame, frame: pd.DataFrame
-) -> tuple[Any, Any]:
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     from formulaic import Formula, model_matrix
     from formulaic.errors import FormulaicError
 

@@ -101,9 +101,8 @@ class Regression:
     def subject(self) -> str:
         design = self.design
         if design.fitted_model:
-            return (
-                f"{'filtered ' * (design.fitted_model.error is not None)}residuals of {design.name}"
-            )
+            filtered = "" if design.fitted_model.error is None else "filtered "
+            return f"{filtered}residuals of {design.name}"
         if design.kind == COUNTS:
             return f"Pearson residuals of {design.name}"
         if design.weights is not None:
@@ -135,7 +134,7 @@ def regress(
     elif part.model is not None:
         if len(rows) <= part.x.shape[1] + 2:
             check_rows(len(rows), ols.fit(part.y, part.x, groups).rank, spare)
-        fitted, model = counts.fit(part, groups, names[rows])
+        fitted, model = counts.fit(part, part.model, groups, names[rows])
     elif part.weights is not None:
         roots = np.sqrt(part.weights)
         fitted = ols.fit(part.y * roots, part.x * roots[:, None], groups, roots)

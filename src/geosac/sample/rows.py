@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,10 @@ if TYPE_CHECKING:
 
 _STRONG = 4  # a z that chance hardly reaches
 
+Labelled = TypeVar("Labelled", bound="pd.Series | pd.DataFrame")
 
-def by_label(frame: pd.DataFrame, values: Any, what: str) -> Any:
+
+def by_label(frame: pd.DataFrame, values: Labelled, what: str) -> Labelled:
     """A Series or DataFrame aligned to the frame's index, with NaN for labels that it lacks."""
     if values.index.equals(frame.index):
         return values
@@ -33,9 +35,9 @@ def by_label(frame: pd.DataFrame, values: Any, what: str) -> Any:
     return values.reindex(frame.index)
 
 
-def by_position(frame: pd.DataFrame, values: Any, what: str) -> pd.DataFrame:
+def by_position(frame: pd.DataFrame, values: object, what: str) -> pd.DataFrame:
     """An array with a row for each of the frame's."""
-    if np.ma.isMaskedArray(values):
+    if isinstance(values, np.ma.MaskedArray):
         values = np.ma.filled(values.astype(float), np.nan)
     array = np.asarray(values)
     if array.ndim not in (1, 2):
@@ -51,7 +53,7 @@ def by_position(frame: pd.DataFrame, values: Any, what: str) -> pd.DataFrame:
     return pd.DataFrame(array, index=frame.index)
 
 
-def check_labels(frame: pd.DataFrame, y: Any, options: Options, sample: Sample) -> None:
+def check_labels(frame: pd.DataFrame, y: object, options: Options, sample: Sample) -> None:
     """Warn of values labelled 0, 1, 2, … that have a pattern only if they go by position."""
     regressors = options.x if isinstance(options.x, list | tuple) else [options.x]
     for what, given in (("y", y), ("exposure", options.exposure), *(("x", x) for x in regressors)):

@@ -8,16 +8,21 @@ from __future__ import annotations
 
 import ast
 import re
+from collections.abc import Hashable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from math import prod
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from geosac import columns
 from geosac.messages import show, warn
+
+if TYPE_CHECKING:
+    from formulaic.parser.types import Term
+
 
 _MENTION = re.compile(
     r"""`([^`]*)`|Q\(\s*(?:"([^"]*)"|'([^']*)')\s*\)|"[^"]*"|'[^']*'"""
@@ -32,14 +37,14 @@ class Terms:
 
     formula: str
     code: str
-    names: list[Any]
+    names: list[Hashable]
 
     @classmethod
     def of(cls, frame: pd.DataFrame, formula: str) -> Terms:
-        places: dict[Any, int] = {}
+        places: dict[Hashable, int] = {}
         by_text = {str(name): name for name in frame.columns if not isinstance(name, str)}
 
-        def stand_in(name: Any) -> str:
+        def stand_in(name: Hashable) -> str:
             return f"column_{places.setdefault(name, len(places))}_"
 
         def replaced(found: re.Match[str]) -> str:
@@ -55,7 +60,7 @@ class Terms:
                     return f"{stand_in(owner)}.{rest}{call or ''}"
             return stand_in("np") if word == "np" and columns.has(frame, word) else found[0]
 
-        others: list[Any] = []
+        others: list[Hashable] = []
         left, tilde, right = _split(formula)
         left = _MENTION.sub(replaced, left)
         others += [
@@ -63,11 +68,11 @@ class Terms:
         ]
         return cls(formula, left + _MENTION.sub(replaced, tilde + right), list(places))
 
-    def stand_in(self, name: Any) -> str:
+    def stand_in(self, name: Hashable) -> str:
         return f"column_{self.names.index(name)}_"
 
     @property
-    def outcome(self) -> Any:
+    def outcome(self) -> Hashable | None:
         """The column that stands alone on the left, or None."""
         found = _STAND_IN.fullmatch(self.code.partition("~")[0].strip())
         return self.names[int(found[1])] if found else None
@@ -76,7 +81,7 @@ class Terms:
         """With the columns' own names again."""
         return _STAND_IN.sub(lambda found: str(self.names[int(found[1])]), text)
 
-    def is_category(self, name: Any) -> bool:
+    def is_category(self, name: Hashable) -> bool:
         return bool(re.search(rf"\bC\(\s*{self.stand_in(name)}", self.code))
 
     def check_arithmetic(self) -> None:
@@ -97,8 +102,8 @@ class Terms:
                 "I(x**2)."
             )
 
-    def check_width(self, terms: Any, data: pd.DataFrame) -> None:
-        """Refuse too many dummies before they are made. ``terms`` are formulaic's."""
+    def check_width(self, terms: Iterable[Term], data: pd.DataFrame) -> None:
+        """Refuse too many dummies before they are made."""
         levels = {f.expr: _levels(f.expr, data) for term in terms for f in term.factors}
         widths = {str(term): prod(levels[f.expr] for f in term.factors) for term in terms}
         if any(width > 1 for width in widths.values()):
@@ -126,8 +131,7 @@ def _levels(factor: str, data: pd.DataFrame) -> int:
             values = pd.Series(eval(factor, names | dict(data.items())))
     if values is None or columns.is_numeric(values):
         return 1
-    is_category = isinstance(values.dtype, pd.CategoricalDtype)
-    return len(values.cat.categories) if is_category else values.nunique()
+    return len(values.cat.categories) if columns.is_category(values) else values.nunique()
 
 
 def _operations(side: str) -> list[ast.BinOp]:

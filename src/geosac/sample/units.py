@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,21 +15,26 @@ from scipy.special import logit
 
 from geosac import columns
 from geosac.advice import either, option
+from geosac.arguments import Ids, Unit
 from geosac.arrays import Floats, Ints, Matrix, empty_rows, from_pairs, row_of_each_link, with_data
 from geosac.messages import few, note, show, warn
 from geosac.names import Names
 from geosac.sample import counts
 from geosac.sample.design import Design, Unpooled
 from geosac.sample.options import Options
+from geosac.sample.rows import Labelled
 from geosac.stats.local.conditional import has_equal_weights
 from geosac.stats.regression import glm
 from geosac.weights import transform
-from geosac.weights.align import Aligned, align, joined
-from geosac.weights.geometry import has_geometry, mean_z, repair, unplaced
+from geosac.weights.align import Alignable, Aligned, align, joined
+from geosac.weights.geometry import Shapes, has_geometry, mean_z, repair, unplaced
 from geosac.weights.join.candidates import Pairing
 from geosac.weights.join.keys import BY_INDEX, Key, find_field
 from geosac.weights.places import Space
 from geosac.weights.source import Source, is_built, load
+
+if TYPE_CHECKING:
+    from geopandas import GeoSeries
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,22 +60,21 @@ class Units:
                     f"{where}. Mend them, or pass " + option("nan_policy", "omit") + "."
                 )
             note(f"{where}, which were left out.")
-        known, place_of_row = frame[~lacking], codes[~lacking]
-        first = np.unique(place_of_row, return_index=True)[1]
+        known, place_of = frame[~lacking], codes[~lacking]
+        first = np.unique(place_of, return_index=True)[1]
+        lead = first[place_of]
         kept = [
-            name not in labels.names
-            and dtype.name != "geometry"
-            and _is_fixed(column, first[place_of_row])
-            for (name, column), dtype in zip(known.items(), known.dtypes, strict=True)
+            name not in labels.names and column.dtype.name != "geometry" and _is_fixed(column, lead)
+            for name, column in known.items()
         ]
         places = pd.DataFrame(known.iloc[first, np.flatnonzero(kept)]).set_axis(labels)
         if has_geometry(frame):
-            shapes = _merged(known.geometry, place_of_row, len(labels))
-            _warn_if_scattered(known.geometry, shapes[place_of_row], shapes, options.unit)
+            shapes = _merged(known.geometry, place_of, len(labels))
+            _warn_if_scattered(known.geometry, shapes[place_of], shapes, options.unit)
             places = type(frame)(places, geometry=shapes, crs=frame.crs)
         return cls(places, frame, codes)
 
-    def spread(self, values: Any) -> Any:
+    def spread(self, values: Labelled) -> Labelled:
         """A Series or table of the places, on the user's rows."""
         if self.codes is None:
             return values
@@ -80,28 +85,19 @@ class Units:
         if self.codes is None:
             return design
         if mixed := design.fitted_model:
-            places = (
-                None
-                if mixed.groups is None
-                else pd.Series(self.codes).groupby(mixed.groups[mixed.rows])
-            )
-            if places is None or places.nunique().max() > 1:
+            groups = None if mixed.groups is None else mixed.groups[mixed.rows]
+            if groups is None or pd.Series(self.codes).groupby(groups).nunique().max() > 1:
                 raise ValueError(
                     f"A {mixed.name} cannot be fitted again on the places of " + option("unit")
                     + ". Fit it on a row for each place, or test its formula."
                 )  # fmt: skip
-            design = replace(
-                design, fitted_model=None
-            )  # its random effects are part of the places' errors
+            # Its random effects are part of the places' errors.
+            design = replace(design, fitted_model=None)
         n, used = len(self.frame), design.complete(Names(self.rows), omit) & (self.codes >= 0)
         rows, codes = np.flatnonzero(used), self.codes[used]
         model, first = design.model, rows[np.unique(codes, return_index=True)[1]]
-        parts = [
-            design.y,
-            design.x,
-            design.weights,
-            *((model.prior, model.offset) if model else ()),
-        ]
+        parts = [design.y, design.x, design.weights]
+        parts += [model.prior, model.offset] if model else []
         lead = first[np.searchsorted(self.codes[first], codes)]
         if len(first) < len(rows) and all(v is None or (v[rows] == v[lead]).all() for v in parts):
             note("The rows of each place are copies of each other, so one was taken.")
@@ -118,12 +114,12 @@ class Units:
         varies = (design.x[used] != design.x[lead]).any(axis=0)
         within = tuple(np.array(part.names)[varies].tolist())
         model = part.model and _pooled_model(part.model, sums)
-        if model and within:
+        if model and part.model and within:
             note(
                 f"{few(within)} varied within places, so the model was fitted on the rows, and "
                 "each place's fitted values were added up."
             )
-            model = replace(model, offset=_fitted_offset(part, sums, unpooled.names))
+            model = replace(model, offset=_fitted_offset(part, part.model, sums, unpooled.names))
             terms = np.array(part.names)[~varies].tolist()
             part = replace(part, x=part.x[:, ~varies], terms=terms)
         return replace(
@@ -139,14 +135,14 @@ class Units:
             unpooled=unpooled,
         )
 
-    def align(self, w: Any, options: Options) -> Aligned:
+    def align(self, w: Alignable, options: Options) -> Aligned:
         """Weights between the places. Those handed in may be keyed by place or by row."""
         if self.codes is not None and isinstance(w, Aligned) and len(w.placed) != len(self.frame):
-            w = w.spec or self._collapsed(w)
+            w = w.spec or self._collapsed(w, self.codes)
         if self.codes is not None and not is_built(w) and not isinstance(w, Aligned):
             w = load(w, options.transform)
             if self._is_by_row(w, options.id):
-                return self._collapsed(joined(Pairing(self.rows, w), options.id))
+                return self._collapsed(joined(Pairing(self.rows, w), options.id), self.codes)
             if w.is_bare_matrix and np.any(np.diff(pd.unique(self.codes[self.codes >= 0])) < 0):
                 raise ValueError(
                     "A matrix goes by position, but the places appear in one order and sort in "
@@ -154,7 +150,7 @@ class Units:
                 )
         return align(self.frame, w, id=options.id, omit=options.omit, transform=options.transform)
 
-    def _is_by_row(self, source: Source, id: Any) -> bool:
+    def _is_by_row(self, source: Source, id: Ids | None) -> bool:
         ids, key = source.links.ids, source.links.id_field if id is None else id
         if len(self.frame) == len(self.rows) or len(ids) < len(self.rows):
             return False
@@ -163,9 +159,8 @@ class Units:
         index = self.rows.index
         return source.links.positional or (index.is_unique and bool(index.isin(ids).all()))
 
-    def _collapsed(self, rows: Aligned) -> Aligned:
+    def _collapsed(self, rows: Aligned, codes: Ints) -> Aligned:
         """Places are neighbours if any of their rows are, with those rows' mean weight."""
-        codes: Any = self.codes
         w, n = rows.raw, len(self.frame)
         i, j = codes[row_of_each_link(w)], codes[w.indices]
         between = (i != j) & (i >= 0) & (j >= 0)
@@ -181,17 +176,15 @@ class Units:
         note("The weights link rows. Two places are neighbours if any of their rows are.")
         raw = with_data(total, total.data / pairs.data)
         raw = transform.apply(raw, "b" if has_equal_weights(w).all() else "o")
-        return Aligned.handed_in(
-            transform.apply(raw, "r") if rows.standardised else raw, rows.label, rows.space
-        )
+        raw = transform.apply(raw, "r") if rows.standardised else raw
+        return Aligned.handed_in(raw, rows.label, rows.space)
 
 
-def codes_of(frame: pd.DataFrame, unit: Any) -> tuple[Ints, pd.Index]:
+def codes_of(frame: pd.DataFrame, unit: Unit) -> tuple[Ints, pd.Index]:
     """Each row's place, or −1; and the places' labels, in order."""
     if isinstance(unit, list):
-        keys = pd.DataFrame(
-            {i: columns.get_or_level(frame, name).array for i, name in enumerate(unit)}
-        )
+        arrays = [columns.get_or_level(frame, name).array for name in unit]
+        keys = pd.DataFrame(dict(enumerate(arrays)))
         words = keys.astype(str).agg(", ".join, axis=1).mask(keys.isna().any(axis=1))
         values = words.rename(" and ".join(map(str, unit)))
     elif isinstance(unit, Key) and unit == BY_INDEX:
@@ -204,7 +197,7 @@ def codes_of(frame: pd.DataFrame, unit: Any) -> tuple[Ints, pd.Index]:
 
 
 def _by_section(
-    frame: pd.DataFrame, codes: Ints, labels: pd.Index, sections: Ints, within: Any
+    frame: pd.DataFrame, codes: Ints, labels: pd.Index, sections: Ints, within: Hashable
 ) -> tuple[Ints, pd.Index]:
     """A label that recurs in several sections, as a spot's barcode does, is a place in each."""
     known = np.flatnonzero(codes >= 0)
@@ -220,7 +213,7 @@ def _by_section(
     return codes, pd.Index(words, name=f"{labels.name or 'place'} and {within}")
 
 
-def _warn_if_scattered(geometry: Any, place_of_row: Any, places: Any, unit: Any) -> None:
+def _warn_if_scattered(geometry: GeoSeries, centres: Shapes, places: Shapes, unit: Unit) -> None:
     """As when sites are numbered afresh in each plot."""
     shapes, xy = geometry.to_numpy(), shapely.get_coordinates(places)
     if len(places) < 3 or (shapely.get_type_id(places) > 0).any():
@@ -228,7 +221,7 @@ def _warn_if_scattered(geometry: Any, place_of_row: Any, places: Any, unit: Any)
     if len(xy := np.unique(xy, axis=0)) < 3:  # sections may coincide
         return
     spacing = np.median(KDTree(xy).query(xy, [2])[0])
-    if np.nanmedian(shapely.distance(shapes, place_of_row)) > 2 * spacing:
+    if np.nanmedian(shapely.distance(shapes, centres)) > 2 * spacing:
         warn(
             f"The rows of one {show(unit)} lie further from each other than from other places. If "
             "its values repeat across the map, let " + option("unit") + " name one that does not"
@@ -248,9 +241,10 @@ def _mean(sums: Matrix, values: Floats, weights: Floats | None = None) -> Floats
         return ((weighted @ values).T / weighted.sum(axis=1)).T
 
 
-def _fitted_offset(rows: Design, sums: Matrix, names: Names) -> Floats:
+def _fitted_offset(rows: Design, model: glm.Model, sums: Matrix, names: Names) -> Floats:
     """Indirect standardisation. A curve at the rows' mean x is not the mean of their curves."""
-    model = counts.fit(rows, np.zeros(len(rows.y), np.intp) if rows.intercept else None, names)[1]
+    groups = np.zeros(len(rows.y), np.intp) if rows.intercept else None
+    model = counts.fit(rows, model, groups, names)[1]
     family, mu = model.family, model.family.curve(model.eta)[0]
     if family.is_of_events:
         return np.log(np.maximum(sums @ (model.prior * mu), 1e-300))
@@ -266,23 +260,22 @@ def _pooled_model(model: glm.Model, sums: Matrix) -> glm.Model:
     return glm.Model(model.family, y, sums @ model.prior, offset, unfitted)
 
 
-def _merged(geometry: Any, codes: Ints, n: int) -> Any:
+def _merged(geometry: GeoSeries, codes: Ints, n: int) -> Shapes:
     """For each place the mean of its points, or the union of its shapes."""
     placed = ~unplaced(geometry)
     shapes, codes, merged = geometry.to_numpy()[placed], codes[placed], np.full(n, None)
-    present, first, place_of_row = np.unique(codes, return_index=True, return_inverse=True)
+    present, first, place_of = np.unique(codes, return_index=True, return_inverse=True)
     if (shapely.get_type_id(shapes) == shapely.GeometryType.POINT).all():
         solid = bool(len(shapes) and np.isfinite(mean_z(shapes)).all())
         xy = shapely.get_coordinates(shapes, include_z=solid)
-        offsets = xy - xy[first[place_of_row]]
+        offsets = xy - xy[first[place_of]]
         if geometry.crs is not None and geometry.crs.is_geographic:
             offsets[:, 0] -= 360 * np.round(offsets[:, 0] / 360)  # across the antimeridian
-        merged[present] = shapely.points(
-            xy[first] + pd.DataFrame(offsets).groupby(place_of_row).mean().to_numpy()
-        )
+        means = pd.DataFrame(offsets).groupby(place_of).mean().to_numpy()
+        merged[present] = shapely.points(xy[first] + means)
         return merged
     merged[present] = shapes[first]
-    others = np.flatnonzero(~shapely.equals_exact(shapes, shapes[first[place_of_row]]))
+    others = np.flatnonzero(~shapely.equals_exact(shapes, shapes[first[place_of]]))
     for place, rows in pd.Series(others).groupby(codes[others]):
         merged[place] = shapely.union_all(repair(np.append(shapes[rows], merged[[place]])))
     return merged

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from geosac import columns
 from geosac.advice import option
+from geosac.arguments import Outcome, Regressors, Values
 from geosac.arrays import Floats
 from geosac.messages import UnknownColumn, show, unknown_column
 from geosac.names import Names
@@ -21,11 +21,11 @@ from geosac.sample.rows import by_label, by_position
 from geosac.sample.terms import Terms
 
 
-def is_formula(frame: pd.DataFrame, y: Any) -> bool:
+def is_formula(frame: pd.DataFrame, y: object) -> bool:
     return isinstance(y, str) and "~" in y and not columns.has(frame, y)
 
 
-def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
+def resolve(frame: pd.DataFrame, y: Outcome | Design, options: Options) -> Design:
     if isinstance(y, Design):
         return y
     frame = _as_published(frame, y, options)
@@ -43,15 +43,12 @@ def resolve(frame: pd.DataFrame, y: Any, options: Options) -> Design:
     return counts.with_family(design, options.family, values, name, Names(frame))
 
 
-def _as_published(frame: pd.DataFrame, y: Any, options: Options) -> pd.DataFrame:
+def _as_published(frame: pd.DataFrame, y: Outcome, options: Options) -> pd.DataFrame:
     """With (0.4) and <5 read, in the columns that are used as numbers."""
-    used = [
-        y,
-        options.exposure,
-        *(options.x if isinstance(options.x, list | tuple) else [options.x]),
-    ]
+    regressors = options.x if isinstance(options.x, list | tuple) else [options.x]
+    used = [y, options.exposure, *regressors]
     if is_formula(frame, y):
-        terms = Terms.of(frame, y)
+        terms = Terms.of(frame, str(y))
         used += [name for name in terms.names if not terms.is_category(name)]
     for name in (name for name in used if isinstance(name, str) and columns.has(frame, name)):
         column = columns.get(frame, name)
@@ -62,19 +59,20 @@ def _as_published(frame: pd.DataFrame, y: Any, options: Options) -> pd.DataFrame
     return frame
 
 
-def _with_labels_coded(frame: pd.DataFrame, y: Any, options: Options) -> tuple[pd.DataFrame, Any]:
+def _with_labels_coded(
+    frame: pd.DataFrame, y: Outcome, options: Options
+) -> tuple[pd.DataFrame, Outcome]:
     """With an outcome such as "present" and "absent" as 1 and 0."""
-    name = Terms.of(frame, y).outcome if is_formula(frame, y) else None
-    if name is None and is_formula(frame, y):
+    name = None
+    if is_formula(frame, y) and (name := Terms.of(frame, str(y)).outcome) is None:
         return frame, y
     column = outcome(frame, y) if name is None else columns.get(frame, name)
     if not columns.holds_labels(column):
         return frame, y
     if options.exposure is not None:
         raise ValueError(
-            f"Column {show(column.name)} holds labels, so each row is one trial. Leave out "
-            + option("exposure")
-            + ", or give the number of cases in each row."
+            f"Column {show(column.name)} holds labels, so each row is one trial. "
+            "Leave out " + option("exposure") + ", or give the number of cases in each row."
         )
     coded = columns.zeros_and_ones(column)
     if name is None:
@@ -84,7 +82,7 @@ def _with_labels_coded(frame: pd.DataFrame, y: Any, options: Options) -> tuple[p
     return frame, y
 
 
-def per_row(frame: pd.DataFrame, given: Any, what: str) -> pd.Series:
+def per_row(frame: pd.DataFrame, given: Values, what: str) -> pd.Series:
     """As ``outcome``, or one number for every row, which the command line gives as text."""
     if np.isscalar(given) and not columns.has(frame, given):
         with suppress(ValueError):
@@ -92,23 +90,25 @@ def per_row(frame: pd.DataFrame, given: Any, what: str) -> pd.Series:
     return outcome(frame, given, what)
 
 
-def _design(frame: pd.DataFrame, y: Any, x: Any, intercept: bool) -> Design:
+def _design(frame: pd.DataFrame, y: Outcome, x: Regressors | None, intercept: bool) -> Design:
     if is_formula(frame, y) or fits.is_model(y):
         if x is not None:
             raise ValueError("A formula or a fitted model has its own regressors: leave x out.")
-        return (formula.resolve if isinstance(y, str) else fits.resolve)(frame, y, intercept)
+        if isinstance(y, str):
+            return formula.resolve(frame, y, intercept)
+        return fits.resolve(frame, y, intercept)
 
     column = outcome(frame, y)
     columns.check_outcome(column)
     values = columns.measurements(column, Names(frame))
-    gaps: dict[str, Any] = {show(column.name): ~np.isfinite(values)}
+    gaps = {show(column.name): ~np.isfinite(values)}
     regressors = _regressors(frame, x)
     if widths := {r.name: r.nunique() for r in regressors if not columns.is_numeric(r)}:
         columns.check_dummies(len(frame), sum(widths.values()), max(widths, key=widths.__getitem__))
     blocks = [_encode(regressor, Names(frame)) for regressor in regressors]
     for regressor, block in zip(regressors, blocks, strict=True):
         name = show(regressor.name)
-        gaps[name] = gaps.get(name, False) | ~np.isfinite(block).all(axis=1)
+        gaps[name] = np.logical_or(gaps.get(name, False), ~np.isfinite(block).all(axis=1))
     name = str(column.name)
     if regressors:
         name += " ~ " + " + ".join(str(regressor.name) for regressor in regressors)
@@ -121,7 +121,7 @@ def _design(frame: pd.DataFrame, y: Any, x: Any, intercept: bool) -> Design:
     return Design(values, matrix, bool(intercept), name, gaps, terms=terms)
 
 
-def outcome(frame: pd.DataFrame, y: Any, what: str = "y") -> pd.Series:
+def outcome(frame: pd.DataFrame, y: Outcome, what: str = "y") -> pd.Series:
     if columns.has(frame, y):
         return columns.get(frame, y)
     if what == "y" and isinstance(y, str) and re.search(r"[-+*/(]", y) and Terms.of(frame, y).names:
@@ -130,14 +130,8 @@ def outcome(frame: pd.DataFrame, y: Any, what: str = "y") -> pd.Series:
     if np.isscalar(y):
         hint = " Name a column or a formula such as 'y ~ x' as the first argument." * (y == "resid")
         raise unknown_column(y, frame.columns, hint)
-    if (
-        what == "y"
-        and isinstance(y, list | tuple | pd.Index)
-        and len(y)
-        and all(columns.has(frame, n) for n in y[:3])
-        and len(y) != len(frame)
-    ):
-        y = frame[list(y)]
+    if what == "y" and isinstance(y, list | tuple | pd.Index) and len(y) not in (0, len(frame)):
+        y = frame[list(y)] if all(columns.has(frame, name) for name in y[:3]) else y
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
         y = y.iloc[:, 0]
     if isinstance(y, pd.Series):
@@ -152,7 +146,7 @@ def outcome(frame: pd.DataFrame, y: Any, what: str = "y") -> pd.Series:
     return table.iloc[:, 0].rename(what)
 
 
-def _regressors(frame: pd.DataFrame, x: Any) -> list[pd.Series]:
+def _regressors(frame: pd.DataFrame, x: Regressors | None) -> list[pd.Series]:
     if x is None:
         return []
     if np.isscalar(x) or columns.has(frame, x):
@@ -173,7 +167,7 @@ def _encode(regressor: pd.Series, names: Names) -> Floats:
     """A numeric column as it is; categories and words as a dummy each."""
     if columns.holds_numbers_as_text(regressor):
         raise columns.not_numbers(regressor, ", or with .astype('category') if they are codes")
-    if not (columns.is_text(regressor) or isinstance(regressor.dtype, pd.CategoricalDtype)):
+    if not (columns.is_text(regressor) or columns.is_category(regressor)):
         return columns.measurements(regressor, names)[:, None]
     codes, levels = pd.factorize(regressor)
     if columns.is_text(regressor):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,13 +25,13 @@ _OTHERS = (
 )
 
 
-def is_model(y: Any) -> bool:
+def is_model(y: object) -> bool:
     if isinstance(y, pd.Series | pd.DataFrame | np.ndarray):
         return False
     return any(hasattr(y, name) for name in ("params", "betas", "fit", "predict"))
 
 
-def record_of(fitted: Any) -> Record:
+def record_of(fitted: object) -> Record:
     """With its ``kind``."""
     kind = type(getattr(fitted, "model", fitted))
     name, adapter = kind.__name__, _ADAPTERS.get((kind.__module__.partition(".")[0], kind.__name__))
@@ -51,21 +50,16 @@ def record_of(fitted: Any) -> Record:
     return replace(record, kind=record.kind or name)
 
 
-def resolve(frame: pd.DataFrame, fitted: Any, intercept: bool) -> Design:
+def resolve(frame: pd.DataFrame, fitted: object, intercept: bool) -> Design:
     if not intercept:
         raise ValueError("A fitted model has its own regressors: leave intercept out.")
     record = record_of(fitted)
-    what, weights, counts, model = (
-        f"the {record.kind} model",
-        record.weights,
-        record.counts,
-        record.fitted_model,
-    )
+    what = f"the {record.kind} model"
+    weights, counts, model = record.weights, record.counts, record.fitted_model
     rows = matching.match(frame, *_tables(record), record.labels is not None, what)
     if absent := len(record.y) - int(np.sum(rows >= 0)):
-        lacks = (
-            f"The {record.kind} model was fitted on {count(absent, 'row')} that the frame lacks."
-        )
+        extra = count(absent, "row")
+        lacks = f"The {record.kind} model was fitted on {extra} that the frame lacks."
         if model:
             raise ValueError(f"{lacks} Pass the frame that it was fitted on.")
         warn(f"{lacks} It is fitted again without them, so these are not its own residuals.")

@@ -18,7 +18,8 @@ from geosac.stats.autocorrelation import after_models
 from geosac.stats.regression import ols
 
 
-def _inputs(fitted: Any, x: Any) -> Record:
+def _inputs(fitted: Any, regressors: Matrix | None = None) -> Record:
+    x = fitted.x if regressors is None else regressors
     x = x.toarray() if sparse.issparse(x) else np.asarray(x, dtype=float)
     terms = list(getattr(fitted, "name_x", ()))[: x.shape[1]]
     outcome = getattr(fitted, "name_y", None) or "y"
@@ -28,8 +29,8 @@ def _inputs(fitted: Any, x: Any) -> Record:
     return Record(np.ravel(fitted.y) * 1.0, x, outcome, terms if len(terms) == x.shape[1] else None)
 
 
-def _least_squares(fitted: Any, x: Any = None) -> Record:
-    record = _inputs(fitted, fitted.x if x is None else x)
+def _least_squares(fitted: Any, x: Matrix | None = None) -> Record:
+    record = _inputs(fitted, x)
     check_least_squares(record.y, record.x, np.ravel(fitted.u))
     return record
 
@@ -47,7 +48,7 @@ def _regimes(fitted: Any) -> Record:
 def _groupwise(fitted: Any) -> Record:
     """Regimes that share a coefficient but not a variance are fitted by weighted least squares.
     The variances are those of a first, ordinary fit, and the fit does not say by which divisor."""
-    record = _inputs(fitted, fitted.x)
+    record = _inputs(fitted)
     _, regime, sizes = np.unique(np.ravel(fitted.regimes), return_inverse=True, return_counts=True)
     squares = np.bincount(regime, ols.fit(record.y, record.x, None).residuals ** 2)
     errors = record.y - record.x @ np.ravel(fitted.betas)
@@ -72,12 +73,12 @@ def _two_stage(fitted: Any) -> Record:
         np.ravel(fitted.u),
         lambda rows, _: after_models.Instrumented(z[rows], first[rows]),
     )
-    return replace(_inputs(fitted, fitted.x), fitted_model=model)
+    return replace(_inputs(fitted), fitted_model=model)
 
 
 def _spatial(fitted: Any) -> Record:
     """``betas`` ends with ρ, then λ. ``u`` is y − ρWy − Xβ, and ``e_filtered`` is u − λWu."""
-    record, betas, u = _inputs(fitted, fitted.x), np.ravel(fitted.betas), np.ravel(fitted.u)
+    record, betas, u = _inputs(fitted), np.ravel(fitted.betas), np.ravel(fitted.u)
     has_lag, has_error = hasattr(fitted, "rho"), hasattr(fitted, "e_filtered")
     k = record.x.shape[1]
     if len(betas) > k + has_lag + has_error:
@@ -85,7 +86,7 @@ def _spatial(fitted: Any) -> Record:
             return _two_stage(fitted)
         raise Refused("it has both endogenous regressors and spatial errors. Test its TSLS form")
     e, trend = np.ravel(fitted.e_filtered) if has_error else u, record.x @ betas[:k]
-    rho, lam = betas[k] if has_lag else None, betas[-1] if has_error else None
+    rho, lam = float(betas[k]) if has_lag else None, float(betas[-1]) if has_error else None
     name = "lag and error" if has_lag and has_error else "lag" if has_lag else "error"
     null = partial(_null_distribution, record, trend, u, e, rho, lam)
     return replace(
@@ -94,7 +95,14 @@ def _spatial(fitted: Any) -> Record:
 
 
 def _null_distribution(
-    record: Record, trend: Floats, u: Floats, e: Floats, rho: Any, lam: Any, rows: Ints, w: Matrix
+    record: Record,
+    trend: Floats,
+    u: Floats,
+    e: Floats,
+    rho: float | None,
+    lam: float | None,
+    rows: Ints,
+    w: Matrix,
 ) -> after_models.NullDistribution | None:
     """None unless these weights give the model's own residuals."""
     y, x, trend, u, e = (values[rows] for values in (record.y, record.x, trend, u, e))
@@ -103,7 +111,7 @@ def _null_distribution(
         if error > 1e-6 * np.linalg.norm(lagged - lagged.mean()) + 1e-10 * np.linalg.norm(y):
             return None
     for coefficient in (rho, lam):
-        if abs(coefficient or 0) * w.sum(axis=1).max() >= 1:
+        if coefficient and abs(coefficient) * w.sum(axis=1).max() >= 1:
             low, high = Spectrum.of(w).admissible("sar")
             if not low < coefficient < high:
                 raise ValueError(

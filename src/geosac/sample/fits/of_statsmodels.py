@@ -26,15 +26,17 @@ def _inputs(fitted: Any) -> Record:
         raise Refused("it holds no data, as after remove_data(). Fit it again")
     if np.ndim(model.endog) > 1:
         raise Refused("it has several outcomes. Fit one at a time")
-    name, labels, source = model.endog_names, model.data.row_labels, getattr(model.data, "frame", 0)
-    as_fitted = isinstance(source, pd.DataFrame) and _is_as_fitted(source, model, labels)
+    name, labels = model.endog_names, model.data.row_labels
+    source, data = getattr(model.data, "frame", None), None
+    if isinstance(source, pd.DataFrame) and _is_as_fitted(source, model, labels):
+        data = source.loc[labels]
     return Record(
         np.asarray(model.endog, dtype=float),
         np.asarray(model.exog, dtype=float),
         name[0] if isinstance(name, list) else name,
         list(model.exog_names)[: model.exog.shape[1]],
         labels,
-        source.loc[labels] if as_fitted else None,  # type: ignore[union-attr]
+        data,
         stderr=lambda: fitted.bse,
     )
 
@@ -46,10 +48,8 @@ def _is_as_fitted(source: pd.DataFrame, model: Any, labels: pd.Index | None) -> 
     outcome = str(model.formula).partition("~")[0].strip()
     then = np.asarray(model.data.orig_endog, dtype=float).reshape(len(labels), -1)
     if outcome in source and then.shape[1] == 2:  # yes and no, as two dummies
-        return (
-            pd.factorize(source.loc[labels, outcome])[0].tolist()
-            == pd.factorize(then[:, 0])[0].tolist()
-        )
+        codes = pd.factorize(source.loc[labels, outcome])[0]
+        return np.array_equal(codes, pd.factorize(then[:, 0])[0])
     try:
         now = formula.resolve(source.loc[labels], f"I({outcome}) ~ 1", True).y
     except (ValueError, KeyError, TypeError):
@@ -57,7 +57,9 @@ def _is_as_fitted(source: pd.DataFrame, model: Any, labels: pd.Index | None) -> 
     return bool(np.allclose(now, then.sum(axis=1), rtol=1e-9, atol=0))
 
 
-def _least_squares(fitted: Any, weights: Any = None, offset: Any = 0.0) -> Record:
+def _least_squares(
+    fitted: Any, weights: Floats | float | None = None, offset: Floats | float = 0.0
+) -> Record:
     record = _inputs(fitted)
     weights = getattr(fitted.model, "weights", 1.0) if weights is None else weights
     weights, y = np.broadcast_to(weights, len(record.y)), record.y - offset
@@ -75,15 +77,11 @@ def _generalised(fitted: Any) -> Record:
     offsets = [v for key in ("offset", "exposure") if (v := getattr(model, key, None)) is not None]
     offset = sum(map(np.asarray, offsets), offset)
     family = _family(model, params)
-    kind = (
-        f"{glm.FAMILIES.get(family.name, family.name)} GLM"
-        if hasattr(model, "var_weights")
-        else None
-    )
+    is_glm = hasattr(model, "var_weights")
+    kind = f"{glm.FAMILIES.get(family.name, family.name)} GLM" if is_glm else None
     frequencies = np.asarray(getattr(model, "freq_weights", np.ones(len(prior))), dtype=float)
-    counts = glm.Model(
-        family, record.y, prior, offset, offset + record.x @ params[: record.x.shape[1]]
-    )
+    eta = offset + record.x @ params[: record.x.shape[1]]
+    counts = glm.Model(family, record.y, prior, offset, eta)
     if _are_populations(frequencies, counts):
         note(
             "The outcome holds fractions, which no single record can, so its freq_weights were "
@@ -118,11 +116,8 @@ def _with_frequencies(record: Record, counts: glm.Model, frequencies: Floats) ->
     """A row that stands for several identical records weighs more in the estimates, but has the
     variance of one record."""
     weights = frequencies * counts.prior
-    counts, x, frequencies = (
-        counts.take(kept := weights > 0),
-        record.x[kept],
-        frequencies[kept],
-    )
+    kept = weights > 0
+    counts, x, frequencies = counts.take(kept), record.x[kept], frequencies[kept]
     (pearson, roots), times = counts.working(), np.sqrt(frequencies)
     x = x * roots[:, None]
     explained = ols.fit(pearson * times, x * times[:, None], None).basis.T @ (pearson * times)
@@ -152,7 +147,7 @@ def _with_frequencies(record: Record, counts: glm.Model, frequencies: Floats) ->
     return replace(record, weights=weights, fitted_model=fitted_model)
 
 
-def _family(model: Any, params: Any) -> glm.Family:
+def _family(model: Any, params: Floats) -> glm.Family:
     kind = type(model).__name__
     if kind == "GLM":
         name, link = type(model.family).__name__, model.family.link
@@ -218,9 +213,8 @@ def _mixed(fitted: Any) -> Record:
 def _random_part(fitted: Any) -> tuple[Matrix, Floats]:
     """The random effects' covariance, over the errors' variance, as F diag(d) F'."""
     model, blocks, sizes, order = fitted.model, [], [], []
-    values, vectors = np.linalg.eigh(
-        np.reshape(np.asarray(fitted.cov_re, float), (model.k_re,) * 2)
-    )
+    covariance = np.reshape(np.asarray(fitted.cov_re, float), (model.k_re,) * 2)
+    values, vectors = np.linalg.eigh(covariance)
     root = vectors * np.sqrt(np.maximum(values, 0))
     for number, group in enumerate(model.group_labels):
         rows = np.asarray(model.row_indices[group])

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from geosac.arrays import Floats
 from geosac.sample.design import FittedModel
@@ -41,8 +42,8 @@ class Record:
     weights: Floats | None = None
     counts: glm.Model | None = None
     exposed: bool = False
-    offset: Any = 0.0
-    stderr: Callable[[], Any] | None = None
+    offset: Floats | float = 0.0
+    stderr: Callable[[], ArrayLike] | None = None
     fitted_model: FittedModel | None = None
     kind: str | None = None  # in place of the class's name
 
