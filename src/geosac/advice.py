@@ -6,7 +6,10 @@ f-string would keep only the text.
 
 from __future__ import annotations
 
+import re
 import shlex
+import subprocess
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -55,11 +58,21 @@ class Message(str):
         return [(p.argument, p.value) for p in self.parts if isinstance(p, Advice) and p.argument]
 
 
+def quoted(argument: str) -> str:
+    """For this platform's shell. The Command Prompt of Windows knows only double quotes."""
+    if sys.platform != "win32":
+        return shlex.quote(argument)
+    if re.fullmatch(r"[\w.:/\\+=-]+", argument):
+        return argument
+    # list2cmdline quotes only what has a space, which would leave ^, & and | to the shell.
+    return subprocess.list2cmdline([" " + argument]).replace(" ", "", 1)
+
+
 def option(argument: str, value: object = ANY) -> Message:
     """``islands='drop'``, which on the command line is ``--islands drop``."""
     python = f"{argument}=" + ("" if value is ANY else repr(value))
     flag = _FLAGS.get(argument, "--" + argument.replace("_", "-"))
-    shell = flag if value is ANY or value is True else f"{flag} {shlex.quote(str(value))}"
+    shell = flag if value is ANY or value is True else f"{flag} {quoted(str(value))}"
     return Message(Advice(python, getattr(value, "flag", shell), argument, value))
 
 

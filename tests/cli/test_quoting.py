@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from geosac import cli
+from geosac import advice
 
 
 @pytest.mark.parametrize(
@@ -21,5 +21,5 @@ from geosac import cli
     ],
 )
 def test_an_argument_is_quoted_for_the_shell(monkeypatch, platform, argument, expected):
-    monkeypatch.setattr(cli, "sys", SimpleNamespace(platform=platform))
-    assert cli._quoted(argument) == expected
+    monkeypatch.setattr(advice, "sys", SimpleNamespace(platform=platform))
+    assert advice.quoted(argument) == expected

@@ -10,7 +10,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from geosac.advice import for_shell
+from geosac.advice import for_shell, quoted
 from geosac.cli.parser import parser
 from geosac.messages import SpatialWarning
 
@@ -28,7 +28,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             extra[0][:1] != "-" and "y" in arguments
         )
         top.error(f"unrecognized arguments: {' '.join(extra)}{hint}")
-    arguments.command = " ".join(map(_quoted, ["geosac", *argv]))
+    arguments.command = " ".join(map(quoted, ["geosac", *argv]))
     with warnings.catch_warnings():
         warnings.simplefilter("always", SpatialWarning)
         warnings.showwarning = _show_warning
@@ -40,16 +40,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         except KeyboardInterrupt:
             return 130
     return 0
-
-
-def _quoted(argument: str) -> str:
-    """For this platform's shell. The Command Prompt of Windows knows only double quotes."""
-    if sys.platform != "win32":
-        return shlex.quote(argument)
-    if re.fullmatch(r"[\w.:/\\+=-]+", argument):
-        return argument
-    # list2cmdline quotes only what has a space, which would leave ^, & and | to the shell.
-    return subprocess.list2cmdline([" " + argument]).replace(" ", "", 1)
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
