@@ -12,9 +12,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
 from types import FrameType
-from typing import Any
+from typing import Any, cast
 
-from geosac.advice import message_of, option
+from geosac.advice import Message, message_of, option
 
 MOST_DRAWS = 20_000_000
 _PACKAGE = os.path.dirname(__file__) + os.sep
@@ -26,6 +26,14 @@ class SpatialWarning(UserWarning):
     """The answer stands, but something about the data or the weights needs a look."""
 
     __module__ = "geosac"
+
+
+class Refusal(ValueError):
+    """A test is not valid for these data, weights or options, or they are too large or too few."""
+
+
+class Untestable(Refusal):
+    """These values, though valid, leave a test nothing to work on."""
 
 
 class UnknownColumn(KeyError):
@@ -60,16 +68,29 @@ def warnings_silenced() -> Iterator[None]:
         _RECORDS.reset(tokens[1])
 
 
+class Topical(Message):
+    """A message on a ``topic``. Once a call has said it, another wording is not noted."""
+
+    topic: str
+
+    def __new__(cls, topic: str, text: str) -> Topical:
+        self = cast(Topical, super().__new__(cls, text))
+        self.topic = topic
+        return self
+
+
+NO_CRS = "the layer has no CRS"
+
+
 def note(message: str) -> None:
     """Put a line in the result without warning: for what the user asked for."""
+    if isinstance(message, Topical):
+        said = (each for record in _RECORDS.get() for each in record if isinstance(each, Topical))
+        if any(each.topic == message.topic and each != message for each in said):
+            return
     for record in _RECORDS.get():
         if message not in record:
             record.append(message)
-
-
-def noted(phrase: str) -> bool:
-    """Whether a note or a warning has said this already."""
-    return any(phrase in message for record in _RECORDS.get() for message in record)
 
 
 def warn(message: str) -> None:

@@ -18,7 +18,7 @@ import pyarrow as pa
 from geosac import columns
 from geosac.cli import fields
 from geosac.files import same_file
-from geosac.messages import few, show, warn
+from geosac.messages import NO_CRS, Topical, few, show, warn
 from geosac.rasters import from_raster
 from geosac.tables.dialect import Dialect
 from geosac.weights.geometry import geometry_of
@@ -75,10 +75,11 @@ def located(frame: pd.DataFrame, name: str, xy: list[str] | None, crs: str | Non
             raise ValueError(f"{show(crs)} is not a CRS. Give a code, as EPSG:4326.") from None
     if hasattr(type(frame), "crs") and frame.crs is None:
         lacking = ".prj file" if name.lower().endswith(".shp") else "CRS"
-        warn(
+        text = (
             f"{Path(name).name} has no {lacking}, so its coordinates are taken as planar. If they "
             "are longitude and latitude, add --crs EPSG:4326."
         )
+        warn(Topical(NO_CRS, text))
     return frame
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from geosac import columns
 from geosac.advice import either, option
 from geosac.arrays import Floats, Ints, Mask
-from geosac.messages import few, note, noted, show
+from geosac.messages import NO_CRS, Topical, few, note, show
 from geosac.names import Names
 from geosac.weights import distortion
 from geosac.weights.geometry import EARTH_RADIUS, Layer, geometry_of, mean_z, unplaced
@@ -96,13 +96,13 @@ class Places:
     @classmethod
     def of(cls, layer: Layer) -> Places:
         xy, half_turn = layer.centroids(), layer.half_turn
-        unsaid = layer.crs is None and not noted("add --crs")  # as a command does on reading
-        if unsaid and _like_degrees(xy):
-            note(
+        if layer.crs is None and _like_degrees(xy):
+            text = (
                 "The layer has no CRS, so distance is planar, but its coordinates look like "
                 "longitude and latitude. If they are, say so with "
                 + either("set_crs(4326).", "--crs EPSG:4326.")
             )
+            note(Topical(NO_CRS, text))
         if not half_turn:
             return cls(xy, layer.labels)
         return cls(on_sphere(xy, half_turn), layer.labels, spherical=True)
