@@ -14,7 +14,7 @@ import numpy as np
 from geosac.advice import call, option
 from geosac.arrays import Floats
 from geosac.inference.many import BatchForm
-from geosac.messages import check_choice, recording, warnings_silenced
+from geosac.messages import Refusal, check_choice, recording, warnings_silenced
 from geosac.premises.base import Call, Case, Premise, R, R_contra, T, T_contra, Tested, judged
 from geosac.premises.form import RIGHT_FORM
 from geosac.premises.one_map import ONE_MAP
@@ -24,7 +24,6 @@ from geosac.premises.population import NOT_JUST_POPULATION
 from geosac.results.base import Described
 from geosac.sample import variables
 from geosac.sample.batch import Batch
-from geosac.sample.core import Untestable
 from geosac.sample.design import COUNTS, INNOVATIONS, LEAST_SQUARES, PLAIN, SMOOTHED, WEIGHTED
 from geosac.sample.inputs import Inputs, Resolver
 from geosac.stats.autocorrelation import rules
@@ -141,7 +140,7 @@ class Test(Generic[T, R]):
             what = option(self.switch, asked) if some and not self.fixed else self.name
             which = "a plain variable" if kind == PLAIN else f"{kind} residuals"
             instead = "Use " + call("moran") + "." if kind in FITTED_KINDS else possible[0].instead
-            raise Untestable(what + f" does not hold for {which}. " + instead)
+            raise Refusal(what + f" does not hold for {which}. " + instead)
 
     def __call__(self, data: Inputs, **options: object) -> R:
         """The result, with its notes and the verdicts on its premises."""
@@ -201,7 +200,7 @@ class Test(Generic[T, R]):
                 return None
         try:
             return test._computed(prepared, given)
-        except Untestable:
+        except Refusal:
             return None
 
     def takes_batches(self, method: object) -> bool:

@@ -11,10 +11,10 @@ from scipy import sparse
 
 from geosac.advice import call
 from geosac.arrays import Floats, Ints, Matrix, Seed, row_of_each_link
-from geosac.messages import check_draws, few
+from geosac.messages import Refusal, Untestable, check_draws, few
 from geosac.parallel import run_tasks
 from geosac.results.classics import GearyResult, GeneralGResult, JoinCountsResult
-from geosac.sample.core import Sample, Untestable
+from geosac.sample.core import Sample
 from geosac.sample.regression import check_rows
 from geosac.stats.autocorrelation import crossproducts, moran
 from geosac.stats.pvalues import Tails, normal_tails, simulated_tails
@@ -64,7 +64,7 @@ def general_g(
 ) -> GeneralGResult:
     x = s.regression.design.y
     if x.min() < 0:
-        raise ValueError(
+        raise Refusal(
             f"General G needs values that are not negative, unlike those of rows "
             f"{few(s.names[x < 0])}. Use " + call("moran") + " or " + call("geary") + "."
         )

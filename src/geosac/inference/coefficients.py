@@ -12,7 +12,7 @@ from scipy.special import stdtr, stdtrit
 
 from geosac.arrays import Floats, Ints, is_row_standardised
 from geosac.inference.moran import moran
-from geosac.messages import check_number, few, note, warn, warnings_silenced
+from geosac.messages import Refusal, check_number, few, note, warn, warnings_silenced
 from geosac.parallel import progress_bar
 from geosac.results import coefficients as results
 from geosac.results.base import LEVEL
@@ -168,7 +168,7 @@ def _regressors(regression: Regression) -> tuple[Floats, list[str]]:
     if design.intercept:
         x, terms = np.column_stack([np.ones(len(x)), x]), ["Intercept", *terms]
     if not len(kept := ols.independent(x)):
-        raise ValueError("This model has no coefficients. Give a formula such as 'y ~ x'.")
+        raise Refusal("This model has no coefficients. Give a formula such as 'y ~ x'.")
     if dropped := [term for i, term in enumerate(terms) if i not in kept]:
         note(f"Left out {few(dropped)}, which the terms before explain.")
     return x[:, kept], [terms[i] for i in kept]

@@ -13,7 +13,7 @@ from scipy import sparse
 from geosac.advice import option
 from geosac.arrays import Floats, Ints, Matrix, Seed, row_of_each_link
 from geosac.inference.perm import drawable, usual_resample
-from geosac.messages import MOST_DRAWS, check_draws
+from geosac.messages import MOST_DRAWS, Refusal, check_draws
 from geosac.parallel import on_threads, run_tasks
 from geosac.results.base import LEVEL
 from geosac.results.correlogram import CorrelogramResult
@@ -40,7 +40,7 @@ def correlogram(
         rings = replace(rings, regression=regression.standardised)
     fit, nulls = rings.regression.fit, rings.nulls
     if not nulls:
-        raise ValueError(
+        raise Refusal(
             "No ring tells near from far. Give other " + option("bins") + f", in {rings.units}."
         )
 

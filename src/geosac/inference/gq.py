@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geosac.advice import call
-from geosac.messages import check_number
+from geosac.messages import Refusal, check_number
 from geosac.results.gq import GQResult
 from geosac.sample.core import Sample
 from geosac.stats.autocorrelation import gq
@@ -22,7 +22,7 @@ def gq_sp(
     low, high = gq.split(values, vectors.T @ s.fit.basis, drop)
     filtered = vectors.T @ s.e
     if max(low.mean_square(filtered), high.mean_square(filtered)) <= 1e-24 * np.mean(s.e**2):
-        raise ValueError(
+        raise Refusal(
             "Nothing varies in either group of components. Lower drop, or use "
             + call("moran")
             + "."

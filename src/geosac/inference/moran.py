@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from geosac.advice import call
-from geosac.messages import note
+from geosac.messages import Untestable, note
 from geosac.parallel import progress_bar
 from geosac.results.moran import MoranResult
-from geosac.sample.core import Sample, Untestable
+from geosac.sample.core import Sample
 from geosac.sample.regression import check_rows
 from geosac.stats.autocorrelation import exact
 from geosac.stats.autocorrelation import moran as moran_stats

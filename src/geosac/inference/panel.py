@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from geosac.inference.moran import moran_fields
+from geosac.messages import Untestable
 from geosac.results.moran import PanelResult
-from geosac.sample.core import Untestable
 from geosac.sample.panel import Panel
 from geosac.stats.autocorrelation import moran as moran_stats
 from geosac.stats.autocorrelation import robust

@@ -7,7 +7,7 @@ import pandas as pd
 
 from geosac.advice import option
 from geosac.arrays import Floats, Seed
-from geosac.messages import check_draws
+from geosac.messages import Refusal, check_draws
 from geosac.parallel import run_tasks
 from geosac.results.perm import PermResult
 from geosac.sample.core import Sample
@@ -67,7 +67,7 @@ def drawable(regression: Regression) -> tuple[glm.Model, Floats]:
     """The fitted model, and a basis of its regressors."""
     model, design = regression.model, regression.design
     if model is None or not model.can_draw:
-        raise ValueError(
+        raise Refusal(
             option("resample", "model") + " draws from a Poisson, negative binomial or binomial "
             "model of whole counts. Name one with "
             + option("family")

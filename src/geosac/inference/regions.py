@@ -13,7 +13,7 @@ from scipy.special import ndtri
 
 from geosac.advice import option
 from geosac.arrays import Floats, Ints, Seed
-from geosac.messages import check_draws, check_number, note
+from geosac.messages import Refusal, check_draws, check_number, note
 from geosac.names import place_names
 from geosac.parallel import run_tasks
 from geosac.results.regions import COLUMNS, RegionsResult
@@ -84,7 +84,7 @@ def regions(
         whole = "expected cases" if counted else "units"
         how = f"circles of up to {100 * max_share:g}% of the {whole}{area.where}"
         if not len(circles.units):
-            raise ValueError(f"There are no {how}. Raise " + option("max_share") + ".")
+            raise Refusal(f"There are no {how}. Raise " + option("max_share") + ".")
         if circles.whole:
             note(
                 f"Circles of over {circles.whole:,} units were drawn around only some centres: a "

@@ -25,10 +25,6 @@ from geosac.weights import transform as transforms
 from geosac.weights.align import Aligned
 
 
-class Untestable(ValueError):
-    """These values, though valid, leave a test nothing to work on."""
-
-
 class Robust(NamedTuple):
     """The mean and the variance of Moran's I that allow for unequal variances, and its z."""
 

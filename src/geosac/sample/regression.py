@@ -10,7 +10,7 @@ from scipy.special import chdtrc
 
 from geosac.advice import call, option
 from geosac.arrays import Floats, Ints
-from geosac.messages import note, show
+from geosac.messages import Refusal, note, show
 from geosac.names import Names
 from geosac.sample import counts
 from geosac.sample.design import COUNTS, LEAST_SQUARES, PLAIN, Design
@@ -61,7 +61,7 @@ class Regression:
             return design.weights
         if design.repeats is not None:
             return 1 / design.repeats
-        raise ValueError(
+        raise Refusal(
             "Variances can follow the population only if it is known: name it with "
             + option("exposure") + ". Without one, use " + call("moran", method="robust") + "."
         )  # fmt: skip
@@ -173,7 +173,7 @@ def _remarked(regression: Regression) -> Regression:
 
 def check_rows(n: int, rank: int, spare: int = 2) -> None:
     if n < rank + spare:
-        raise ValueError(f"Too few rows: this needs at least {rank + spare}, and there are {n}.")
+        raise Refusal(f"Too few rows: this needs at least {rank + spare}, and there are {n}.")
 
 
 def check_places(n: int, rank: int, spare: int = 2) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from geosac.arrays import Floats, Mask, Matrix
 from geosac.catalogue import Test
-from geosac.messages import check_choice, check_number
+from geosac.messages import Untestable, check_choice, check_number
 from geosac.sample import core
 from geosac.sample.design import COUNTS, LEAST_SQUARES, WEIGHTED, Design
 from geosac.sample.regression import Regression
@@ -97,7 +97,7 @@ def rejections(
         sample = core.assemble(regression, w, np.arange(w.shape[0]), "")
         try:
             return bool(test.compute(sample, **test.fixed, **own).pvalue <= alpha)
-        except core.Untestable:
+        except Untestable:
             return False
 
     return np.array([each is not None and rejects(each) for each in regressions])

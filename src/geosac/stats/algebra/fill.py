@@ -14,6 +14,7 @@ from scipy.sparse.linalg import spilu
 
 from geosac.advice import call
 from geosac.arrays import Ints, Matrix, row_of_each_link
+from geosac.messages import Refusal
 
 REAL, COMPLEX = 44, 76  # bytes for each entry of one triangle: both factors, and SciPy's copies
 _AT_ONCE = 2
@@ -47,7 +48,7 @@ def at_once(w: Matrix, size: int) -> int:
     if 2 * _AT_ONCE * _envelope(links) < room:
         return _AT_ONCE
     if (needed := entries(links)) > room:
-        raise ValueError(
+        raise Refusal(
             f"On these weights this test needs about {needed * size / 1e9:,.0f} GB of memory, and "
             f"there are {memory() / 1e9:.0f}. Use fewer neighbours. To test for a pattern among "
             "so many units, the z-test of " + call("moran") + " is accurate."

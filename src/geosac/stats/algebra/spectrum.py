@@ -12,6 +12,7 @@ from scipy.sparse import linalg as sparse_linalg
 
 from geosac.advice import option
 from geosac.arrays import Floats, Ints, Matrix, empty_rows, is_symmetric
+from geosac.messages import Refusal
 
 MODELS = ("sar", "sma")
 MOST_DENSE = 10_000  # units
@@ -41,7 +42,7 @@ def _extreme(w: Matrix, which: str, tolerance: float) -> float:
         else:
             found = sparse_linalg.eigs(w / scale, which=which, maxiter=2000, **options)
     except sparse_linalg.ArpackError:
-        raise ValueError(
+        raise Refusal(
             "The extreme eigenvalues of these weights could not be found. Symmetric weights are "
             "easier: build them with " + option("symmetric", True) + "."
         ) from None
@@ -66,7 +67,7 @@ class Spectrum:
             return cls(float(values[0]), float(values[-1]), values, vectors)
         smallest, largest = _extreme(w, "SR", tolerance=1e-9), largest_eigenvalue(w)
         if min(-smallest, largest) <= 1e-9 * w.data.max():
-            raise ValueError(
+            raise Refusal(
                 "No chain of links in these weights leads back to where it began, so their "
                 "eigenvalues are all zero and the coefficient has no range. Use symmetric weights."
             )

@@ -11,6 +11,7 @@ from scipy import linalg, special
 
 from geosac.advice import call, option
 from geosac.arrays import Floats, Ints, Matrix
+from geosac.messages import Refusal
 from geosac.stats.autocorrelation.moran import symmetric_part
 from geosac.stats.pvalues import Tails
 from geosac.stats.regression.ols import column_dots, project_out
@@ -40,7 +41,7 @@ class Group:
 
 def check_size(n: int) -> None:
     if n > MOST_UNITS:
-        raise ValueError(
+        raise Refusal(
             f"GQ_sp decomposes a dense n × n matrix and is limited to {MOST_UNITS:,} units; "
             f"there are {n:,}. Exact Moran, " + _EXACT + ", has no such limit."
         )
@@ -82,11 +83,11 @@ def split(values: Floats, filtered_q: Floats, drop: float) -> tuple[Group, Group
         needed = next(
             m for m in range(int(2 * k / (1 - drop)), 2**62) if (m - round(drop * m)) // 2 > k
         )
-        raise ValueError(
+        raise Refusal(
             f"Too few rows: GQ_sp needs at least {needed:,} for this model, and there are {n}. "
             "Lower " + option("drop") + f" from {drop:.3g}, or use " + _EXACT + "."
         )
-    raise ValueError(
+    raise Refusal(
         "These weights have so many tied eigenvalues that GQ_sp cannot form two groups with "
         "degrees of freedom. Use other weights, or " + _EXACT + "."
     )

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from geosac.arrays import Floats, Matrix
+from geosac.messages import Refusal
 from geosac.stats.algebra.factored import Factored, inner
 from geosac.stats.regression.ols import column_dots
 
@@ -125,7 +126,7 @@ def randomization_variances(e: Floats, w: Matrix, null: Moments) -> Any:
 def randomization_variance(e: Floats, w: Matrix, null: Moments) -> float:
     variance = float(randomization_variances(e, w, null))
     if variance <= 1e-10 * null.variance:
-        raise ValueError(
+        raise Refusal(
             "Every arrangement of these values gives the same Moran's I on these weights, "
             "so there is nothing to test."
         )
