@@ -35,12 +35,15 @@ class Advice:
 
 
 class Message(str):
-    parts: tuple[str | Advice, ...]
+    """``topic`` names what it is about, for a fact that two places may report."""
 
-    def __new__(cls, *parts: str | Advice) -> Message:
+    parts: tuple[str | Advice, ...]
+    topic: str | None
+
+    def __new__(cls, *parts: str | Advice, topic: str | None = None) -> Message:
         flat = tuple(p for part in parts for p in getattr(part, "parts", (part,)))
         self = super().__new__(cls, "".join(p if isinstance(p, str) else p.python for p in flat))
-        self.parts = flat
+        self.parts, self.topic = flat, topic
         return self
 
     def __add__(self, other: str) -> Message:
