@@ -35,15 +35,12 @@ class Advice:
 
 
 class Message(str):
-    """``topic`` names what it is about, for a fact that two places may report."""
-
     parts: tuple[str | Advice, ...]
-    topic: str | None
 
-    def __new__(cls, *parts: str | Advice, topic: str | None = None) -> Message:
+    def __new__(cls, *parts: str | Advice) -> Message:
         flat = tuple(p for part in parts for p in getattr(part, "parts", (part,)))
         self = super().__new__(cls, "".join(p if isinstance(p, str) else p.python for p in flat))
-        self.parts, self.topic = flat, topic
+        self.parts = flat
         return self
 
     def __add__(self, other: str) -> Message:

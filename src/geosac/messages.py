@@ -17,7 +17,6 @@ from typing import Any, cast
 from geosac.advice import Message, message_of, option
 
 MOST_DRAWS = 20_000_000
-NO_CRS = "no CRS"  # a topic: commands warn of it on reading, and distances note it
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _RECORDS: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 _SILENT: ContextVar[bool] = ContextVar("silent", default=False)
@@ -83,12 +82,12 @@ class Topical(Message):
 NO_CRS = "the layer has no CRS"
 
 
-def note(message: str, *, unless_warned_of: str | None = None) -> None:
-    """Put a line in the result without warning: for what the user asked for. It is left out if a
-    warning has already raised the topic ``unless_warned_of``."""
-    said = (earlier for record in _RECORDS.get() for earlier in record)
-    if unless_warned_of and unless_warned_of in (m.topic for m in said if isinstance(m, Message)):
-        return
+def note(message: str) -> None:
+    """Put a line in the result without warning: for what the user asked for."""
+    if isinstance(message, Topical):
+        said = (each for record in _RECORDS.get() for each in record if isinstance(each, Topical))
+        if any(each.topic == message.topic and each != message for each in said):
+            return
     for record in _RECORDS.get():
         if message not in record:
             record.append(message)

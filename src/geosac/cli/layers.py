@@ -16,7 +16,6 @@ import pandas as pd
 import pyarrow as pa
 
 from geosac import columns
-from geosac.advice import Message
 from geosac.cli import fields
 from geosac.files import same_file
 from geosac.messages import NO_CRS, Topical, few, show, warn
@@ -80,7 +79,6 @@ def located(frame: pd.DataFrame, name: str, xy: list[str] | None, crs: str | Non
             f"{Path(name).name} has no {lacking}, so its coordinates are taken as planar. If they "
             "are longitude and latitude, add --crs EPSG:4326."
         )
-        warn(Message(text, topic=NO_CRS))
         warn(Topical(NO_CRS, text))
     return frame
 

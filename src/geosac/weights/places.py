@@ -100,8 +100,7 @@ class Places:
             text = (
                 "The layer has no CRS, so distance is planar, but its coordinates look like "
                 "longitude and latitude. If they are, say so with "
-                + either("set_crs(4326).", "--crs EPSG:4326."),
-                unless_warned_of=NO_CRS,
+                + either("set_crs(4326).", "--crs EPSG:4326.")
             )
             note(Topical(NO_CRS, text))
         if not half_turn:
