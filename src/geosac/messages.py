@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import math
 import numbers
 import os
 import sys
@@ -12,9 +13,13 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
 from types import FrameType
-from typing import Any, cast
+from typing import TYPE_CHECKING, cast
 
 from geosac.advice import Message, message_of, option
+
+if TYPE_CHECKING:
+    from geosac.names import Names
+
 
 MOST_DRAWS = 20_000_000
 _PACKAGE = os.path.dirname(__file__) + os.sep
@@ -115,7 +120,7 @@ def context(where: str) -> Iterator[None]:
         raise ValueError(f"{where}: " + message_of(error)) from None
 
 
-def show(value: Any) -> str:
+def show(value: object) -> str:
     """A label as its user would type it."""
     if isinstance(value, tuple):
         return f"({', '.join(map(show, value))})"
@@ -123,7 +128,7 @@ def show(value: Any) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
-def few(values: Any, most: int = 5) -> str:
+def few(values: Collection[object] | Names, most: int = 5) -> str:
     """The first few values, and how many more there are."""
     rest = f" and {len(values) - most:,} more" if len(values) > most else ""
     return ", ".join(show(value) for value in islice(values, most)) + rest
@@ -134,26 +139,26 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def suggest(name: Any, names: Iterable[Any]) -> str:
+def suggest(name: object, names: Iterable[object]) -> str:
     """' Did you mean ...?' if one of the names is near, else nothing."""
     lowered = {str(known).lower(): known for known in names}
     near = difflib.get_close_matches(str(name).lower(), lowered, n=1)
     return f" Did you mean {show(lowered[near[0]])}?" if near else ""
 
 
-def unknown_column(name: Any, columns: Collection[Any], hint: str = "") -> UnknownColumn:
+def unknown_column(name: object, columns: Collection[object], hint: str = "") -> UnknownColumn:
     """The error for a column that is not there."""
     way_out = suggest(name, columns) or f" The columns are {few(columns, 12)}."
     return UnknownColumn(f"There is no column {show(name)}.{way_out}" + hint)
 
 
-def check_choice(argument: str, value: Any, options: Collection[str | None]) -> None:
+def check_choice(argument: str, value: object, options: Collection[str | None]) -> None:
     """Raise unless the value is one of the options."""
     if not (value is None or isinstance(value, str)) or value not in options:
         raise ValueError(f"{argument} must be one of {few(options, 20)}, not {show(value)}.")
 
 
-def check_whole(argument: str, value: Any, least: int = 1) -> None:
+def check_whole(argument: str, value: object, least: int = 1) -> None:
     """Raise unless the value is a whole number that is large enough."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{argument} must be a whole number, not {show(value)}.")
@@ -161,7 +166,7 @@ def check_whole(argument: str, value: Any, least: int = 1) -> None:
         raise ValueError(f"{argument} must be at least {least}, not {value}.")
 
 
-def check_draws(argument: str, value: Any, most: int = MOST_DRAWS) -> None:
+def check_draws(argument: str, value: int, most: int = MOST_DRAWS) -> None:
     check_whole(argument, value)
     if value > most:
         raise ValueError(
@@ -169,10 +174,10 @@ def check_draws(argument: str, value: Any, most: int = MOST_DRAWS) -> None:
         )
 
 
-def check_number(argument: str, value: Any, least: float = 0, below: float = float("inf")) -> None:
+def check_number(argument: str, value: object, least: float = 0, below: float = math.inf) -> None:
     """Raise unless least <= value < below."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{argument} must be a number, not {show(value)}.")
     if not least <= float(value) < below:
-        upper = f"below {below:g}" if below < float("inf") else "finite"
+        upper = f"below {below:g}" if below < math.inf else "finite"
         raise ValueError(f"{argument} must be at least {least:g} and {upper}, not {value}.")
