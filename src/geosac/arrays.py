@@ -1,7 +1,7 @@
 """Names for the array types that pass between the layers."""
 
 import math
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,9 @@ from scipy import sparse
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.intp]
+Ints32: TypeAlias = NDArray[np.int32]
+Unsigned: TypeAlias = NDArray[np.uint32]  # indices that numba need not check for a sign
+Words: TypeAlias = NDArray[np.uint64]
 Mask: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = sparse.csr_array
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
@@ -48,7 +51,7 @@ def is_symmetric(w: Matrix) -> bool:
     return w.nnz == 0 or bool(abs(w - w.T).max() <= 1e-13 * abs(w.data).max())
 
 
-def is_row_standardised(w: Matrix, tolerance: Any = None) -> bool:
+def is_row_standardised(w: Matrix, tolerance: float | Floats | None = None) -> bool:
     """Whether each row that has links sums to 1; by default, as nearly as rounded weights can."""
     sums, some = w.sum(axis=1)[~empty_rows(w)], w.data[:1000]
     if tolerance is None:
@@ -57,7 +60,7 @@ def is_row_standardised(w: Matrix, tolerance: Any = None) -> bool:
     return len(sums) > 0 and bool(np.all(np.abs(sums - 1) <= tolerance))
 
 
-def digest(table: Any) -> Any:
+def digest(table: Floats | Words) -> Words:
     """64 bits for each row of float64 or uint64 values. Pickled Graphs hold them: never change
     it."""
     words = table if table.dtype.kind == "u" else (table + 0.0).view(np.uint64)  # −0 becomes 0
@@ -70,7 +73,7 @@ def digest(table: Any) -> Any:
     return mixed
 
 
-def repeated(values: Any) -> Mask:
+def repeated(values: NDArray[np.number]) -> Mask:
     """Which values stand more than once."""
     ordered = np.sort(values)
     return np.isin(values, ordered[1:][ordered[1:] == ordered[:-1]])

@@ -161,7 +161,7 @@ def test_rings_along_a_chain_are_the_shortest_paths(both_ways):
 
 
 def test_rings_share_their_draws_in_the_kernel_as_in_its_twin():
-    from geosac.stats.resampling import permutation, ring_kernel, shuffle
+    from geosac.stats.resampling import kernel, permutation, shuffle
 
     rng = np.random.default_rng(0)
     e, q = rng.normal(size=60), np.linalg.qr(rng.normal(size=(60, 2)))[0]
@@ -172,7 +172,7 @@ def test_rings_share_their_draws_in_the_kernel_as_in_its_twin():
     v -= q @ (q.T @ v)
     dense = [[(v * (w @ v)).sum(0), (v * v).sum(0), ((w @ v) ** 2).sum(0)] for w in rings]
     stacked = sparse.vstack(rings, format="csr")
-    assert ring_kernel.stacked_sums(e, stacked, q, seeds) == pytest.approx(np.vstack(dense))
+    assert kernel.stacked_sums(e, stacked, q, seeds) == pytest.approx(np.vstack(dense))
     assert permutation.sums(v, stacked) == pytest.approx(np.vstack(dense))
 
 

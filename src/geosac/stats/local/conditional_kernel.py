@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from geosac.arrays import Floats, Ints, Matrix
 from geosac.stats.local import conditional
 from geosac.stats.resampling.compiling import compiled
 
-_RUN = 256  # draws that are made at once, in the nearest cache
+_RUN = 256  # permutations that are made at once, in the nearest cache
 
 
 def count(
@@ -21,19 +19,19 @@ def count(
     place: Ints,
     below: Floats,
     above: Floats,
-    counts: Any,
-) -> Any:
+    counts: Ints,
+) -> Ints:
     order, counts = np.argsort(unit, kind="stable"), np.array(counts, order="C")
     starts = np.searchsorted(unit[order], np.arange(len(below) + 1))
-    own = starts[:-1].copy(), starts[1:], draw[order], place[order]
-    _loop(w.indptr.astype(np.intp), w.data, values, *own, below, above, counts, conditional.ENOUGH)
+    hits = starts[:-1].copy(), starts[1:], draw[order], place[order]
+    _loop(w.indptr.astype(np.intp), w.data, values, *hits, below, above, counts, conditional.ENOUGH)
     return counts
 
 
 @compiled
 def _loop(
-    indptr: Any, weights: Any, values: Any, next_own: Any, end_own: Any, draw: Any, place: Any,
-    below: Any, above: Any, counts: Any, enough: Any,
+    indptr: Ints, weights: Floats, values: Floats, next_hit: Ints, end_hit: Ints, draw: Ints, place: Ints,
+    below: Floats, above: Floats, counts: Ints, enough: int,
 ) -> None:  # fmt: skip
     lags = np.empty(_RUN)
     for start in range(0, values.shape[1], _RUN):
@@ -48,17 +46,17 @@ def _loop(
                 weight, row = weights[first + p], values[p, start : start + length]
                 for r in range(length):
                     lags[r] += weight * row[r]
-            while next_own[i] < end_own[i] and draw[next_own[i]] < start + length:
-                r, p = draw[next_own[i]], place[next_own[i]]
+            while next_hit[i] < end_hit[i] and draw[next_hit[i]] < start + length:
+                r, p = draw[next_hit[i]], place[next_hit[i]]
                 if p < size:
                     lags[r - start] += weights[first + p] * (values[size, r] - values[p, r])
-                next_own[i] += 1
+                next_hit[i] += 1
 
             least, most, seen = below[i], above[i], length
             for r in range(length):
                 high += lags[r] >= least
                 low += lags[r] <= most
-            while min(high, low) >= enough:  # go back to the draw at which it stopped
+            while min(high, low) >= enough:  # go back to the permutation at which it stopped
                 fewer_high, fewer_low = (
                     high - (lags[seen - 1] >= least),
                     low - (lags[seen - 1] <= most),

@@ -5,11 +5,9 @@ The maps lie side by side, so that the innermost loops run in vector registers.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from geosac.arrays import Floats
+from geosac.arrays import Floats, Ints, Unsigned
 from geosac.stats.regions.scan import Circles, Statistic
 from geosac.stats.resampling.compiling import compiled
 
@@ -23,7 +21,9 @@ def largest(found: Circles, score: Statistic, values: Floats, alternative: str) 
 
 
 @compiled
-def _sums(starts: Any, units: Any, scale: Any, values: Any, high: Any, low: Any) -> Any:
+def _sums(
+    starts: Ints, units: Unsigned, scale: Floats, values: Floats, high: float, low: float
+) -> Floats:
     maps = values.shape[1]
     best, sums = np.zeros(maps), np.zeros(maps)
     for centre in range(len(starts) - 1):
@@ -40,7 +40,7 @@ def _sums(starts: Any, units: Any, scale: Any, values: Any, high: Any, low: Any)
 
 
 @compiled
-def _ratio(observed: Any, expected: Any, total: Any) -> Any:
+def _ratio(observed: float, expected: float, total: float) -> float:
     rest, outside = total - observed, max(total - expected, 1e-12 * total)
     ratio = observed * np.log(observed / max(expected, 1e-300)) if observed > 0 else 0.0
     return ratio + (rest * np.log(rest / outside) if rest > 0 else 0.0)
@@ -48,8 +48,14 @@ def _ratio(observed: Any, expected: Any, total: Any) -> Any:
 
 @compiled
 def _ratios(
-    starts: Any, units: Any, scale: Any, values: Any, high: Any, low: Any, totals: Any
-) -> Any:
+    starts: Ints,
+    units: Unsigned,
+    scale: Floats,
+    values: Floats,
+    high: float,
+    low: float,
+    totals: Floats,
+) -> Floats:
     """o log(o/e) − (o − e) is at most (o − e)²/(e + min(o, e)), so few logs need to be taken."""
     maps, total, binomial = values.shape[1], totals[0], len(totals) > 1
     best, sums, room = np.zeros(maps), np.zeros(maps), np.zeros(maps)

@@ -8,13 +8,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 _HELPERS = ("lanes.py", "compiling.py")
+_Function = TypeVar("_Function", bound=Callable[..., object])
+_Result = TypeVar("_Result")
 _broken: set[str] = set()
 
 
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: _Function) -> _Function:
     """Numba watches only a function's own file, so the name that it is cached under carries a
     digest of the helpers' files too."""
     import numba
@@ -32,7 +34,7 @@ def _digest() -> str:
     return hashlib.sha256(sources).hexdigest()[:8]
 
 
-def run(module: str, name: str, twin: Callable[[], Any], *arguments: Any) -> Any:
+def run(module: str, name: str, twin: Callable[[], _Result], *arguments: object) -> _Result:
     """Call a function of a kernel's module, or else the twin, which gives the same answer."""
     if module not in _broken:
         kernel = None

@@ -6,13 +6,19 @@ them to suit the processor.
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core.base import BaseContext
+from numba.core.typing import Signature
 from numba.extending import models, register_model
 
-intrinsic: Any = extending.intrinsic  # numba passes the first argument of each itself
+# Numba passes the first argument of each intrinsic itself, so their signatures cannot be checked.
+intrinsic: Callable[..., Any] = extending.intrinsic
+Lanes: TypeAlias = Sequence[float]  # how the kernels annotate such a value
+_Intrinsic: TypeAlias = tuple[Signature, Callable[..., ir.Value]]
 WIDTH = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
@@ -24,20 +30,22 @@ class LanesType(types.Type):
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
+    def __init__(self, manager: object, numba_type: LanesType) -> None:
         super().__init__(manager, numba_type, _VECTOR)
 
 
 _LANES = LanesType()
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _row_pointer(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+) -> ir.Value:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     row = context.cast(builder, args[1], signature.args[1], types.uintp)
     return builder.gep(builder.bitcast(data, _VECTOR.as_pointer()), [row])
 
 
-def _vector_of(builder: Any, values: list[Any]) -> Any:
+def _vector_of(builder: ir.IRBuilder, values: list[ir.Value]) -> ir.Value:
     vector = ir.Constant(_VECTOR, ir.Undefined)
     for lane, value in enumerate(values):
         vector = builder.insert_element(vector, value, ir.IntType(32)(lane))
@@ -45,20 +53,24 @@ def _vector_of(builder: Any, values: list[Any]) -> Any:
 
 
 @intrinsic
-def load(_: Any, array: Any, row: Any) -> Any:
+def load(_: object, array: types.Array, row: types.Integer) -> _Intrinsic:
     """A row of a C-contiguous array with WIDTH columns."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         return builder.load(_row_pointer(context, builder, signature, args), align=8)
 
     return _LANES(array, row), generate
 
 
 @intrinsic
-def column(_: Any, array: Any, place: Any) -> Any:
+def column(_: object, array: types.Array, place: types.Integer) -> _Intrinsic:
     """A column of a C-contiguous array with WIDTH rows."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         table = context.make_array(signature.args[0])(context, builder, args[0])
         length = builder.extract_value(table.shape, 1)
         offset = context.cast(builder, args[1], signature.args[1], types.uintp)
@@ -72,10 +84,12 @@ def column(_: Any, array: Any, place: Any) -> Any:
 
 
 @intrinsic
-def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+def store(_: object, array: types.Array, row: types.Integer, value: LanesType) -> _Intrinsic:
     """Overwrite a row of a C-contiguous array with WIDTH columns."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         builder.store(args[2], _row_pointer(context, builder, signature, args), align=8)
         return context.get_dummy_value()
 
@@ -83,20 +97,24 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
-def splat(_: Any, number: Any) -> Any:
+def splat(_: object, number: types.Number) -> _Intrinsic:
     """One number in every lane."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         return _vector_of(builder, [args[0]] * WIDTH)
 
     return _LANES(types.float64), generate
 
 
 @intrinsic
-def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
+def multiply_add(_: object, a: LanesType, b: LanesType, c: LanesType) -> _Intrinsic:
     """a·b + c, lane by lane."""
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    def generate(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Sequence[ir.Value]
+    ) -> ir.Value:
         product = builder.fmul(args[0], args[1], flags=["contract"])
         return builder.fadd(product, args[2], flags=["contract"])
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from geosac.arrays import Floats, Ints, Mask, Matrix, Seed, row_of_each_link
+from geosac.arrays import Floats, Ints, Matrix, Seed, row_of_each_link
 from geosac.stats.autocorrelation import robust
 from geosac.stats.pvalues import Tails, simulated_tails
 from geosac.stats.regression import glm
@@ -64,7 +64,7 @@ def localise(e: Floats, w: Matrix, q: Floats) -> tuple[Floats, Matrix, Floats]:
 def tasks(
     e: Floats, w: Matrix, q: Floats, draws: int, rng: Seed, resample: str, compiled: bool
 ) -> list[Callable[[], Floats]]:
-    """Short independent jobs whose results, side by side, are the sums of all the draws."""
+    """Short independent jobs whose results, side by side, are the sums of all the permutations."""
     seeds, size = shuffle.streams(rng, draws), _plain_draws(len(e))
     job: Callable[..., Floats] = _normal_sums
     if resample == "sign":
@@ -94,11 +94,11 @@ def statistics(e: Floats, w: Matrix) -> Floats:
 
 
 def evaluate(e: Floats, w: Matrix, drawn: Floats) -> tuple[Floats, Floats, Tails]:
-    """The three observed statistics, their draws (one to a row), and their tail areas."""
+    """The three observed statistics, their simulated values (one to a row), and their tail areas."""
     factor = len(e) / w.data.sum()
-    _, squares, lag_squares = own = sums(e, w)
-    observed, null = _statistics(own, factor), _statistics(drawn, factor).T
-    null[_is_tie(drawn[1], e)] = observed
+    _, squares, lag_squares = observed_sums = sums(e, w)
+    observed = _statistics(observed_sums, factor)
+    null = _with_ties(_statistics(drawn, factor).T, drawn[1][:, None], e, observed)
 
     # Rounding error goes with the size of the terms in e'We, not with their sum, which may be 0.
     terms = column_dots(np.abs(e), w @ np.abs(e)) + squares / factor
@@ -107,9 +107,17 @@ def evaluate(e: Floats, w: Matrix, drawn: Floats) -> tuple[Floats, Floats, Tails
 
 
 def ratios(cross: Floats, squares: Floats, e: Floats, observed: Floats | float) -> Floats:
-    """Each draw's statistic."""
-    fitted = _is_tie(squares, e)
-    return np.where(fitted, observed, cross / np.where(fitted, 1, squares))
+    """Each permutation's statistic, where that is a ratio to v'v."""
+    return _with_ties(cross / np.where(squares > 0, squares, 1), squares, e, observed)
+
+
+def folded(u: Matrix) -> Matrix:
+    """One triangle of a symmetric U, which gives the same v'Uv from half the links."""
+    rows = row_of_each_link(u)
+    kept = np.flatnonzero(u.indices >= rows)
+    columns, starts = u.indices[kept], np.searchsorted(kept, u.indptr).astype(u.indptr.dtype)
+    weights = u.data[kept] * np.where(columns > rows[kept], 2, 1)
+    return sparse.csr_array((weights, columns, starts), u.shape)
 
 
 def by_nearness(w: Matrix) -> Ints:
@@ -138,9 +146,9 @@ def _reverse_cuthill_mckee(w: Matrix) -> Ints:
     return ranked[reached[np.argsort(firsts[parts[reached]], kind="stable")]][::-1]
 
 
-def _is_tie(squares: Floats, e: Floats) -> Mask:
-    """A draw that the regressors fit exactly has no statistic, and counts as a tie."""
-    return squares <= 1e-20 * (e @ e)
+def _with_ties(null: Floats, squares: Floats, e: Floats, observed: Floats | float) -> Floats:
+    """A permutation that the regressors fit exactly has no statistic, and counts as a tie."""
+    return np.where(squares <= 1e-20 * (e @ e), observed, null)
 
 
 def _statistics(three_sums: Floats, factor: float) -> Floats:
@@ -169,7 +177,7 @@ def _compiled_sums(
         return np.hstack([_plain_sums(e, w, q, part) for part in parts])
 
     if bandwidth is None:
-        return compiling.run("resampling.ring_kernel", "stacked_sums", twin, e, w, q, seeds)
+        return compiling.run("resampling.kernel", "stacked_sums", twin, e, w, q, seeds)
     return compiling.run("resampling.kernel", "permuted_sums", twin, e, w, q, seeds, bandwidth)
 
 

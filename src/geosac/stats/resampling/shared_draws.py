@@ -6,11 +6,11 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from geosac.arrays import Floats, Matrix, cache_aligned
+from geosac.stats.autocorrelation.moran import symmetric_part
 from geosac.stats.regression.ols import column_dots, project_out
-from geosac.stats.resampling import compiling, shuffle
+from geosac.stats.resampling import compiling, permutation, shuffle
 
 _ORDERS = 1_000_000  # places in the permutations that one task holds
 _VISITS = 400_000_000  # values and links that one task visits
@@ -20,9 +20,9 @@ _LANES = 8
 def tasks(
     e: Floats, w: Matrix, q: Floats, seeds: shuffle.Words, compiled: bool
 ) -> list[Callable[[], Floats]]:
-    """Jobs that give v'Wv and v'v (second axis) for some draws (third) of each column (first)."""
+    """Jobs that give v'Wv and v'v (second axis) for some permutations (third) of each column (first)."""
     (n, m), q = e.shape, q[:, np.ptp(q, axis=0) > 0]  # permuting keeps the mean at zero
-    upper = sparse.csr_array(sparse.triu(w) + sparse.triu(w.T, 1))
+    upper = permutation.folded(symmetric_part(w))
     size = max(1, min(_ORDERS // n, _VISITS // (m * (n + upper.nnz))))
     job = partial(_plain, e, upper, q)
     if compiled:
@@ -33,17 +33,17 @@ def tasks(
 def in_lanes(e: Floats) -> Floats:
     """Blocks of eight columns, in which each row is one cache line."""
     lanes = cache_aligned(-(-e.shape[1] // _LANES), len(e), _LANES)
-    for block, own in enumerate(lanes):
+    for block, lane in enumerate(lanes):
         part = e[:, block * _LANES : (block + 1) * _LANES]
-        own[:, : part.shape[1]] = part
+        lane[:, : part.shape[1]] = part
     return lanes
 
 
 def _plain(e: Floats, upper: Matrix, q: Floats, seeds: shuffle.Words) -> Floats:
     orders = shuffle.shuffled(np.arange(len(e), dtype=float), seeds).astype(np.intp)
     sums = []
-    for own in e.T:
-        v = project_out(q, own[orders]) if q.size else own[orders]
+    for column in e.T:
+        v = project_out(q, column[orders]) if q.size else column[orders]
         sums.append([column_dots(v, upper @ v), column_dots(v, v)])
     return np.array(sums)
 

@@ -8,14 +8,10 @@ few products that would bias it are rejected, and replaced from the top half of 
 
 from __future__ import annotations
 
-from typing import Any, TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
 
-from geosac.arrays import Floats, Seed
+from geosac.arrays import Floats, Ints, Seed, Words
 
-Words: TypeAlias = NDArray[np.uint64]
 _LOW = np.uint64(0xFFFFFFFF)
 
 
@@ -35,7 +31,7 @@ def next_words(state: Words) -> Words:
     return word
 
 
-def below(bound: int, bits: Words, state: Words) -> Any:
+def below(bound: int, bits: Words, state: Words) -> Ints:
     """A uniform index under the bound for each stream, from 32 bits of each."""
     product = bits * np.uint64(bound)
     while (biased := np.flatnonzero((product & _LOW) < 2**32 % bound)).size:
@@ -54,7 +50,7 @@ def shuffled(values: Floats, seeds: Words) -> Floats:
     flat, columns = out.reshape(-1), np.arange(draws)
     for i, value in enumerate(values):
         if i % 2 == 0:
-            word: Any = next_words(state)
+            word = next_words(state)
         places = below(i + 1, word & _LOW if i % 2 else word >> 32, state) * draws + columns
         out[i] = flat[places]
         flat[places] = value
