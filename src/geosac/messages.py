@@ -8,18 +8,14 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sized
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import islice
 from types import FrameType
-from typing import TYPE_CHECKING, cast
+from typing import Protocol, cast
 
 from geosac.advice import Message, message_of, option
-
-if TYPE_CHECKING:
-    from geosac.names import Names
-
 
 MOST_DRAWS = 20_000_000
 _PACKAGE = os.path.dirname(__file__) + os.sep
@@ -128,7 +124,11 @@ def show(value: object) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
-def few(values: Collection[object] | Names, most: int = 5) -> str:
+class _Countable(Sized, Iterable[object], Protocol):
+    """A collection, or ``Names``, which cannot be searched."""
+
+
+def few(values: _Countable, most: int = 5) -> str:
     """The first few values, and how many more there are."""
     rest = f" and {len(values) - most:,} more" if len(values) > most else ""
     return ", ".join(show(value) for value in islice(values, most)) + rest

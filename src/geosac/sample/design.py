@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +15,6 @@ from geosac.messages import count, few, note
 from geosac.names import Names
 from geosac.stats.autocorrelation.after_models import NullDistribution
 from geosac.stats.regression import glm
-
-if TYPE_CHECKING:
-    from geosac.sample.regression import Regression
-
 
 # The kinds of residual.
 PLAIN, LEAST_SQUARES, WEIGHTED, COUNTS = "plain", "least-squares", "weighted", "Pearson"
@@ -76,7 +72,7 @@ class Design:
     ``given`` that the user fitted the model, whose own errors ``stderr`` gives. With ``levels``, y
     holds places among those categories. ``repeats`` are the rows that each place stands for.
     ``terms`` name the columns of x, and ``within`` those that varied within places. ``unpooled``
-    has the rows behind the places. ``fits`` keeps a fit for the next test.
+    has the rows behind the places. ``fits`` keeps a ``Regression`` for the next test.
     """
 
     y: Floats
@@ -95,7 +91,7 @@ class Design:
     stderr: Callable[[], ArrayLike] | None = None
     fitted_model: FittedModel | None = None
     unpooled: Unpooled | None = None
-    fits: dict[int, Regression] = field(default_factory=dict, init=False, repr=False, compare=False)
+    fits: dict[int, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def kind(self) -> str:

@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 
 _STRONG = 4  # a z that chance hardly reaches
 
-Labelled = TypeVar("Labelled", bound="pd.Series | pd.DataFrame")
+_Labelled = TypeVar("_Labelled", bound="pd.Series | pd.DataFrame")
 
 
-def by_label(frame: pd.DataFrame, values: Labelled, what: str) -> Labelled:
+def by_label(frame: pd.DataFrame, values: _Labelled, what: str) -> _Labelled:
     """A Series or DataFrame aligned to the frame's index, with NaN for labels that it lacks."""
     if values.index.equals(frame.index):
         return values

@@ -22,7 +22,6 @@ from geosac.names import Names
 from geosac.sample import counts
 from geosac.sample.design import Design, Unpooled
 from geosac.sample.options import Options
-from geosac.sample.rows import Labelled
 from geosac.stats.local.conditional import has_equal_weights
 from geosac.stats.regression import glm
 from geosac.weights import transform
@@ -74,7 +73,7 @@ class Units:
             places = type(frame)(places, geometry=shapes, crs=frame.crs)
         return cls(places, frame, codes)
 
-    def spread(self, values: Labelled) -> Labelled:
+    def spread(self, values: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
         """A Series or table of the places, on the user's rows."""
         if self.codes is None:
             return values

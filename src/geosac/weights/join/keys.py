@@ -11,7 +11,6 @@ import pandas as pd
 
 from geosac import columns
 from geosac.advice import Message, option
-from geosac.arguments import Ids
 from geosac.formats import ids
 from geosac.messages import few, show
 from geosac.names import Names
@@ -23,7 +22,7 @@ class Key:
     name: Hashable = None
 
     @classmethod
-    def of(cls, id: Ids) -> Key:
+    def of(cls, id: Hashable) -> Key:
         """From the value of an ``id`` argument."""
         return id if isinstance(id, Key) else cls("column", id)
 
