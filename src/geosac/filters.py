@@ -31,10 +31,8 @@ def ignoring(category: type[Warning] = Warning, start: str = "") -> Iterator[Non
     """Ignore this thread's warnings of a category, whose messages start in this way."""
     filters: Any = warnings.filters
     matcher = _ThisThread(start)
-    entry, token = (
-        ("ignore", matcher, category, None, 0),
-        _IGNORING.set((*_IGNORING.get(), matcher)),
-    )
+    entry = ("ignore", matcher, category, None, 0)
+    token = _IGNORING.set((*_IGNORING.get(), matcher))
     filters.insert(0, entry)
     try:
         yield

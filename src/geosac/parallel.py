@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import Context, ContextVar, copy_context
@@ -15,9 +15,11 @@ import numpy as np
 from geosac.filters import filters_kept
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
     from tqdm import tqdm
 
 T = TypeVar("T")
+Item = TypeVar("Item")
 QUIET_SECONDS = 2.0
 _N_JOBS: ContextVar[int] = ContextVar("n_jobs", default=-1)
 
@@ -58,12 +60,12 @@ def threads() -> int:
     return max(cpu_count() + 1 + min(n_jobs, -1), 1)
 
 
-def on_threads(function: Callable[[Any], T], items: Sequence[Any], most: int = 8) -> list[T]:
+def on_threads(function: Callable[[Item], T], items: Sequence[Item], most: int = 8) -> list[T]:
     """For work that frees Python's lock, and is too fine to send to a cluster."""
     if (workers := min(most, len(items))) < 2 or (workers := min(workers, threads())) < 2:
         return [function(item) for item in items]
 
-    def run(context: Context, item: Any) -> T:
+    def run(context: Context, item: Item) -> T:
         with filters_kept:
             return context.run(function, item)
 
@@ -75,12 +77,19 @@ def on_threads(function: Callable[[Any], T], items: Sequence[Any], most: int = 8
             pool.shutdown(cancel_futures=True)
 
 
-def in_parts(function: Callable[..., Any], *arrays: Any, size: int = 5000) -> Any:
+def in_parts(
+    function: Callable[..., ArrayLike], *arrays: np.ndarray, size: int = 5000
+) -> np.ndarray:
     """An elementwise function of arrays, such as one of shapely's, on threads."""
     starts = range(0, max(len(arrays[0]), 1), size)
     return np.concatenate(
         on_threads(lambda at: function(*(a[at : at + size] for a in arrays)), starts)
     )
+
+
+def batch_sizes(total: int, most: int) -> list[int]:
+    """The sizes of the batches that make up a total. Only the last may be smaller than ``most``."""
+    return [min(most, total - done) for done in range(0, total, most)]
 
 
 def run_tasks(
@@ -98,7 +107,7 @@ def run_tasks(
     """
     if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or n_jobs == 0):
         raise ValueError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs}.")
-    outcomes: Any = (task() for task in tasks)
+    outcomes: Iterable[T] = (task() for task in tasks)
     if len(tasks) > 1 and n_jobs != 1:
         from joblib import Parallel, delayed
 
