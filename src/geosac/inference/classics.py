@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -10,9 +11,9 @@ import pandas as pd
 from scipy import sparse
 
 from geosac.advice import call
-from geosac.arrays import Floats, Ints, Matrix, Seed, row_of_each_link
+from geosac.arrays import Floats, Ints, Mask, Matrix, Seed, row_of_each_link
 from geosac.messages import Refusal, Untestable, check_draws, few
-from geosac.parallel import run_tasks
+from geosac.parallel import batch_sizes, run_tasks
 from geosac.results.classics import GearyResult, GeneralGResult, JoinCountsResult
 from geosac.sample.core import Sample
 from geosac.sample.regression import check_rows
@@ -21,6 +22,7 @@ from geosac.stats.pvalues import Tails, normal_tails, simulated_tails
 from geosac.stats.resampling import permutation, shuffle
 
 _TASK_LINKS = 20_000_000  # that one task of join counts visits
+_Tally = Callable[[Ints], tuple[Ints, np.ndarray]]
 
 
 def geary(
@@ -47,9 +49,8 @@ def geary(
         cross, squares, _ = _permuted(e, form, s.fit.basis, n_resamples, rng, n_jobs, progress)
         draws = permutation.ratios(scale * cross, squares, e, statistic)
     method = method if method != "auto" else "randomization" if s.plain else "normal"
-    return GearyResult(
-        **_fields(s, alternative, method, statistic, expected, variance, draws, sign=-1)
-    )
+    figures = statistic, expected, variance
+    return GearyResult(**_fields(s, alternative, method, *figures, draws, sign=-1))
 
 
 def general_g(
@@ -115,11 +116,10 @@ def _fields(
             "is nothing to test."
         )
     z = float(sign * (statistic - expected) / np.sqrt(variance))
-    tails = (
-        normal_tails(z)
-        if draws is None
-        else simulated_tails(sign * statistic, sign * draws, 1e-12 * expected)
-    )
+    if draws is None:
+        tails = normal_tails(z)
+    else:
+        tails = simulated_tails(sign * statistic, sign * draws, 1e-12 * expected)
     return s.about(alternative) | {
         "statistic": float(statistic),
         "pvalue": float(tails.pvalue(alternative)),
@@ -143,31 +143,25 @@ def join_counts(
 ) -> JoinCountsResult:
     check_rows(s.n, 1, spare=3)
     design, u = s.regression.design, s.moments.u
-    present, codes, sizes = np.unique(
-        design.y.astype(np.intp), return_inverse=True, return_counts=True
-    )
+    present, codes = np.unique(design.y.astype(np.intp), return_inverse=True)
     levels, k = pd.Index(design.levels)[present], len(present)
+    sizes = np.bincount(codes).astype(float)
     first, second = np.triu_indices(k)
     once = sparse.csr_array(sparse.triu(u))
     tally = partial(_tally, row_of_each_link(once), once.indices, once.data, k)
     counts, like = np.bincount(*tally(codes), len(first)), first == second
-    mean, variance = crossproducts.moments(
-        u, crossproducts.joins(sizes.astype(float), first, second)
-    )
+    mean, variance = crossproducts.moments(u, crossproducts.joins(sizes, first, second))
     z = (counts - mean / 2) / np.sqrt(np.where(variance > 1e-20 * mean**2, variance, np.nan) / 4)
     tails, draws = normal_tails(z), None
     if method == "permutation":
         check_draws("n_resamples", n_resamples)
         size = max(1, min(_TASK_LINKS // once.nnz, 2_000_000 // max(len(counts), s.n)))
-        starts = range(0, n_resamples, size)
-        jobs = zip(starts, shuffle.streams(rng, len(starts)), strict=True)
-        tasks = [
-            partial(_drawn_joins, tally, codes, counts, like, min(size, n_resamples - at), seed)
-            for at, seed in jobs
-        ]
+        batches = batch_sizes(n_resamples, size)
+        jobs = zip(batches, shuffle.streams(rng, len(batches)), strict=True)
+        tasks = [partial(_permuted_joins, tally, codes, counts, like, *job) for job in jobs]
         hits = np.ones((2, len(counts)))
 
-        def keep(outcome: tuple[Any, Floats]) -> Floats:
+        def keep(outcome: tuple[np.ndarray, Floats]) -> Floats:
             hits[:] += outcome[0]
             return outcome[1]
 
@@ -175,40 +169,32 @@ def join_counts(
         tails = Tails(*hits / (1 + n_resamples))
     # Positive autocorrelation makes more like joins, and fewer unlike ones.
     pvalues = np.where(like, tails.pvalue(alternative), Tails(*tails[::-1]).pvalue(alternative))
-    table = {
-        "first": levels[first],
-        "second": levels[second],
-        "count": counts,
-        "expected": mean / 2,
-    }
-    table |= {"z": z, "pvalue": np.where(np.isnan(z), np.nan, pvalues)}
-    all_mean, all_variance = crossproducts.moments(
-        u, crossproducts.unlike_joins(sizes.astype(float))
-    )
+    table = pd.DataFrame({"first": levels[first], "second": levels[second], "count": counts})
+    table = table.assign(expected=mean / 2, z=z, pvalue=np.where(np.isnan(z), np.nan, pvalues))
+    all_mean, all_variance = crossproducts.moments(u, crossproducts.unlike_joins(sizes))
     method = "randomization" if method == "auto" else method
     figures = counts[~like].sum(), all_mean / 2, all_variance / 4
-    return JoinCountsResult(
-        **_fields(s, alternative, method, *figures, draws, sign=-1), _table=pd.DataFrame(table)
-    )
+    fields = _fields(s, alternative, method, *figures, draws, sign=-1)
+    return JoinCountsResult(**fields, _table=table)
 
 
-def _tally(i: Ints, j: Ints, weights: Floats, k: int, codes: Ints) -> tuple[Ints, Any]:
+def _tally(i: Ints, j: Ints, weights: Floats, k: int, codes: Ints) -> tuple[Ints, np.ndarray]:
     """The pairs of categories that meet, by their place in the upper triangle, and their joins."""
     low, high = np.minimum(codes[i], codes[j]), np.maximum(codes[i], codes[j])
     which, pairs = pd.factorize(low * (2 * k - low - 1) // 2 + high)
     return pairs, np.bincount(which, weights)
 
 
-def _drawn_joins(
-    tally: Any, codes: Ints, counts: Any, like: Any, draws: int, seed: Any
-) -> tuple[Any, Floats]:
+def _permuted_joins(
+    tally: _Tally, codes: Ints, counts: np.ndarray, like: Mask, draws: int, seed: shuffle.Words
+) -> tuple[np.ndarray, Floats]:
     """How often each count is matched from above and from below; and each draw's unlike joins."""
     rng, tolerance, unlike = np.random.default_rng(seed), 1e-12 * counts.sum(), np.empty(draws)
     hits = np.array([draws * (counts == 0), np.full(len(counts), draws)], dtype=np.int32)
     for draw in range(draws):  # a pair that does not meet has been counted already
         pairs, joins = tally(rng.permutation(codes))
-        own = counts[pairs]
-        hits[0, pairs] += (joins >= own - tolerance) & (own > 0)
-        hits[1, pairs] -= joins > own + tolerance
+        observed = counts[pairs]
+        hits[0, pairs] += (joins >= observed - tolerance) & (observed > 0)
+        hits[1, pairs] -= joins > observed + tolerance
         unlike[draw] = joins[~like[pairs]].sum()
     return hits, unlike

@@ -54,11 +54,11 @@ def coefficients(s: Sample, *, level: float = 0.95, progress: bool = True) -> Co
         found = _averaged(s, regression, Clustered(e, q, a, roots, codes), x, bar.update)
     margins = found.full.margins(level)
     label = s.weights + ", then row-standardised" * (not is_row_standardised(s.w))
+    t = np.abs(estimates) / ordinary
     table = {
         "estimate": estimates,
         "stderr_ordinary": ordinary,
-        "pvalue_ordinary": 2
-        * stdtr(df if model is None else np.inf, -np.abs(estimates) / ordinary),
+        "pvalue_ordinary": 2 * stdtr(df if model is None else np.inf, -t),
         "stderr": found.full.stderr(),
         "lower": estimates - margins,
         "upper": estimates + margins,
@@ -120,10 +120,8 @@ def _causes(
     pattern, causes = _pattern(s, found.evidence), []
     noun = "place" if s.regression.design.unpooled else "row"
     for moves, row in zip(np.diff(np.log(steps), axis=0).T, found.noisiest, strict=True):
-        one_row = (
-            f", chiefly the large residual of {noun} {few(s.names[[row]])}" if row >= 0 else ""
-        )
-        names = _apart_from_space(s.regression, moves[0] > 0), pattern, results.UNEQUAL + one_row
+        cause = f", chiefly the large residual of {noun} {few(s.names[[row]])}" if row >= 0 else ""
+        names = _apart_from_space(s.regression, moves[0] > 0), pattern, results.UNEQUAL + cause
         shares = moves / (moves.sum() or 1)
         notable = [names[i] or pattern for i in np.argsort(-shares) if shares[i] >= _NOTABLE]
         causes.append(tuple(dict.fromkeys(notable)))
@@ -156,8 +154,8 @@ def _tell_of_differences(design: Design, ordinary: dict[str, float]) -> None:
             f"the {design.unpooled.instead_of}. The intervals allow for its groups."
         )
     elif design.stderr:
-        own = zip(design.names_on_rows, np.asarray(design.stderr()), strict=False)
-        if any(abs(value / ordinary.get(term, value) - 1) > 0.02 for term, value in own):
+        reported = zip(design.names_on_rows, np.asarray(design.stderr()), strict=False)
+        if any(abs(value / ordinary.get(term, value) - 1) > 0.02 for term, value in reported):
             note("The ordinary standard errors are the classical ones, and not the fit's own.")
 
 

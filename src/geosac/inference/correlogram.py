@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,8 @@ from geosac.sample.rings import Rings
 from geosac.stats.autocorrelation import moran
 from geosac.stats.pvalues import simulated_tails
 from geosac.stats.resampling import permutation, shuffle
+
+_Run = Callable[..., list[Floats]]  # run_tasks, with its options
 
 
 def correlogram(
@@ -54,29 +56,24 @@ def correlogram(
     allowed = int(LEVEL * (n_resamples + 1) + 1e-9)
     critical = np.sort(largest)[-allowed] if allowed else np.inf
 
-    own = {"statistic": statistic}
+    figures = {"statistic": statistic}
     if fit is not raw:
         plain = [moran.statistic(raw.residuals, rings.weights[j]) for j in nulls]
-        own = {"statistic": np.array(plain), "standardised": statistic}
-    own |= {
+        figures = {"statistic": np.array(plain), "standardised": statistic}
+    figures |= {
         "expected": expected,
         "z": z,
         "pvalue": simulated_tails(side(z), scores, 1e-9).greater,
         "adjusted": simulated_tails(side(z), largest[:, None], 1e-9).greater,
     }
-    table = pd.DataFrame(
-        {
-            "lower": rings.edges[:-1],
-            "upper": rings.edges[1:],
-            "links": [w.nnz for w in rings.weights],
-        }
-    )
-    table = table.join(pd.DataFrame(own, list(nulls)))
+    table = pd.DataFrame({"lower": rings.edges[:-1], "upper": rings.edges[1:]})
+    table["links"] = [w.nnz for w in rings.weights]
+    table = table.join(pd.DataFrame(figures, list(nulls)))
     low = expected - critical * sd if alternative != "greater" else -np.inf
     high = expected + critical * sd if alternative != "less" else np.inf
     return CorrelogramResult(
         statistic=float(side(z).max()),
-        pvalue=float(own["adjusted"].min()),
+        pvalue=float(figures["adjusted"].min()),
         alternative=alternative,
         method=resample,
         n=len(rings.rows),
@@ -92,7 +89,7 @@ def correlogram(
 
 
 def _resampled(
-    rings: Rings, statistic: Floats, resample: str, draws: int, rng: Seed, run: Any
+    rings: Rings, statistic: Floats, resample: str, draws: int, rng: Seed, run: _Run
 ) -> tuple[Floats, Floats, Floats]:
     """Each ring's expected I and its standard deviation; and a row of z-scores for each draw."""
     regression, fit, nulls = rings.regression, rings.regression.fit, rings.nulls
@@ -107,9 +104,8 @@ def _resampled(
         compiled = permutation.worth_compiling(w, draws)
         tasks = permutation.tasks(e, w, fit.basis[order], draws, seed, resample, compiled)
     cross, squares, _ = np.hstack(run(tasks)).reshape(len(nulls), 3, -1).transpose(1, 0, 2)
-    factor, expected, sd = np.array(
-        [(m.factor, m.expected, m.variance**0.5) for m in nulls.values()]
-    ).T
+    moments = [(m.factor, m.expected, m.variance**0.5) for m in nulls.values()]
+    factor, expected, sd = np.array(moments).T
     drawn = permutation.ratios(factor * cross.T, squares.T, e, statistic)
     return expected, sd, (drawn - expected) / sd
 
@@ -124,20 +120,20 @@ def _folded(order: Ints, null: moran.Moments) -> Matrix:
 
 
 def _after_the_fit(
-    rings: Rings, statistic: Floats, _: str, draws: int, rng: Seed, run: Any
+    rings: Rings, statistic: Floats, _: str, draws: int, rng: Seed, run: _Run
 ) -> tuple[Floats, Floats, Floats]:
-    """The same from normal errors, passed through a fitted model's law."""
-    law, e = rings.null_distribution(), rings.regression.fit.residuals
-    rings_own = rings.nulls.values()
-    us = [each.u for each in rings_own]
-    nulls = [law.null(u, e) for u in us]
-    sd = np.array([each.factor for each in rings_own]) * np.sqrt([null.variance for null in nulls])
+    """The same from normal errors, passed through a fitted model's null distribution."""
+    distribution, e = rings.null_distribution(), rings.regression.fit.residuals
+    us = [each.u for each in rings.nulls.values()]
+    nulls = [distribution.null(u, e) for u in us]
+    factors = np.array([each.factor for each in rings.nulls.values()])
+    sd = factors * np.sqrt([null.variance for null in nulls])
 
-    def some(seeds: Any) -> Floats:
+    def some(seeds: shuffle.Words) -> Floats:
         noise = np.random.default_rng(seeds[0]).standard_normal((len(e), len(seeds)))
-        return law.z(us, nulls, law.draw(noise))
+        return distribution.z(us, nulls, distribution.draw(noise))
 
     parts = np.array_split(shuffle.streams(rng, draws), min(draws, 1 + draws * len(e) // 1_000_000))
-    # The law holds factorisations, which cannot be sent to other processes.
+    # The distribution holds factorisations, which cannot be sent to other processes.
     drawn = np.hstack(run([partial(some, part) for part in parts], n_jobs=1))
-    return statistic - sd * law.z(us, nulls, e[:, None])[:, 0], sd, drawn.T
+    return statistic - sd * distribution.z(us, nulls, e[:, None])[:, 0], sd, drawn.T

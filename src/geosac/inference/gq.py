@@ -11,22 +11,14 @@ from geosac.sample.core import Sample
 from geosac.stats.autocorrelation import gq
 
 
-def gq_sp(
-    s: Sample,
-    *,
-    alternative: str = "two-sided",
-    drop: float = 1 / 3,
-) -> GQResult:
+def gq_sp(s: Sample, *, alternative: str = "two-sided", drop: float = 1 / 3) -> GQResult:
     check_number("drop", drop, below=1)
     values, vectors = gq.decompose(s.w)
     low, high = gq.split(values, vectors.T @ s.fit.basis, drop)
     filtered = vectors.T @ s.e
     if max(low.mean_square(filtered), high.mean_square(filtered)) <= 1e-24 * np.mean(s.e**2):
-        raise Refusal(
-            "Nothing varies in either group of components. Lower drop, or use "
-            + call("moran")
-            + "."
-        )
+        advice = "Lower drop, or use " + call("moran") + "."
+        raise Refusal("Nothing varies in either group of components. " + advice)
     statistic = float(gq.statistic(filtered, low, high))
     pvalue = float(gq.tails(statistic, low, high).pvalue(alternative))
     return GQResult(

@@ -11,7 +11,8 @@ import pandas as pd
 
 from geosac import columns
 from geosac.advice import option
-from geosac.arrays import Floats, Mask, Seed, empty_rows, is_row_standardised, with_data
+from geosac.arguments import Values
+from geosac.arrays import Floats, Ints, Seed, empty_rows, is_row_standardised, with_data
 from geosac.messages import MOST_DRAWS, check_choice, check_draws, check_number, few, note, warn
 from geosac.names import name_source
 from geosac.parallel import progress_bar, run_tasks
@@ -42,34 +43,33 @@ def local_moran(
 ) -> LocalResult:
     check_choice("adjust", adjust, ADJUSTMENTS)
     check_number("alpha", alpha, least=1e-12, below=1)
-    statistic, alone, draws = indicators.statistic(s.e, s.w), empty_rows(s.w), None
+    statistic, alone = indicators.statistic(s.e, s.w), empty_rows(s.w)
     sides = 2 if alternative == "two-sided" else 1
     # What a p-value must reach, in one tail, to be found with no other.
     needed = alpha / sides / (np.sum(~alone) if adjust else 1)
     if method == "exact":
-        tails = indicators.exact_tails(statistic, s.w, s.fit.basis)
+        draws, tails = None, indicators.exact_tails(statistic, s.w, s.fit.basis)
     else:
         if n_resamples is not None:
             check_draws("n_resamples", n_resamples)
-        draws = n_resamples or _default_draws(s, needed, ~conditional.has_equal_weights(s.w))
+        draws = int(n_resamples or _default_draws(s, needed))
         tails = _permuted(s, draws, rng, n_jobs, progress)
-    pvalues = np.where(alone, np.nan, tails.pvalue(alternative))
+
+    statistic, pvalues = np.where(alone, np.nan, [statistic, tails.pvalue(alternative)])
     corrected = adjusted(pvalues, adjust)
     high, among_high, found = s.e > 0, s.w @ s.e > 0, corrected <= alpha
     codes = np.select([alone, ~found, high == among_high], [-1, 4, 1 - high], 3 - high)
     return LocalResult(
-        **_fields(
-            s, alternative, np.where(alone, np.nan, statistic), pvalues, corrected, codes, CLUSTERS
-        ),
+        **_fields(s, alternative, statistic, pvalues, corrected, codes, CLUSTERS),
         method=method,
         adjust=adjust,
         alpha=float(alpha),
-        n_resamples=None if draws is None else int(draws),
-        unsettled=_unsettled(s, pvalues, int(draws), sides, adjust, alpha, needed) if draws else 0,
+        n_resamples=draws,
+        unsettled=_borderline(s, pvalues, draws, sides, adjust, alpha, needed) if draws else 0,
     )
 
 
-def _unsettled(
+def _borderline(
     s: Sample,
     pvalues: Floats,
     draws: int,
@@ -80,22 +80,18 @@ def _unsettled(
 ) -> int:
     """How many units another seed could move across the threshold. A note says what would help."""
     shares = np.clip((pvalues / sides * (draws + 1) - 1) / draws, 0, 1)
-    looped = ~conditional.has_equal_weights(s.w)
-    stopped = looped & (shares * draws >= conditional.ENOUGH)
-    made = np.divide(conditional.ENOUGH, shares, out=np.full(s.n, float(draws)), where=stopped)
-    near = near_threshold(shares, made, sides, adjust, alpha)
+    stopped = ~conditional.has_equal_weights(s.w) & (shares * draws >= conditional.ENOUGH)
+    completed = np.divide(conditional.ENOUGH, shares, out=np.full(s.n, float(draws)), where=stopped)
+    near = near_threshold(shares, completed, sides, adjust, alpha)
     if 2 * np.sum(near & stopped) > near.sum():
         note(
             "More draws would not settle the units near the threshold: with unequal weights, a "
             f"unit's draws stop once {conditional.ENOUGH} have matched it."
         )
     elif near.any() and 4 * draws < MOST_DRAWS:
-        more = min(max(10 * draws + 9, _default_draws(s, needed, looped)), MOST_DRAWS - 1)
-        note(
-            "To settle more of the units near the threshold, use "
-            + option("n_resamples", more)
-            + "."
-        )
+        more = min(max(10 * draws + 9, _default_draws(s, needed)), MOST_DRAWS - 1)
+        advice = option("n_resamples", more)
+        note("To settle more of the units near the threshold, use " + advice + ".")
     return int(near.sum())
 
 
@@ -107,15 +103,15 @@ def _permuted(s: Sample, draws: int, rng: Seed, n_jobs: int | None, progress: bo
     return Tails(*np.where(flat, 1.0, np.where(s.e > 0, [high, low], [low, high])))
 
 
-def _default_draws(s: Sample, needed: float, looped: Mask) -> int:
-    """Enough for one unit to be found alone, as far as that can be had in seconds. ``looped``
-    marks the units with unequal weights, which cost most."""
+def _default_draws(s: Sample, needed: float) -> int:
+    """Enough for one unit to be found alone, as far as that can be had in seconds. The units with
+    unequal weights cost most."""
     wanted, sizes = 2 / needed, np.diff(s.w.indptr)
     most = max(_AMPLE_DRAWS, 1 / needed)
-    if looped.any():
+    if (unequal := ~conditional.has_equal_weights(s.w)).any():
         # Only extreme units go on to the last draw, and the more there are the fewer they need.
         squares = with_data(s.w, s.w.data**2).sum(axis=1)
-        extreme = looped & ((s.w @ s.e) ** 2 > 16 * np.mean(s.e**2) * squares)
+        extreme = unequal & ((s.w @ s.e) ** 2 > 16 * np.mean(s.e**2) * squares)
         most = min(most, _MOST_LOOPED / max(sizes[extreme].sum(), 1))
     wanted = max(min(wanted, most, _MOST_DRAWN / (sizes.max() + 1)), _FEWEST_DRAWS)
     step = 10 ** int(math.log10(wanted))
@@ -127,17 +123,16 @@ def hot_spots(
     *,
     alternative: str = "two-sided",
     adjust: str | None = "fdr",
-    self_weight: Any = None,
+    self_weight: Values | None = None,
 ) -> HotSpotResult:
     check_choice("adjust", adjust, ADJUSTMENTS)
-    z = indicators.gi_star(s.e, s.w, None if self_weight is None else _own_weights(s, self_weight))
+    z = indicators.gi_star(s.e, s.w, None if self_weight is None else _self_weights(s, self_weight))
     pvalues = normal_tails(z).pvalue(alternative)
     corrected = adjusted(pvalues, adjust)
     level = sum(corrected <= alpha for alpha in (0.10, 0.05, 0.01)) * np.where(z > 0, 1, -1)
+    codes = np.where(np.isnan(z), -1, 3 - level)
     return HotSpotResult(
-        **_fields(
-            s, alternative, z, pvalues, corrected, np.where(np.isnan(z), -1, 3 - level), SPOTS
-        ),
+        **_fields(s, alternative, z, pvalues, corrected, codes, SPOTS),
         method="normal",
         adjust=adjust,
         alpha=0.05,
@@ -145,10 +140,10 @@ def hot_spots(
     )
 
 
-def _own_weights(s: Sample, self_weight: Any) -> Floats:
-    units: Any = s.units
-    own = columns.numbers(variables.per_row(units.frame, self_weight, "self_weight"))[s.rows]
-    if (bad := ~(np.isfinite(own) & (own >= 0))).any():
+def _self_weights(s: Sample, self_weight: Values) -> Floats:
+    assert s.units is not None  # only a simulated sample has none
+    weights = columns.numbers(variables.per_row(s.units.frame, self_weight, "self_weight"))[s.rows]
+    if (bad := ~(np.isfinite(weights) & (weights >= 0))).any():
         raise ValueError(f"self_weight is negative or missing in rows {few(s.names[bad])}.")
     if is_row_standardised(s.w) and np.any(s.w.data != 1):
         warn(
@@ -156,12 +151,9 @@ def _own_weights(s: Sample, self_weight: Any) -> Floats:
             "all of a unit's neighbours together. For ArcGIS's Gi*, name the weights, or build "
             "them with " + option("transform", "o") + "."
         )  # fmt: skip
-    note(
-        f"A unit's weight in its own neighbourhood is {own.min():g}"
-        + f" to {own.max():g}" * bool(np.ptp(own))
-        + "."
-    )
-    return own
+    up_to = f" to {weights.max():g}" if np.ptp(weights) else ""
+    note(f"A unit's weight in its own neighbourhood is {weights.min():g}{up_to}.")
+    return weights
 
 
 def _fields(
@@ -170,25 +162,22 @@ def _fields(
     statistic: Floats,
     pvalues: Floats,
     corrected: Floats,
-    codes: Any,
+    codes: Ints,
     classes: tuple[str, ...],
 ) -> dict[str, Any]:
     """With the sample's values put back on all the rows of its frame."""
-    units: Any = s.units
-    frame = units.frame
+    assert s.units is not None  # only a simulated sample has none
+    units, frame = s.units, s.units.frame
 
-    def spread(values: Any, gap: Any = np.nan) -> Any:
+    def spread(values: Floats | Ints, gap: float = np.nan) -> np.ndarray:
         whole = np.full(len(frame), gap)
         whole[s.rows] = values
         return whole
 
-    fields = {
-        "statistic": spread(statistic),
-        "pvalue": spread(pvalues),
-        "adjusted": spread(corrected),
-    }
-    fields["cluster"] = pd.Categorical.from_codes(spread(codes, -1), classes)
-    table, residuals = pd.DataFrame(fields, frame.index), spread(s.e * s.fit.scale)
+    figures = {"statistic": statistic, "pvalue": pvalues, "adjusted": corrected}
+    table = pd.DataFrame({name: spread(values) for name, values in figures.items()}, frame.index)
+    table["cluster"] = pd.Categorical.from_codes(spread(codes, -1), classes)
+    residuals = spread(s.e * s.fit.scale)
     places = {"value": spread(s.regression.design.y), "residual": residuals}
     return s.about(alternative) | {
         "residuals": units.spread(pd.Series(residuals, frame.index, name="resid")),

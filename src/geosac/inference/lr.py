@@ -7,7 +7,7 @@ import numpy as np
 from geosac.advice import call, option
 from geosac.arrays import Floats, Seed
 from geosac.messages import check_choice, check_draws, warn
-from geosac.parallel import progress_bar
+from geosac.parallel import batch_sizes, progress_bar
 from geosac.results.lr import LRResult
 from geosac.sample.core import Sample
 from geosac.stats.algebra import fill
@@ -37,8 +37,8 @@ def lr(
     spectrum, coarse = Spectrum.of(s.w), not simulated and s.n > _MOST_FOR_FINE_GRID
     nodes = lr_stats.FEW_NODES[model] if coarse else lr_stats.NODES
     likelihood = lr_stats.Likelihood(s.w, q, model, spectrum, bounds, nodes, threads)
-    size, generator = max(1, _LR_CELLS // s.n), np.random.default_rng(rng)
-    batches = [min(size, n_resamples - done) for done in range(0, n_resamples * simulated, size)]
+    generator = np.random.default_rng(rng)
+    batches = batch_sizes(n_resamples, max(1, _LR_CELLS // s.n)) if simulated else []
     with progress_bar("Likelihood", progress, len(likelihood.grid) * (1 + len(batches))) as bar:
         profile = likelihood.profile(e, bar.update)
         rough = likelihood.peak(profile)
@@ -54,14 +54,11 @@ def lr(
     if simulated:  # the unpolished peak, since the draws are unpolished
         pvalue = lr_stats.simulated_pvalue(rough, np.concatenate(roots), alternative)
     if not peak.interior[0]:
+        advice = "Use " + option("method", "simulated") + ", or " + call("moran", method="exact")
         warn(
             f"The {model.upper()} likelihood has no interior maximum: it is highest at the edge of "
             f"the range, {peak.coefficient[0]:.4g}. That is no estimate, and the chi-squared "
-            "p-value does not hold there. Use "
-            + option("method", "simulated")
-            + ", or "
-            + call("moran", method="exact")
-            + "."
+            "p-value does not hold there. " + advice + "."
         )
     return LRResult(
         **s.about(alternative),

@@ -18,11 +18,7 @@ from geosac.stats.pvalues import normal_tails
 
 
 def moran(
-    s: Sample,
-    *,
-    alternative: str = "two-sided",
-    method: str = "auto",
-    progress: bool = True,
+    s: Sample, *, alternative: str = "two-sided", method: str = "auto", progress: bool = True
 ) -> MoranResult:
     if method == "auto":
         method = s.regression.allowance or ("randomization" if s.plain else "normal")
@@ -30,35 +26,27 @@ def moran(
 
 
 def moran_fields(s: Sample, method: str, alternative: str, progress: bool) -> dict[str, Any]:
+    statistic = float(moran_stats.statistic(s.e, s.w))
+    fields = s.about(alternative) | {"statistic": statistic, "method": method}
     if method == "population":
-        own = moran_fields(s.standardised, "normal", alternative, progress)
-        statistic = float(moran_stats.statistic(s.e, s.w))
-        return (
-            own
-            | s.about(alternative)
-            | {"statistic": statistic, "standardised": own["statistic"], "method": method}
-        )
-    statistic, variance = float(moran_stats.statistic(s.e, s.w)), s.moments.variance
+        standardised = moran_fields(s.standardised, "normal", alternative, progress)
+        return standardised | fields | {"standardised": standardised["statistic"]}
+    expected, variance = s.moments.expected, s.moments.variance
     if method == "randomization":
         check_rows(s.n, 1, spare=3)
         variance = moran_stats.randomization_variance(s.e, s.w, s.moments)
-    expected = s.moments.expected
     if method == "robust":
         if (null := s.robust) is None:
-            raise Untestable(
-                "No two neighbours both have a residual, so the robust variance is zero. Use "
-                + call("perm")
-                + "."
-            )
+            reason = "No two neighbours both have a residual, so the robust variance is zero."
+            raise Untestable(f"{reason} Use " + call("perm") + ".")
         expected, variance, _ = null
-    own = {}
     if fit := s.regression.design.fitted_model:
-        law, u = s.null_distribution(), s.moments.u
-        variance = s.moments.factor**2 * (fitted := law.null(u, s.e)).variance
+        errors, u = s.null_distribution(), s.moments.u
+        variance = s.moments.factor**2 * (fitted := errors.null(u, s.e)).variance
         if not variance > 1e-12 * s.moments.variance:
             raise Untestable("The model has fitted all that these weights can see. Use others.")
-        expected = statistic - np.sqrt(variance) * law.z([u], [fitted], s.e[:, None]).item()
-        own = {"model": fit.name, "_error": fit.error}
+        expected = statistic - np.sqrt(variance) * errors.z([u], [fitted], s.e[:, None]).item()
+        fields |= {"model": fit.name, "_error": fit.error}
     z = float((statistic - expected) / np.sqrt(variance))
     tails, is_bound = normal_tails(z), False
     if method == "exact":
@@ -67,17 +55,5 @@ def moran_fields(s: Sample, method: str, alternative: str, progress: bool) -> di
         is_bound = is_bound and alternative != ("less" if z > 0 else "greater")
         if is_bound:
             note("The p-value is an upper bound: the exact one is smaller than can be computed.")
-    pvalue = float(tails.pvalue(alternative))
-    return (
-        s.about(alternative)
-        | own
-        | {
-            "statistic": statistic,
-            "pvalue": pvalue,
-            "pvalue_is_bound": is_bound,
-            "method": method,
-            "expected": float(expected),
-            "variance": variance,
-            "z": z,
-        }
-    )
+    fields |= {"expected": float(expected), "variance": variance, "z": z}
+    return fields | {"pvalue": float(tails.pvalue(alternative)), "pvalue_is_bound": is_bound}

@@ -11,10 +11,7 @@ from geosac.stats.regression import nn
 
 
 def nn_regression(
-    s: Sample,
-    *,
-    alternative: str = "two-sided",
-    lag_intercept: bool | None = None,
+    s: Sample, *, alternative: str = "two-sided", lag_intercept: bool | None = None
 ) -> NNResult:
     with_intercept = bool(s.intercept if lag_intercept is None else lag_intercept)
     check_rows(s.n, 1 + with_intercept, spare=1)

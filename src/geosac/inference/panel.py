@@ -42,25 +42,20 @@ def _persistent_fields(data: Panel, alternative: str) -> dict[str, Any]:
             "No two neighbours both have a residual, so the variance that allows for persistence "
             "is zero. Use weights with more links, or fewer effects."
         )
-    return (
-        s.about(alternative)
-        | null._asdict()
-        | {
-            "statistic": float(moran_stats.statistic(s.e, s.w)),
-            "pvalue": float(normal_tails(null.z).pvalue(alternative)),
-            "method": "persistent",
-        }
-    )
+    return s.about(alternative, method="persistent", **null._asdict()) | {
+        "statistic": float(moran_stats.statistic(s.e, s.w)),
+        "pvalue": float(normal_tails(null.z).pvalue(alternative)),
+    }
 
 
 def _by_period(data: Panel, method: str, alternative: str) -> pd.DataFrame:
     if method == "population":
-        own = _by_period(replace(data, sample=data.sample.standardised), "normal", alternative)
-        own.insert(2, "standardised", own["statistic"])
-        parts = np.split(data.sample.e, np.cumsum(own["n"].to_numpy())[:-1])
+        table = _by_period(replace(data, sample=data.sample.standardised), "normal", alternative)
+        table.insert(2, "standardised", table["statistic"])
+        parts = np.split(data.sample.e, np.cumsum(table["n"].to_numpy())[:-1])
         with np.errstate(invalid="ignore"):  # a period whose residuals vanish has no I
             plain = np.array(list(map(moran_stats.statistic, parts, data.blocks)))
-        return own.assign(statistic=np.where(own["standardised"].isna(), np.nan, plain))
+        return table.assign(statistic=np.where(table["standardised"].isna(), np.nan, plain))
     s, records, start = data.sample, [], 0
     least, nulls = 1e-24 * (s.e @ s.e), None
     if method != "normal":
@@ -77,9 +72,8 @@ def _by_period(data: Panel, method: str, alternative: str) -> pd.DataFrame:
                 mean = scale * null.mean
                 variance = scale**2 * null.variance if null.variance > 0 else np.nan
             else:
-                mean, variance = moran_stats.part_moments(
-                    block, s.fit.effects[rows], s.fit.slopes[rows]
-                )
+                effects, slopes = s.fit.effects[rows], s.fit.slopes[rows]
+                mean, variance = moran_stats.part_moments(block, effects, slopes)
         records.append((len(e), statistic, mean, variance))
     table = pd.DataFrame(records, data.periods, ["n", "statistic", "expected", "variance"])
     table["z"] = (table["statistic"] - table["expected"]) / np.sqrt(table["variance"])

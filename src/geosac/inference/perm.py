@@ -31,9 +31,8 @@ def perm(
     tested = s.standardised if resample == "population" else s
     e, matrix = tested.e, s.w
     if resample == "model":
-        tasks = permutation.model_tasks(
-            *drawable(s.regression), matrix, s.fit.scale, n_resamples, rng
-        )
+        model, q = drawable(s.regression)
+        tasks = permutation.model_tasks(model, q, matrix, s.fit.scale, n_resamples, rng)
     else:
         e, matrix, q = permutation.localise(e, matrix, tested.fit.basis)
         compiled = permutation.worth_compiling(matrix, n_resamples)
@@ -67,12 +66,9 @@ def drawable(regression: Regression) -> tuple[glm.Model, Floats]:
     """The fitted model, and a basis of its regressors."""
     model, design = regression.model, regression.design
     if model is None or not model.can_draw:
+        advice = option("family") + ", or use " + option("resample", "population")
         raise Refusal(
             option("resample", "model") + " draws from a Poisson, negative binomial or binomial "
-            "model of whole counts. Name one with "
-            + option("family")
-            + ", or use "
-            + option("resample", "population")
-            + "."
+            "model of whole counts. Name one with " + advice + "."
         )
     return model, of_arrays(design.y, design.x, design.intercept).fit.basis

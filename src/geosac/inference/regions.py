@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from geosac.advice import option
 from geosac.arrays import Floats, Ints, Seed
 from geosac.messages import Refusal, check_draws, check_number, note
 from geosac.names import place_names
-from geosac.parallel import run_tasks
+from geosac.parallel import batch_sizes, run_tasks
 from geosac.results.regions import COLUMNS, RegionsResult
 from geosac.sample.core import Sample
 from geosac.sample.regression import Regression
@@ -26,10 +26,22 @@ from geosac.stats.regression import glm
 from geosac.stats.regression.ols import column_dots, project_out
 from geosac.stats.resampling import permutation, shuffle
 from geosac.weights.geometry import has_geometry
+from geosac.weights.places import Places
 
 _FEWEST_LISTED = 3
 _MAPS = 64  # that one task draws, side by side
 Draw = Callable[[np.random.Generator, int], Floats]
+Region = tuple[Ints, float, float]  # its units, its statistic with a sign, and its p-value
+
+
+class _Scanned(NamedTuple):
+    """The map that is scanned, the statistic of a region, and a source of maps with no region.
+    ``scale`` is what the expected cases were multiplied by, to match the map's total."""
+
+    values: Floats
+    score: scan.Statistic
+    draw: Draw
+    scale: float = 1.0
 
 
 def regions(
@@ -49,62 +61,46 @@ def regions(
     s, places = area.sample, area.places
     if places is None and max_share != 0.25:
         note(option("max_share") + " limits circles, and not connected regions.")
-    # By place, so that the order of the rows changes neither ties nor draws.
-    if places is None:
-        order = permutation.by_nearness(s.w)
-    else:
-        order = places.precedence()
-        order = order[kdtree.build(places.points[order]).indices]
-    model = s.regression.model
+    order, model = _by_place(area), s.regression.model
     if model is not None and model.family.name in glm.FAMILIES:
-        counted, (values, score, draw) = True, _counts(model.take(order))
+        counted, scanned = True, _counts(model.take(order))
     else:
-        counted, (values, score, draw) = False, _ranks(s.regression, order)
+        counted, scanned = False, _ranks(s.regression, order)
 
-    def drawn(largest: Callable[[Floats], Floats]) -> Floats:
-        starts = range(0, n_resamples, size := min(_MAPS, max(8, 8_000_000 // s.n)))
-        jobs = zip(starts, shuffle.streams(rng, len(starts)), strict=True)
-        tasks = [
-            partial(_task, largest, draw, min(size, n_resamples - at), seed) for at, seed in jobs
-        ]
+    def simulate(largest: Callable[[Floats], Floats]) -> Floats:
+        sizes = batch_sizes(n_resamples, min(_MAPS, max(8, 8_000_000 // s.n)))
+        jobs = zip(sizes, shuffle.streams(rng, len(sizes)), strict=True)
+        tasks = [partial(_task, largest, scanned.draw, size, seed) for size, seed in jobs]
         return np.hstack(run_tasks(tasks, n_jobs, "Regions", progress))
 
-    found: Iterator[tuple[Ints, float, float]]
+    found: Iterator[Region]
     if places is None:
-        links = (s.w + s.w.T)[order][:, order]
-        masses = Masses(sparse.csr_array((links > 0) * 1.0), score, alternative)
-        found, how = (
-            masses.strongest(values, drawn(masses.largest)),
-            f"connected through {s.weights}",
-        )
+        how, links = f"connected through {s.weights}", (s.w + s.w.T)[order][:, order]
+        masses = Masses(sparse.csr_array((links > 0) * 1.0), scanned.score, alternative)
+        found = masses.strongest(scanned.values, simulate(masses.largest))
     else:
-        circles = scan.circles(places.points[order], score, max_share)
-        if places.sections is not None:
-            circles = _within(circles, places.sections[order])
         whole = "expected cases" if counted else "units"
         how = f"circles of up to {100 * max_share:g}% of the {whole}{area.where}"
-        if not len(circles.units):
-            raise Refusal(f"There are no {how}. Raise " + option("max_share") + ".")
-        if circles.whole:
-            note(
-                f"Circles of over {circles.whole:,} units were drawn around only some centres: a "
-                f"quarter as many for each fourfold size."
-            )
-        null = drawn(
-            partial(scan.largest, circles, score, alternative=alternative, maps=n_resamples)
-        )
+        circles = _circles(places, order, scanned.score, max_share, how)
+        largest = partial(scan.largest, circles, scanned.score, alternative=alternative)
+        null = simulate(partial(largest, maps=n_resamples))
         found = (
             (units, signed, (1 + np.sum(null >= abs(signed) * (1 - 1e-9))) / (1 + n_resamples))
-            for units, signed in scan.strongest(circles, score, values, alternative)
+            for units, signed in scan.strongest(circles, scanned.score, scanned.values, alternative)
         )
-    listed: list[tuple[Ints, float, float]] = []
+
+    listed: list[Region] = []
     for units, signed, pvalue in found:
         if pvalue > alpha and len(listed) >= _FEWEST_LISTED:
             break
         listed.append((order[units], signed, float(pvalue)))
+    if abs(scanned.scale - 1) > 0.01:
+        note(
+            f"The expected cases were multiplied by {scanned.scale:.3g}, to match the map's total."
+        )
     return RegionsResult(
         **s.about(alternative, weights=how),
-        **_described(s, listed, alpha, counted),
+        **_described(s, listed, alpha, counted, scanned.scale),
         statistic=abs(listed[0][1]) if listed else 0.0,
         pvalue=listed[0][2] if listed else 1.0,
         method="model" if counted else "ranks",
@@ -112,6 +108,30 @@ def regions(
         alpha=float(alpha),
         n_resamples=int(n_resamples),
     )
+
+
+def _by_place(area: StudyArea) -> Ints:
+    """An order of the units, so that the order of the rows changes neither ties nor simulations."""
+    if area.places is None:
+        return permutation.by_nearness(area.sample.w)
+    order = area.places.precedence()
+    return order[kdtree.build(area.places.points[order]).indices]
+
+
+def _circles(
+    places: Places, order: Ints, score: scan.Statistic, max_share: float, description: str
+) -> scan.Circles:
+    circles = scan.circles(places.points[order], score, max_share)
+    if places.sections is not None:
+        circles = _within(circles, places.sections[order])
+    if not len(circles.units):
+        raise Refusal(f"There are no {description}. Raise " + option("max_share") + ".")
+    if circles.whole:
+        note(
+            f"Circles of over {circles.whole:,} units were drawn around only some centres: a "
+            f"quarter as many for each fourfold size."
+        )
+    return circles
 
 
 def _within(circles: scan.Circles, sections: Ints) -> scan.Circles:
@@ -122,7 +142,9 @@ def _within(circles: scan.Circles, sections: Ints) -> scan.Circles:
     return circles._replace(starts=starts, units=circles.units[kept], scale=circles.scale[kept])
 
 
-def _task(largest: Callable[[Floats], Floats], draw: Draw, size: int, seed: Any) -> Floats:
+def _task(
+    largest: Callable[[Floats], Floats], draw: Draw, size: int, seed: shuffle.Words
+) -> Floats:
     return largest(draw(np.random.default_rng(seed), size))
 
 
@@ -135,10 +157,10 @@ def normal_scores(regression: Regression) -> tuple[Floats, Floats]:
     return _of_unit_spread(q, ndtri((ranks - 0.5) / len(e))), q
 
 
-def _ranks(regression: Regression, order: Ints) -> tuple[Floats, scan.Statistic, Draw]:
+def _ranks(regression: Regression, order: Ints) -> _Scanned:
     """With Freedman and Lane's permutations."""
     values, q = (each[order] for each in normal_scores(regression))
-    return values, scan.Statistic(q=q), partial(_permuted, values, q)
+    return _Scanned(values, scan.Statistic(q=q), partial(_permuted, values, q))
 
 
 def _of_unit_spread(q: Floats, values: Floats) -> Floats:
@@ -150,12 +172,13 @@ def _permuted(values: Floats, q: Floats, rng: np.random.Generator, size: int) ->
     return _of_unit_spread(q, rng.permuted(np.tile(values, (size, 1)), axis=1).T)
 
 
-def _counts(model: glm.Model) -> tuple[Floats, scan.Statistic, Draw]:
+def _counts(model: glm.Model) -> _Scanned:
     """A negative binomial's cases count for less where they vary more than a Poisson's."""
     mean, family = model.family.curve(model.eta)[0], model.family
     worth = 1 / (1 + family.alpha * mean)
     cases, expected = model.counts * worth, model.prior * mean * worth
-    expected *= cases.sum() / expected.sum()
+    scale = cases.sum() / expected.sum()  # with an intercept it is 1 already
+    expected *= scale
     trials = model.prior if family.name == "binomial" else None
     simulate: Draw = partial(simulated_counts.poisson, expected)
     if trials is not None:
@@ -163,11 +186,8 @@ def _counts(model: glm.Model) -> tuple[Floats, scan.Statistic, Draw]:
     elif family.name == "negative_binomial":
         alpha = family.alpha / model.prior
         simulate = simulated_counts.PermutedQuantiles(model.counts, expected / worth, alpha)
-    return (
-        cases,
-        scan.Statistic(expected, trials=trials),
-        partial(_scaled, simulate, worth, expected),
-    )
+    draw = partial(_scaled, simulate, worth, expected)
+    return _Scanned(cases, scan.Statistic(expected, trials=trials), draw, scale)
 
 
 def _scaled(
@@ -179,45 +199,39 @@ def _scaled(
     return np.where(none, expected[:, None], cases * (expected.sum() / np.where(none, 1, totals)))
 
 
+def _outcome(s: Sample) -> tuple[Floats, Floats, Floats]:
+    """Each unit's weight, its observed value and its expected value."""
+    design, model = s.regression.design, s.regression.model
+    if model is not None:
+        return model.prior, model.y, model.family.curve(model.eta)[0]
+    weights = np.ones(s.n) if design.weights is None else design.weights
+    return weights, design.y, design.y - s.e * s.fit.scale / np.sqrt(weights)
+
+
 def _described(
-    s: Sample, listed: list[tuple[Ints, float, float]], alpha: float, counted: bool
+    s: Sample, listed: list[Region], alpha: float, counted: bool, scale: float
 ) -> dict[str, Any]:
     """The table, in cases or else in the outcome's mean; and what the maps need."""
-    units: Any = s.units
-    frame, design, model, e = (
-        units.frame,
-        s.regression.design,
-        s.regression.model,
-        s.e * s.fit.scale,
-    )
-    if model is None:
-        weights = np.ones(s.n) if design.weights is None else design.weights
-        observed, expected = design.y, design.y - e / np.sqrt(weights)
-    else:
-        weights, observed, expected = model.prior, model.y, model.family.curve(model.eta)[0]
-    if counted:  # as the scan has them; with an intercept they are so already
-        worth = weights / (1 + model.family.alpha * expected)  # type: ignore[union-attr]
-        expected = expected * (scale := (worth @ observed) / (worth @ expected))
-        if abs(scale - 1) > 0.01:
-            note(f"The expected cases were multiplied by {scale:.3g}, to match the map's total.")
+    assert s.units is not None  # only a simulated sample has none
+    units, frame, e = s.units, s.units.frame, s.e * s.fit.scale
+    weights, observed, expected = _outcome(s)
+    expected = expected * scale
+
     names, rows = place_names(frame).to_numpy(), []
     codes = np.zeros(len(frame), dtype=np.int32)
-    for number, (own, signed, pvalue) in enumerate(listed, 1):
-        excess = np.sign(signed) * (weights * (observed - expected))[own]
-        own = own[np.argsort(-excess, kind="stable")]
-        share = weights[own] / (1 if counted else weights[own].sum())
-        codes[s.rows[own]] = number
-        figures = share @ observed[own], share @ expected[own], abs(signed), pvalue
-        rows.append(
-            ("high" if signed > 0 else "low", len(own), names[s.rows[own]].tolist(), *figures)
-        )
+    for number, (members, signed, pvalue) in enumerate(listed, 1):
+        excess = np.sign(signed) * (weights * (observed - expected))[members]
+        members = members[np.argsort(-excess, kind="stable")]
+        share = weights[members] / (1 if counted else weights[members].sum())
+        codes[s.rows[members]] = number
+        side = "high" if signed > 0 else "low"
+        figures = share @ observed[members], share @ expected[members], abs(signed), pvalue
+        rows.append((side, len(members), names[s.rows[members]].tolist(), *figures))
     table = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="region"), COLUMNS)
-    places = pd.DataFrame(
-        {"value": observed * weights if counted else observed, "resid": e}, s.rows
-    )
-    places = (
-        places.reindex(range(len(frame))).assign(name=names, candidate=codes).set_axis(frame.index)
-    )
+
+    values = observed * weights if counted else observed
+    places = pd.DataFrame({"value": values, "resid": e}, s.rows).reindex(range(len(frame)))
+    places = places.assign(name=names, candidate=codes).set_axis(frame.index)
     region = places["candidate"].where(codes <= (table["pvalue"] <= alpha).sum(), 0)
     return {
         "region": units.spread(region).fillna(0).astype(np.int32).rename("region"),

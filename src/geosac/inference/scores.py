@@ -50,9 +50,7 @@ def lm_tests(
             "lags."
         )
 
-    rows = {
-        name: (each.statistic, each.df, _pvalue(each, alternative)) for name, each in found.items()
-    }
+    rows = {name: (lm.statistic, lm.df, _pvalue(lm, alternative)) for name, lm in found.items()}
     table = pd.DataFrame.from_dict(rows, orient="index", columns=["statistic", "df", "pvalue"])
     table = table.reindex(scores.NAMES).astype({"df": "Int64"})
     score = score or ("sarma" if "sarma" in found else "error")
