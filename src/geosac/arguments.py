@@ -54,6 +54,9 @@ NanPolicy: TypeAlias = Literal["raise", "omit"]
 Adjust: TypeAlias = Literal["fdr", "bonferroni"]
 Resample: TypeAlias = Literal["auto", "permutation", "normal", "sign", "population", "model"]
 Layout: TypeAlias = Literal["matrix", "links"]
+Process: TypeAlias = Literal["sar", "sma", "lag"]
+Errors: TypeAlias = Literal["normal", "lognormal"]
+Variance: TypeAlias = Literal["constant", "random", "spatial"]
 TestName: TypeAlias = Literal[
     "moran", "moran_exact", "moran_robust", "perm", "perm_sign", "perm_model", "gq_sp", "lr",
     "lr_sar", "lr_sma", "nn_regression", "geary", "general_g", "join_counts", "lm_tests",

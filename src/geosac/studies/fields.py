@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from geosac.arguments import Errors, Process, Variance, Weights
 from geosac.arrays import Floats, Matrix, Seed
 from geosac.formats.links import warn_of_distances
 from geosac.messages import check_choice, check_whole, few, show
@@ -20,13 +21,13 @@ _SPAN = 0.95  # how near to the ends of the admissible range a default sweep goe
 
 
 def simulate(
-    w: Any,
+    w: Weights,
     coefficient: float,
     *,
-    process: str = "sar",
-    errors: str = "normal",
-    variance: str = "constant",
-    mean: Any = 0,
+    process: Process = "sar",
+    errors: Errors = "normal",
+    variance: Variance = "constant",
+    mean: ArrayLike = 0,
     size: int = 1,
     rng: Seed = None,
 ) -> Floats:
@@ -69,9 +70,8 @@ def simulate(
             f"{size:,} fields of {matrix.shape[0]:,} units exceed the limit of {_MOST_VALUES:,} "
             "values. Draw them in parts."
         )
-    field = Field(
-        matrix, Spectrum.of(matrix), per_unit(mean, ids, "mean"), process, errors, variance
-    )
+    spectrum = Spectrum.of(matrix)
+    field = Field(matrix, spectrum, per_unit(mean, ids, "mean"), process, errors, variance)
     (checked,) = coefficient_grid([coefficient], field.spectrum, process)
     return field.draw(checked, size, np.random.default_rng(rng))
 
@@ -83,9 +83,9 @@ class Field:
     w: Matrix
     spectrum: Spectrum
     mean: Floats
-    process: str = "sar"
-    errors: str = "normal"
-    variance: str = "constant"
+    process: Process = "sar"
+    errors: Errors = "normal"
+    variance: Variance = "constant"
 
     def __post_init__(self) -> None:
         check_choice("errors", self.errors, ("normal", "lognormal"))
@@ -113,7 +113,7 @@ class Field:
         return factorise(self.w, -coefficient)[1](noise)
 
 
-def coefficient_grid(wanted: Any, spectrum: Spectrum, process: str) -> Floats:
+def coefficient_grid(wanted: ArrayLike | None, spectrum: Spectrum, process: str) -> Floats:
     """The coefficients, checked; or with None, 21 that span the range, 0 among them."""
     check_choice("process", process, PROCESSES)
     low, high = spectrum.admissible(process)
@@ -130,7 +130,7 @@ def coefficient_grid(wanted: Any, spectrum: Spectrum, process: str) -> Floats:
     return values
 
 
-def given_weights(w: Any) -> tuple[Matrix, pd.Index | int, str]:
+def given_weights(w: Weights) -> tuple[Matrix, pd.Index | int, str]:
     """The matrix; its ids, or for a bare matrix its size; and a name for it."""
     if is_built(w):
         raise TypeError(
@@ -145,7 +145,7 @@ def given_weights(w: Any) -> tuple[Matrix, pd.Index | int, str]:
     return links.matrix, len(links.ids) if links.positional else links.ids, label
 
 
-def per_unit(values: Any, units: pd.Index | int, name: str) -> Floats:
+def per_unit(values: ArrayLike, units: pd.Index | int, name: str) -> Floats:
     """A table with a row for each unit: pandas objects by label, the rest by position."""
     if isinstance(values, str):
         raise TypeError(f"There is no frame here: give {name} as gdf[{show(values)}].")

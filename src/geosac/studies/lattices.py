@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
 
-from geosac.arrays import from_pairs
+from geosac.arrays import Ints, from_pairs
 from geosac.formats import graph
 from geosac.formats.links import Links
 from geosac.messages import check_choice, check_whole
@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from libpysal.graph import Graph
 
 
-def lattice(rows: int, cols: int, kind: str = "rook", *, torus: bool = False) -> Graph:
+def lattice(
+    rows: int, cols: int, kind: Literal["rook", "queen", "hex"] = "rook", *, torus: bool = False
+) -> Graph:
     """Binary weights on a grid whose cells are numbered from 0, row by row.
 
     Parameters
@@ -46,14 +48,15 @@ def lattice(rows: int, cols: int, kind: str = "rook", *, torus: bool = False) ->
     if torus and kind == "hex" and cols % 2:
         raise ValueError(f"A hexagonal torus needs an even number of columns, not {cols}.")
     n = int(rows) * int(cols)
-    check_link_count(
-        n * {"rook": 4, "queen": 8, "hex": 6}[kind], "Use a smaller lattice.", "about "
-    )
+    neighbours = {"rook": 4, "queen": 8, "hex": 6}[kind]
+    check_link_count(n * neighbours, "Use a smaller lattice.", "about ")
 
     row, col = np.divmod(np.arange(n), cols)
-    slants: dict[str, list[Any]] = {"rook": [], "queen": [1, -1], "hex": [np.where(col % 2, 1, -1)]}
+    slants: list[int | Ints] = [1, -1] if kind == "queen" else []
+    if kind == "hex":
+        slants = [np.where(col % 2, 1, -1)]
     starts, ends = [], []
-    for down, right in [(1, 0), (0, 1), *((slant, 1) for slant in slants[kind])]:
+    for down, right in [(1, 0), (0, 1), *((slant, 1) for slant in slants)]:
         r, c = row + down, col + right
         inside = ((r >= 0) & (r < rows) & (c < cols)) | torus
         starts.append(np.flatnonzero(inside))

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from geosac.arrays import Floats, Ints, Matrix
@@ -24,24 +25,24 @@ class Outbreak:
     size: int | None
 
     @classmethod
-    def of(cls, region: Any, w: Matrix, units: pd.Index | int) -> Outbreak:
-        if np.ndim(region):
-            ids, wanted = (
-                pd.RangeIndex(units) if isinstance(units, int) else units,
-                pd.Index(region),
-            )
-            rows = ids.get_indexer(wanted.unique())
+    def of(
+        cls, region: ArrayLike | Sequence[Hashable], w: Matrix, units: pd.Index | int
+    ) -> Outbreak:
+        if np.asarray(region).ndim:
+            ids = pd.RangeIndex(units) if isinstance(units, int) else units
+            rows = ids.get_indexer(pd.Index(region).unique())
             if (rows < 0).any() or not 0 < len(rows) < len(ids):
                 raise ValueError(
                     f"region must list some of the ids of the weights, which are {few(ids, 3)}."
                 )
             return cls(w, rows, None)
         check_whole("region", region)
+        size = int(np.asarray(region))
         parts = connected_components(w, directed=False)[1]
-        centres = np.flatnonzero(np.bincount(parts)[parts] >= region)
-        if not centres.size or region >= w.shape[0]:
-            raise ValueError(f"These weights leave no room for a region of {region:,} units.")
-        return cls(w, centres, int(region))
+        centres = np.flatnonzero(np.bincount(parts)[parts] >= size)
+        if not centres.size or size >= w.shape[0]:
+            raise ValueError(f"These weights leave no room for a region of {size:,} units.")
+        return cls(w, centres, size)
 
     def describe(self, of_counts: bool) -> str:
         rise = "their risk × (1 + coefficient)" if of_counts else "raised by coefficient × s.d."
@@ -51,16 +52,15 @@ class Outbreak:
         """A column for each map: 1 inside the region, and 0 outside."""
         inside = np.zeros((self.w.shape[0], maps))
         for column in inside.T:
-            column[
-                self.centres if self.size is None else self._around(rng.choice(self.centres))
-            ] = 1
+            rows = self.centres if self.size is None else self._around(rng.choice(self.centres))
+            column[rows] = 1
         return inside
 
     def _around(self, centre: int) -> Ints:
         return breadth_first_order(self.w, centre, False, return_predecessors=False)[: self.size]
 
 
-def rises(wanted: Any, of_counts: bool) -> Floats:
+def rises(wanted: ArrayLike | None, of_counts: bool) -> Floats:
     values = np.array(USUAL_RISES if wanted is None else wanted, dtype=float, ndmin=1)
     if values.ndim != 1 or not values.size or not np.isfinite(values).all():
         raise ValueError("coefficients must be a number or a list of numbers.")

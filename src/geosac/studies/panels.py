@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
+from geosac.arguments import Alternative, Process, Weights
 from geosac.arrays import Floats, Matrix, Seed, empty_rows
 from geosac.messages import check_choice, check_number, check_whole
-from geosac.parallel import run_tasks
+from geosac.parallel import batch_sizes, run_tasks
 from geosac.results.power import PowerResult, power_table
 from geosac.sample import core
 from geosac.sample.regression import check_rows, of_arrays
@@ -33,17 +35,17 @@ _DRAWS_PER_DESIGN = 25
 
 
 def panel_power(
-    w: Any = None,
-    coefficients: Any = None,
+    w: Sequence[Weights] | Mapping[Any, Weights] | None = None,
+    coefficients: ArrayLike | None = None,
     *,
     units: int | None = None,
     periods: int | None = None,
-    process: str = "sar",
-    fixed: Any = "first",
+    process: Process = "sar",
+    fixed: Literal["first", "mean"] | Weights = "first",
     regressors: int = 3,
     beta: float = 1.0,
     intercept: bool = True,
-    alternative: str = "two-sided",
+    alternative: Alternative = "two-sided",
     alpha: float = 0.05,
     n_draws: int = 1000,
     rng: Seed = None,
@@ -118,29 +120,18 @@ def panel_power(
         )
     check_rows(units * periods, regressors + intercept)
     grid = coefficient_grid(coefficients, spectrum, process)
-    study = _Study(
-        blocks,
-        spectrum,
-        units,
-        periods,
-        process,
-        fixed,
-        regressors,
-        beta,
-        intercept,
-        alternative,
-        alpha,
-    )
+    panel = _Panel(blocks, spectrum, units, periods, process, fixed, regressors, beta, intercept)
 
-    sizes = np.diff([*range(0, n_draws, _DRAWS_PER_DESIGN), n_draws])
+    sizes = np.array(batch_sizes(n_draws, _DRAWS_PER_DESIGN))
     tasks = [
-        partial(study.rejections, grid, int(size), seed)
+        partial(panel.rejections, grid, alternative, alpha, int(size), seed)
         for size, seed in zip(sizes, streams(rng, len(sizes)), strict=True)
     ]
     counts = np.array(run_tasks(tasks, n_jobs, "Power", progress))
     shares = counts.sum(axis=0) / n_draws
     between = np.sum((counts - sizes[:, None, None] * shares) ** 2, axis=0) / n_draws**2
     between *= len(sizes) / max(len(sizes) - 1, 1)
+    se = np.sqrt(np.maximum(between, shares * (1 - shares) / n_draws))
     return PowerResult(
         process=process,
         method="simulated",
@@ -150,27 +141,25 @@ def panel_power(
         n_draws=n_draws,
         weights=f"{'given' if blocks else 'random'} weights, {units:,} units × {periods:,} periods",
         errors="normal errors, constant variance",
-        _table=power_table(
-            _TESTS, grid, shares, np.sqrt(np.maximum(between, shares * (1 - shares) / n_draws))
-        ),
+        _table=power_table(_TESTS, grid, shares, se),
     )
 
 
 @dataclass(frozen=True)
-class _Study:
+class _Panel:
     blocks: list[Matrix]
     spectrum: Spectrum
     units: int
     periods: int
-    process: str
+    process: Process
     fixed: str | Matrix
     regressors: int
     beta: float
     intercept: bool
-    alternative: str
-    alpha: float
 
-    def rejections(self, grid: Floats, size: int, seed: Words) -> Floats:
+    def rejections(
+        self, grid: Floats, alternative: str, alpha: float, size: int, seed: Words
+    ) -> Floats:
         """For one draw of regressors and weights: the count for each coefficient and test."""
         rng, n = np.random.default_rng(seed), self.units * self.periods
         blocks = self.blocks or [_random_weights(self.units, rng) for _ in range(self.periods)]
@@ -179,38 +168,35 @@ class _Study:
             single = blocks[0] if single == "first" else sum(blocks[1:], blocks[0]) / self.periods
         x = rng.uniform(0, 10, (n, self.regressors))
         regression = of_arrays(np.zeros(n), x, self.intercept)
-        samples = [
-            core.assemble(
-                regression, sparse.csr_array(sparse.block_diag(parts)), np.arange(n), name
-            )
-            for name, parts in zip(_TESTS, (blocks, [single] * self.periods), strict=True)
-        ]
+        samples = []
+        for name, parts in zip(_TESTS, (blocks, [single] * self.periods), strict=True):
+            w = sparse.csr_array(sparse.block_diag(parts))
+            samples.append(core.assemble(regression, w, np.arange(n), name))
         mean = self.beta * x.sum(axis=1, keepdims=True)
         field, counts = Field(samples[0].w, self.spectrum, mean, self.process), []
         for coefficient in grid:
             e = ols.project_out(regression.fit.basis, field.draw(coefficient, size, rng))
             tails = [normal_tails(s.moments.z(moran.statistic(e, s.w))) for s in samples]
-            counts.append([np.sum(each.pvalue(self.alternative) <= self.alpha) for each in tails])
+            counts.append([np.sum(each.pvalue(alternative) <= alpha) for each in tails])
         return np.array(counts)
 
 
 def _random_weights(units: int, rng: np.random.Generator) -> Matrix:
     while True:
-        links = sparse.csr_array(
-            ((rng.random((units, units)) < 0.5) & ~np.eye(units, dtype=bool)) * 1.0
-        )
+        linked = (rng.random((units, units)) < 0.5) & ~np.eye(units, dtype=bool)
+        links = sparse.csr_array(linked * 1.0)
         if not empty_rows(links).any() and links.nnz < units * (units - 1):
             return transform.apply(links, "r")
 
 
-def _given_blocks(w: list[Any]) -> list[Matrix]:
+def _given_blocks(w: list[Weights]) -> list[Matrix]:
     """Each period's weights, in the order of the first period's units."""
     loaded = [given_weights(each)[:2] for each in w]
-    ids = [pd.RangeIndex(own) if isinstance(own, int) else own for _, own in loaded]
+    ids = [pd.RangeIndex(units) if isinstance(units, int) else units for _, units in loaded]
     blocks = []
-    for (matrix, _), own in zip(loaded, ids, strict=True):
-        order = own.get_indexer(ids[0])
-        if len(own) != len(ids[0]) or (order < 0).any():
+    for (matrix, _), units in zip(loaded, ids, strict=True):
+        order = units.get_indexer(ids[0])
+        if len(units) != len(ids[0]) or (order < 0).any():
             raise ValueError("All the weights must hold the same units.")
         blocks.append(matrix[order][:, order])
     return blocks

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -43,24 +42,20 @@ class Populations:
         return COUNTS if self.family else WEIGHTED if self.weighted else LEAST_SQUARES
 
     def describe(self) -> str:
-        tested = (
-            f"a {glm.FAMILIES[self.family]} fit"
-            if self.family
-            else "weighted " * self.weighted + "rates"
-        )
+        rates = "weighted rates" if self.weighted else "rates"
+        tested = f"a {glm.FAMILIES[self.family]} fit" if self.family else rates
         return (
             f"counts of mean {np.mean(self.population * self.rate):.3g}, overdispersion "
             f"{self.overdispersion:g}, tested as {tested}"
         )
 
-    def draw(self, field: Floats, rise: Any, rng: np.random.Generator) -> Floats:
+    def draw(self, field: Floats, rise: Floats | float, rng: np.random.Generator) -> Floats:
         """Counts, for a field of standard errors in each column and a relative rise in risk."""
         spread, size, rate = self.overdispersion, self.population[:, None], self.rate[:, None]
         risk = np.exp(np.minimum(spread * field - spread**2 / 2, 15)) * (1 + rise)
         if self.family == "binomial":
-            return rng.binomial(
-                size.astype(np.int64), rate * risk / (1 - rate + rate * risk)
-            ).astype(float)
+            chance = rate * risk / (1 - rate + rate * risk)
+            return rng.binomial(size.astype(np.int64), chance).astype(float)
         return rng.poisson(size * rate * risk).astype(float)
 
     def regress(self, counts: Floats, basis: Floats) -> Regression | None:
@@ -69,8 +64,8 @@ class Populations:
         design = Design(counts / size, basis, False, "", {}, size if self.weighted else None)
         if self.family is None:
             roots = np.sqrt(size) if self.weighted else np.ones(n)
-            made = Regression(ols.fit(design.y * roots, basis * roots[:, None], None), design)
-            return None if made.fit.perfect else made
+            regression = Regression(ols.fit(design.y * roots, basis * roots[:, None], None), design)
+            return None if regression.fit.perfect else regression
         family = glm.Family(self.family, free=self.family == "negative_binomial")
         first = glm.start(family, *glm.parts(self.family, counts, size))
         first = replace(first, eta=first.offset + basis @ (basis.T @ (first.eta - first.offset)))
@@ -87,16 +82,16 @@ def rejections(
     regressions: list[Regression | None],
     w: Matrix,
     test: Test,
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
     alpha: float,
 ) -> Mask:
     """Run a test on each draw in turn. A draw that cannot be tested rejects nothing."""
-    own = {key: value for key, value in options.items() if key in test.options}
+    accepted = {key: value for key, value in options.items() if key in test.options}
 
     def rejects(regression: Regression) -> bool:
         sample = core.assemble(regression, w, np.arange(w.shape[0]), "")
         try:
-            return bool(test.compute(sample, **test.fixed, **own).pvalue <= alpha)
+            return bool(test.compute(sample, **test.fixed, **accepted).pvalue <= alpha)
         except Untestable:
             return False
 

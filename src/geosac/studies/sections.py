@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from geosac.arguments import Alternative, Errors, Family, Process, TestName, Variance, Weights
 from geosac.arrays import Floats, Seed
 from geosac.catalogue import TESTS
 from geosac.messages import check_choice, check_draws, check_number, warnings_silenced
-from geosac.parallel import run_tasks
+from geosac.parallel import batch_sizes, run_tasks
 from geosac.results.power import PowerResult, power_table
 from geosac.sample import core
 from geosac.sample.design import LEAST_SQUARES
@@ -31,31 +33,31 @@ _TASK_SHUFFLED = 100_000_000  # values that one task permutes
 
 
 def power(
-    w: Any,
-    coefficients: Any = None,
+    w: Weights,
+    coefficients: ArrayLike | None = None,
     *,
-    process: str = "sar",
-    tests: str | Sequence[str] = ("moran", "gq_sp"),
+    process: Process = "sar",
+    tests: TestName | Sequence[TestName] = ("moran", "gq_sp"),
     alpha: float = 0.05,
     n_draws: int = 1000,
-    method: str = "simulated",
-    x: Any = None,
+    method: Literal["simulated", "exact"] = "simulated",
+    x: ArrayLike | None = None,
     rng: Seed = None,
     n_jobs: int | None = -1,
     intercept: bool = True,
-    alternative: str = "two-sided",
-    errors: str = "normal",
-    variance: str = "constant",
-    mean: Any = 0,
+    alternative: Alternative = "two-sided",
+    errors: Errors = "normal",
+    variance: Variance = "constant",
+    mean: ArrayLike = 0,
     drop: float = 1 / 3,
     bounds: tuple[float, float] | None = None,
     n_resamples: int = 199,
-    population: Any = None,
-    rate: Any = 1,
+    population: ArrayLike | None = None,
+    rate: ArrayLike = 1,
     overdispersion: float = 0,
-    family: str | None = None,
+    family: Family | None = None,
     weighted: bool = False,
-    region: Any = None,
+    region: ArrayLike | Sequence[Hashable] | None = None,
     progress: bool = True,
 ) -> PowerResult:
     """How often each test detects autocorrelation of a given strength on these weights.
@@ -117,25 +119,19 @@ def power(
     0  gq_sp          0.0  0.050  0.0
     1  gq_sp          0.2  0...   0.0
     """
-    names = list(dict.fromkeys([tests] if isinstance(tests, str) else tests))
+    names: list[str] = list(dict.fromkeys([tests] if isinstance(tests, str) else tests))
     check_choice("method", method, ("simulated", "exact"))
+    exact = method == "exact"
+    served = [key for key, test in TESTS.items() if (test.exact_power if exact else test.simulated)]
     for name in names or [""]:
-        check_choice(
-            f"A test for method={method!r}",
-            name,
-            [
-                key
-                for key, test in TESTS.items()
-                if (test.exact_power if method == "exact" else test.simulated)
-            ],
-        )
+        check_choice(f"A test for method={method!r}", name, served)
     check_study(alpha, alternative, n_draws)
     check_number("drop", drop, below=1)
     check_draws("n_resamples", n_resamples)
 
     matrix, units, label = given_weights(w)
     n = matrix.shape[0]
-    if n > gq.MOST_UNITS and (method == "exact" or "moran_exact" in names):
+    if n > gq.MOST_UNITS and (exact or "moran_exact" in names):
         raise ValueError(
             f"Exact power and 'moran_exact' use dense matrices, and are limited to "
             f"{gq.MOST_UNITS:,} units; there are {n:,}. Simulate 'moran' instead."
@@ -146,13 +142,12 @@ def power(
     sample = core.assemble(regression, matrix, np.arange(n), label)
     counts = None
     if population is not None:
-        sizes, rates = (
-            per_unit(v, units, k)[:, 0] for k, v in (("population", population), ("rate", rate))
-        )
+        sizes = per_unit(population, units, "population")[:, 0]
+        rates = per_unit(rate, units, "rate")[:, 0]
         counts = Populations(sizes, rates, overdispersion, family, weighted)
         flat = not overdispersion and region is None
         coefficients = 0 if coefficients is None and flat else coefficients
-        if method == "exact" or (flat and np.any(coefficients)):
+        if exact or (flat and np.any(coefficients)):
             raise ValueError(
                 "Counts are simulated, and are autocorrelated only through their overdispersion. "
                 "Use method='simulated', with overdispersion above 0 or the coefficient 0."
@@ -165,55 +160,37 @@ def power(
     decomposition = gq.decompose(matrix) if "gq_sp" in names else None
     spectrum = Spectrum.of(matrix, decomposition)
     field = Field(matrix, spectrum, per_unit(mean, units, "mean"), process, errors, variance)
-    outbreak, q = (
-        None if region is None else Outbreak.of(region, matrix, units),
-        regression.fit.basis,
-    )
-    if outbreak and (method == "exact" or process != "sar"):
+    outbreak = None if region is None else Outbreak.of(region, matrix, units)
+    if outbreak and (exact or process != "sar"):
         raise ValueError(
             "A region is simulated, in place of a process: leave out method and process."
         )
-    grid = (
-        rises(coefficients, bool(counts))
-        if outbreak
-        else coefficient_grid(coefficients, spectrum, process)
-    )
+    if outbreak:
+        grid = rises(coefficients, bool(counts))
+    else:
+        grid = coefficient_grid(coefficients, spectrum, process)
 
+    q = regression.fit.basis
     setting = rules.Setting(
         sample.w, q, sample.moments, spectrum, decomposition, alpha, alternative, drop, bounds,
         n_resamples, n_draws * len(grid),
     )  # fmt: skip
-    chosen: dict[str, Any] = {
-        name: rule(setting)
+    chosen = {  # a test with no rule is run on each field in turn
+        name: rule(setting) if (rule := TESTS[name].rule) and kind == LEAST_SQUARES else None
         for name in names
-        if (rule := TESTS[name].rule) and kind == LEAST_SQUARES
     }
-    if method == "exact":
+    if exact:
         _check_exact(field, q)
         tasks = [partial(_exact_powers, field, q, chosen, value) for value in grid]
         shares = np.array(run_tasks(tasks, n_jobs, "Power", progress))
         se = np.zeros_like(shares)
     else:
         most = min(500, _TASK_SHUFFLED // (n * n_resamples)) if "perm" in names else n_draws
-        most = most if len(chosen) == len(names) else min(most, _TASK_DRAWS)
-        size = max(1, min(most, _TASK_CELLS // n))
-        batches = [min(size, n_draws - done) for done in range(0, n_draws, size)]
+        most = min(most, _TASK_DRAWS) if None in chosen.values() else most
+        batches = batch_sizes(n_draws, max(1, min(most, _TASK_CELLS // n)))
         seeds = iter(streams(rng, len(grid) * len(batches)))
-        tasks = [
-            partial(
-                _rejections,
-                field,
-                counts,
-                outbreak,
-                setting,
-                {name: chosen.get(name) for name in names},
-                value,
-                draws,
-                next(seeds),
-            )
-            for value in grid
-            for draws in batches
-        ]
+        task = partial(_rejections, field, counts, outbreak, setting, chosen)
+        tasks = [partial(task, value, size, next(seeds)) for value in grid for size in batches]
         found = np.array(run_tasks(tasks, n_jobs, "Power", progress))
         shares = found.reshape(len(grid), len(batches), -1).sum(axis=1) / n_draws
         se = np.sqrt(shares * (1 - shares) / n_draws)
@@ -223,7 +200,7 @@ def power(
         alpha=alpha,
         alternative=alternative,
         n=n,
-        n_draws=None if method == "exact" else n_draws,
+        n_draws=None if exact else n_draws,
         weights=f"{label}, {matrix.nnz:,} links",
         errors=counts.describe() if counts else f"{errors} errors, {variance} variance",
         _table=power_table(names, grid, shares, se),
@@ -260,24 +237,25 @@ def _rejections(
         ]
     options = {"alternative": setting.alternative, "n_resamples": setting.n_resamples, "rng": rng}
     options |= {"n_jobs": 1, "progress": False, "drop": setting.drop, "bounds": setting.bounds}
+    rejected = []
     with warnings_silenced():
-        return np.array(
-            [
-                np.sum(
-                    rule.rejects(e if varies.all() else e[:, varies], rng)
-                    if rule
-                    else rejections(fits, setting.w, TESTS[name], options, setting.alpha)
-                )
-                for name, rule in tests.items()
-            ]
-        )
+        for name, rule in tests.items():
+            if rule:
+                rejected.append(rule.rejects(e if varies.all() else e[:, varies], rng))
+            else:
+                rejected.append(rejections(fits, setting.w, TESTS[name], options, setting.alpha))
+    return np.array([np.sum(each) for each in rejected])
 
 
 def _exact_powers(
-    field: Field, q: Floats, tests: Mapping[str, rules.MoranRule | rules.GQRule], coefficient: float
+    field: Field, q: Floats, tests: Mapping[str, rules.Rule | None], coefficient: float
 ) -> Floats:
     loading = ols.project_out(q, field.filter(coefficient, np.eye(len(q))))
-    return np.array([min(rule.power(loading), 1.0) for rule in tests.values()])
+    powers = []
+    for rule in tests.values():
+        assert isinstance(rule, rules.MoranRule | rules.GQRule)  # those with exact_power
+        powers.append(min(rule.power(loading), 1.0))
+    return np.array(powers)
 
 
 def _check_exact(field: Field, q: Floats) -> None:
