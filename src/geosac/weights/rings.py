@@ -56,9 +56,11 @@ def by_distance(places: Places, bins: Bins) -> tuple[Floats, list[Matrix]]:
         apart = distances[distances > 0] if together else distances
         cuts = _quantiles(apart, _number(bins))
         edges = np.unique(np.minimum([0, *map(_rounded_up, cuts), reach], reach))
-    ring = in_parts(
-        lambda some: np.searchsorted(edges, some).astype(np.int16), distances, size=_PART
-    )
+
+    def ring_of(some: Floats) -> np.ndarray:
+        return np.searchsorted(edges, some).astype(np.int16)
+
+    ring = in_parts(ring_of, distances, size=_PART)
     order = np.argsort(ring, kind="stable")
     spans = np.split(order, np.cumsum(np.bincount(ring, minlength=len(edges))))[1 : len(edges)]
     return edges, on_threads(lambda span: _both_ways(i[span], j[span], n), spans)
