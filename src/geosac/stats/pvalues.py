@@ -24,13 +24,15 @@ class Tails(NamedTuple):
         return self.greater if alternative == "greater" else self.less
 
 
-def normal_tails(z: Any) -> Tails:
+def normal_tails(z: float | Floats) -> Tails:
     """Tail areas of a standard normal deviate."""
     return Tails(ndtr(-z), ndtr(z))
 
 
-def simulated_tails(observed: Any, draws: Any, tolerance: Any = 0.0) -> Tails:
-    """Monte Carlo tail areas. The observed value counts as a draw, and ties in both tails."""
+def simulated_tails(
+    observed: float | Floats, draws: Floats, tolerance: float | Floats = 0.0
+) -> Tails:
+    """Monte Carlo tail areas. The observed value is counted too, and ties count in both tails."""
     above = np.sum(draws >= observed - tolerance, axis=0)
     below = np.sum(draws <= observed + tolerance, axis=0)
     return Tails((1 + above) / (1 + len(draws)), (1 + below) / (1 + len(draws)))
@@ -61,8 +63,8 @@ def near_threshold(
     """The tests that pass if every share is at the low end of its Wilson interval, and fail if
     every one is at the high end. A share is the part of its ``draws`` in the tail; NaN is no test.
 
-    All move together because the units share their draws, and because under the false discovery
-    rate each one's threshold depends on the others.
+    All move together because the units share their permutations, and because under the false
+    discovery rate each one's threshold depends on the others.
     """
     pull = _ERRORS**2 / draws
     half = np.sqrt(pull * shares * (1 - shares) + pull**2 / 4)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -18,7 +19,7 @@ CHUNK = 2**16  # numbers formed at a time
 class Factored:
     """Σ z @ k over the terms (z, k). Its products are dense, unless they have as many rows."""
 
-    terms: list[tuple[Any, Floats]]
+    terms: list[tuple[Matrix, Floats]]  # the last z may be dense
     __array_ufunc__ = None  # so that NumPy leaves array @ self to __rmatmul__
 
     @property
@@ -42,7 +43,7 @@ class Factored:
     def __matmul__(self, right: Floats) -> Floats:
         return _total(z @ (k @ right) for z, k in self.terms)
 
-    def __rmatmul__(self, left: Any) -> Any:
+    def __rmatmul__(self, left: Matrix | Floats) -> Any:
         n, width = self.shape
         if left.shape[0] < n:
             return _total((left @ z) @ k for z, k in self.terms)
@@ -50,7 +51,7 @@ class Factored:
             return Factored([(left @ self[:], np.eye(width))])
         return Factored([(left @ z, k) for z, k in self.terms])
 
-    def less(self, q: Any, right: Floats) -> Factored:
+    def less(self, q: Basis, right: Floats) -> Factored:
         """self − q @ right."""
         terms = {id(z): (z, k) for z, k in self.terms}
         more = [(z, k @ right) for z, k in q.terms] if isinstance(q, Factored) else [(q, right)]
@@ -59,17 +60,21 @@ class Factored:
         return Factored(list(terms.values()))
 
 
+Basis: TypeAlias = Floats | Matrix | Factored  # columns with a row for each unit, in any form
+Tall = TypeVar("Tall", bound=Floats | Factored)
+
+
 @dataclass(frozen=True)
 class _Transposed:
     of: Factored
 
-    def __matmul__(self, right: Any) -> Floats:
+    def __matmul__(self, right: Matrix | Floats) -> Floats:
         if sparse.issparse(right):
             return (right.T @ self.of).T
         return _total(k.T @ (z.T @ right) for z, k in self.of.terms)
 
 
-def less(y: Any, q: Any, right: Floats) -> Any:
+def less(y: Any, q: Basis, right: Floats) -> Any:
     """y − q @ right, in the form that y has."""
     return y.less(q, right) if isinstance(y, Factored) else y - q @ right
 
@@ -88,7 +93,7 @@ def inner(a: Any, b: Any) -> float:
     return float(np.trace(a.T @ b) if isinstance(a, Factored) else np.einsum("ij,ij->", a, b))
 
 
-def _total(parts: Any) -> Floats:
+def _total(parts: Iterator[Floats]) -> Floats:
     total = next(parts)
     for part in parts:
         total += part

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg, sparse
@@ -14,6 +14,7 @@ from geosac.advice import option
 from geosac.arrays import Floats, Ints, Matrix, empty_rows, is_symmetric
 from geosac.messages import Refusal
 
+Solver: TypeAlias = Callable[[Floats], Floats]  # multiplies by the inverse of a matrix
 MODELS = ("sar", "sma")
 MOST_DENSE = 10_000  # units
 _DENSE_EIGENVALUES = 400
@@ -80,7 +81,7 @@ class Spectrum:
         return 1 / self.smallest, 1 / self.largest
 
 
-def factorise(w: Matrix, c: float) -> tuple[float, Callable[[Floats], Floats]]:
+def factorise(w: Matrix, c: float) -> tuple[float, Solver]:
     """log|det(I + cW)|, and a function that multiplies by the inverse."""
     return Filter(w).at(c)
 
@@ -91,14 +92,16 @@ class Filter:
     def __init__(self, w: Matrix) -> None:
         self.w = w
         self.order: Ints | None = None
-        self.ordered: Any = None
+        self.ordered: sparse.csc_array | None = None
 
-    def at(self, c: float) -> tuple[float, Callable[[Floats], Floats]]:
+    def at(self, c: float) -> tuple[float, Solver]:
         """As ``factorise``. After the first call, threads may share it."""
         order, n = self.order, self.w.shape[0]
-        if order is not None and self.ordered is None:
-            self.ordered = self.w[order][:, order].tocsc()
-        w = self.w if order is None else self.ordered
+        w = self.w
+        if order is not None:
+            if self.ordered is None:
+                self.ordered = w[order][:, order].tocsc()
+            w = self.ordered
         a = sparse.eye_array(n, format="csc") + c * w.tocsc()
         if w.nnz > 0.05 * n * n and n > 100:
             factors = linalg.lu_factor(a.toarray(), overwrite_a=True)
@@ -119,7 +122,7 @@ class Filter:
         return log_det, solve
 
 
-def sparse_lu(a: Any, ordered: bool, pivot: float) -> Any:
+def sparse_lu(a: sparse.csc_array, ordered: bool, pivot: float) -> sparse_linalg.SuperLU:
     """Narrow panels suit the small fronts of a map, and need far less work space."""
     return sparse_linalg.splu(
         a,

@@ -11,13 +11,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from geosac.arrays import Floats, Matrix
-from geosac.stats.algebra.spectrum import Filter
+from geosac.stats.algebra.spectrum import Filter, Solver
 from geosac.stats.autocorrelation import moran
 from geosac.stats.regression.ols import column_dots, project_out
 
@@ -27,11 +27,11 @@ _LEAST = 1e-3  # coefficient: at 0 an error model's score and the test's are one
 
 
 class Null(NamedTuple):
-    """``leans`` is how far the ratio's mean moves with each of the fit's own scores."""
+    """``slopes`` are those of the ratio's regression on the scores of the fitted coefficients."""
 
     mean: float
     variance: float
-    leans: Floats = np.empty(0)
+    slopes: Floats = np.empty(0)
 
 
 class NullDistribution(ABC):
@@ -48,7 +48,7 @@ class NullDistribution(ABC):
         ratios = [column_dots(e, u @ e) / column_dots(e, e) for u in us]
         return np.array(
             [
-                (ratio - null.mean - null.leans @ scores) / np.sqrt(null.variance)
+                (ratio - null.mean - null.slopes @ scores) / np.sqrt(null.variance)
                 for ratio, null in zip(ratios, nulls, strict=True)
             ]
         )
@@ -61,7 +61,7 @@ class NullDistribution(ABC):
 class Linear(NullDistribution):
     """e = Lε, as for GWR (Leung, Mei and Zhang 2000). L is dense only if the fit held it so."""
 
-    loading: Any
+    loading: Floats | Matrix
 
     def null(self, u: Matrix, e: Floats) -> Null:
         loading = self.loading
@@ -107,7 +107,7 @@ def whiten(f: Matrix, d: Floats, columns: Floats) -> Floats:
 @dataclass(frozen=True)
 class Instrumented(NullDistribution):
     """Two-stage least squares. ``fitted`` is the first stage of the ``regressors``. The
-    variance has Anselin and Kelejian's (1997) term for regressors that feel nearby errors."""
+    variance has Anselin and Kelejian's (1997) term for regressors that depend on nearby errors."""
 
     regressors: Floats
     fitted: Floats
@@ -115,8 +115,8 @@ class Instrumented(NullDistribution):
     def null(self, u: Matrix, e: Floats) -> Null:
         q, r = np.linalg.qr(self.fitted)
         usual = moran.ratio_moments(u, 1.0, q)
-        felt = np.linalg.solve(r.T, self.regressors.T @ (u @ e))
-        return Null(usual.expected, usual.variance + 4 * (felt @ felt) / (e @ e) / usual.df)
+        feedback = np.linalg.solve(r.T, self.regressors.T @ (u @ e))
+        return Null(usual.expected, usual.variance + 4 * (feedback @ feedback) / (e @ e) / usual.df)
 
     def draw(self, noise: Floats) -> Floats:
         return project_out(np.linalg.qr(self.fitted)[0], noise)
@@ -164,7 +164,7 @@ class Spatial(NullDistribution):
         return self.q.shape[0] - self.q.shape[1]
 
     @cached_property
-    def _parts(self) -> list[tuple[Any, Any, float, Floats]]:
+    def _parts(self) -> list[tuple[Solver, Solver, float, Floats]]:
         """For each θ: functions that multiply by G and by G', tr(MG)/d, and v."""
         parts, w, forward, back = [], self.w, Filter(self.w), Filter(self.w.T.tocsr())
         step = _STEP / (size := w.sum(axis=1).max())
@@ -201,9 +201,9 @@ class Spatial(NullDistribution):
             covariance += 2 * terms @ terms.T
         v = np.array([part[3] for part in self._parts])
         covariance[1:, 1:] += v @ v.T
-        leans = np.linalg.lstsq(covariance[1:, 1:], covariance[1:, 0], rcond=1e-13)[0]
-        variance = covariance[0, 0] - leans @ covariance[1:, 0]
-        return Null(mean, float(variance) / self._df**2, leans / self._df)
+        slopes = np.linalg.lstsq(covariance[1:, 1:], covariance[1:, 0], rcond=1e-13)[0]
+        variance = covariance[0, 0] - slopes @ covariance[1:, 0]
+        return Null(mean, float(variance) / self._df**2, slopes / self._df)
 
     def draw(self, noise: Floats) -> Floats:
         return project_out(self.q, noise)

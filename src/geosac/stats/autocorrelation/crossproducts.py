@@ -8,23 +8,25 @@ map.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from geosac.arrays import Floats, Ints, Matrix
 
+Numbers: TypeAlias = float | Floats  # an array has one for each pair of categories
+
 
 class Parts(NamedTuple):
     """The sum of the matrix, Σ a_i², and the sum of squares of the rest."""
 
-    total: Any
-    main: Any
-    rest: Any
+    total: Numbers
+    main: Numbers
+    rest: Numbers
 
     @classmethod
-    def of(cls, n: int, total: Any, squares: Any, row_spread: Any) -> Parts:
+    def of(cls, n: int, total: Numbers, squares: Numbers, row_spread: Numbers) -> Parts:
         """``row_spread`` is the sum of squares of the row sums about their mean."""
         main = row_spread / (n - 2) ** 2
         rest = squares - total**2 / (n * (n - 1)) - 2 * (n - 2) * main
@@ -32,7 +34,7 @@ class Parts(NamedTuple):
 
 
 def moments(u: Matrix, b: Parts) -> tuple[Any, Any]:
-    """The mean and the variance, for symmetric weights."""
+    """The mean and the variance, for symmetric weights: numbers or arrays, as ``b`` has."""
     n, sums = u.shape[0], u.sum(axis=1)
     spread = _spread(sums) if np.ptp(sums) > 1e-12 * sums.max() else 0.0
     a = Parts.of(n, sums.sum(), u.data @ u.data, spread)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy import linalg, special
@@ -34,7 +33,7 @@ class Group:
     def residuals(self, filtered: Floats) -> Floats:
         return project_out(self.basis, filtered[self.rows])
 
-    def mean_square(self, filtered: Floats) -> Any:
+    def mean_square(self, filtered: Floats) -> Floats:
         residuals = self.residuals(filtered)
         return column_dots(residuals, residuals) / self.df
 
@@ -93,17 +92,17 @@ def split(values: Floats, filtered_q: Floats, drop: float) -> tuple[Group, Group
     )
 
 
-def statistic(filtered: Floats, low: Group, high: Group) -> Any:
+def statistic(filtered: Floats, low: Group, high: Group) -> Floats:
     """The ratio of the groups' mean squares, from V'e. Below 1 is positive autocorrelation."""
     with np.errstate(divide="ignore"):
         return low.mean_square(filtered) / high.mean_square(filtered)
 
 
-def tails(ratio: Any, low: Group, high: Group) -> Tails:
+def tails(ratio: float | Floats, low: Group, high: Group) -> Tails:
     return Tails(special.fdtr(low.df, high.df, ratio), special.fdtrc(low.df, high.df, ratio))
 
 
-def _sizes(edges: Any, size: int) -> list[int]:
+def _sizes(edges: Ints, size: int) -> list[int]:
     """The sizes a group may take, nearest first; of two equally near, the smaller."""
     around = {int(edges[edges <= size].max()), int(edges[edges >= size].min())}
     return sorted(around, key=lambda edge: (abs(edge - size), edge))

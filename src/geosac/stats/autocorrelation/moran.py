@@ -10,13 +10,13 @@ from scipy import sparse
 
 from geosac.arrays import Floats, Matrix
 from geosac.messages import Refusal
-from geosac.stats.algebra.factored import Factored, inner
+from geosac.stats.algebra.factored import Basis, Factored, inner
 from geosac.stats.regression.ols import column_dots
 
 
 @dataclass(frozen=True)
 class Moments:
-    """All that the null law of I needs from the weights and the regressors, to second order.
+    """What the mean and the variance of I need from the weights and the regressors.
 
     ``factor`` is n/S0, ``df`` is n − k, ``u2`` is ‖U‖² for ``u``, ``t1`` is tr(MU) and
     ``t2`` is tr(MUMU).
@@ -66,21 +66,23 @@ def statistic(e: Floats, w: Matrix) -> Any:
     return len(e) / w.data.sum() * column_dots(e, w @ e) / column_dots(e, e)
 
 
-def moments(w: Matrix, *blocks: Any) -> Moments:
+def moments(w: Matrix, *blocks: Basis) -> Moments:
     """The moments for regressors whose basis Q is the blocks, dense or sparse, side by side."""
     return ratio_moments(symmetric_part(w), float(w.shape[0] / w.data.sum()), *blocks)
 
 
-def ratio_moments(u: Matrix, factor: float, *blocks: Any) -> Moments:
+def ratio_moments(u: Matrix, factor: float, *blocks: Basis) -> Moments:
     """The same for factor · e'Ue / e'e, with any symmetric U."""
     df = u.shape[0] - sum(block.shape[1] for block in blocks)
     return Moments(factor, df, _squares(u), *traces(u, *blocks), u)
 
 
-def traces(u: Matrix, *blocks: Any) -> tuple[float, float]:
+def traces(u: Matrix, *blocks: Basis) -> tuple[float, float]:
     """tr(MU) and tr(MUMU) for M = I − QQ', whether or not Q is orthonormal."""
     # A lone sparse column, the constant, is multiplied faster as a dense one.
-    blocks = tuple(b.toarray() if sparse.issparse(b) and b.shape[1] < 2 else b for b in blocks)
+    blocks = tuple(
+        b.toarray() if isinstance(b, sparse.sparray) and b.shape[1] < 2 else b for b in blocks
+    )
     lagged = [u @ block for block in blocks]
     a = [[block.T @ lag for lag in lagged] for block in blocks]
     t1 = u.trace() - sum(a[i][i].diagonal().sum() for i in range(len(blocks)))
@@ -92,26 +94,25 @@ def traces(u: Matrix, *blocks: Any) -> tuple[float, float]:
     return float(t1), t2
 
 
-def part_moments(w: Matrix, *blocks: Any) -> tuple[float, float]:
+def part_moments(w: Matrix, *blocks: Matrix | Floats) -> tuple[float, float]:
     """The mean and the variance of I among some of a regression's residuals, given Q's rows there.
 
     Their covariance is a block of M. This is exact if that block is a multiple of a projection, and
     otherwise matches it to one by its first two traces.
     """
     identity, u = sparse.eye_array(w.shape[0], format="csr"), symmetric_part(w)
-    blocks = tuple(b[:, np.unique(b.indices)] if sparse.issparse(b) else b for b in blocks)
+    blocks = tuple(b if isinstance(b, np.ndarray) else b[:, np.unique(b.indices)] for b in blocks)
     m1, m2 = traces(identity, *blocks)
     if m1 < 1e-9:
         return np.nan, np.nan
     mean = (u.trace() - sum((b * (u @ b)).sum() for b in blocks)) / m1
     factor = w.shape[0] / w.data.sum()
     spread = traces(u - mean * identity, *blocks)[1]
-    return factor * mean, factor**2 * 2 * spread / (m1**2 + 2 * m2) if spread > 1e-11 * _squares(
-        u
-    ) else np.nan
+    varies = spread > 1e-11 * _squares(u)
+    return factor * mean, factor**2 * 2 * spread / (m1**2 + 2 * m2) if varies else np.nan
 
 
-def randomization_variances(e: Floats, w: Matrix, null: Moments) -> Any:
+def randomization_variances(e: Floats, w: Matrix, null: Moments) -> Floats:
     """Cliff and Ord's variance of I over all arrangements of a plain variable, by column."""
     n, s0, s1 = len(e), w.data.sum(), 2 * null.u2
     s2 = np.sum((w.sum(axis=0) + w.sum(axis=1)) ** 2)
@@ -133,8 +134,8 @@ def randomization_variance(e: Floats, w: Matrix, null: Moments) -> float:
     return variance
 
 
-def _squares(matrix: Any) -> float:
+def _squares(matrix: Basis) -> float:
     if isinstance(matrix, Factored):
         return inner(matrix, matrix)
-    values = matrix.data if sparse.issparse(matrix) else matrix
+    values = matrix if isinstance(matrix, np.ndarray) else matrix.data
     return float(np.sum(values * values))

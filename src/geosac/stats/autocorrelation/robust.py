@@ -9,14 +9,13 @@ B is U less a matrix of low rank, and is never formed.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from geosac.arrays import Floats, Matrix, row_of_each_link, with_data
-from geosac.stats.algebra.factored import inner, less, row_dots
+from geosac.stats.algebra.factored import Tall, inner, less, row_dots
 from geosac.stats.regression.ols import Fit, column_dots, project_out
 
 
@@ -79,12 +78,13 @@ def projected(fit: Fit, u: Matrix, s: Floats) -> tuple[Floats, float]:
 
     # Project off the many sparse effects of a panel first, then off the slopes.
     q, effects = fit.slopes, fit.effects
-    times: Callable[[Any], Any] = u.__matmul__
-    if effects.shape[1] > 1:
+    if many := effects.shape[1] > 1:
         diagonal, squares = _sparse_step(u, effects, s, squares)
-        times = lambda v: project_out(effects, u @ project_out(effects, v))  # noqa: E731
     else:
         q = fit.basis
+
+    def times(v: Tall) -> Tall:
+        return project_out(effects, u @ project_out(effects, v)) if many else u @ v
 
     # M A M = A − QC' − CQ', with C = AQ − Q(Q'AQ)/2.
     lagged = times(q)

@@ -18,7 +18,7 @@ from geosac.stats.resampling import permutation
 
 @dataclass(frozen=True)
 class Setting:
-    """What stays the same for every draw of a study. ``decomposition`` is that of U."""
+    """What stays the same for every simulation of a study. ``decomposition`` is that of U."""
 
     w: Matrix
     q: Floats
@@ -46,7 +46,7 @@ class Rule(Protocol):
 
 
 class MoranRule:
-    """Rejects when e'We/e'e is beyond a critical value, from the z-test or from the exact law."""
+    """Rejects when e'We/e'e is beyond a critical value, of the z-test or of the exact test."""
 
     def __init__(self, setting: Setting, exactly: bool) -> None:
         self.w, null, (upper, lower) = setting.w, setting.moments, setting.areas

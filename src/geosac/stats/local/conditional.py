@@ -18,10 +18,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from geosac.arrays import Floats, Ints, Mask, Matrix, with_data
+from geosac.arrays import Floats, Ints, Ints32, Mask, Matrix, Words, with_data
 from geosac.stats.pvalues import Tails
 from geosac.stats.resampling import compiling
-from geosac.stats.resampling.shuffle import Words
 
 ENOUGH = 100
 _CELLS = 2_000_000  # drawn units that one task holds, on a small map
@@ -41,8 +40,8 @@ def has_equal_weights(w: Matrix) -> Mask:
 
 
 def lag_tails(e: Floats, w: Matrix, draws: int, seed: Words, run: Runner) -> Tails:
-    """For each unit, the chances of a spatial lag as high as its own, and as low. Ties count in
-    both. ``run`` calls a list of tasks."""
+    """For each unit, the chances of a spatial lag as high as the observed one, and as low. Ties
+    count in both. ``run`` calls a list of tasks."""
     sizes, equal = np.diff(w.indptr), has_equal_weights(w)
     high, low = np.ones(len(e)), np.ones(len(e))
     for rows, method in ((equal & (sizes > 0), _by_sums), (~equal, _by_loop)):
@@ -52,7 +51,7 @@ def lag_tails(e: Floats, w: Matrix, draws: int, seed: Words, run: Runner) -> Tai
     return Tails(high, low)
 
 
-def distinct_units(n: int, width: int, draws: int, seed: Any) -> Any:
+def distinct_units(n: int, width: int, draws: int, seed: Sequence[int]) -> Ints32:
     """A row for each draw. Drawing repeats again favours no unit, so all rows are equally
     likely."""
     rng = np.random.default_rng(seed)
@@ -99,8 +98,14 @@ def _by_sums(e: Floats, w: Matrix, units: Ints, draws: int, seed: Words, run: Ru
 
 
 def _count_sums(
-    e: Floats, units: Ints, sizes: Ints, below: Floats, above: Floats, draws: int, seed: Any
-) -> Any:
+    e: Floats,
+    units: Ints,
+    sizes: Ints,
+    below: Floats,
+    above: Floats,
+    draws: int,
+    seed: Sequence[int],
+) -> Ints32:
     """How many draws sum to ``below`` or more, and how many to ``above`` or less."""
     drawn = distinct_units(len(e), sizes[-1] + 1, draws, seed)
     running = e[np.ascontiguousarray(drawn.T)]
@@ -119,14 +124,14 @@ def _count_sums(
     for place, column in enumerate(drawn.T[:-1]):
         draw = np.flatnonzero(size_of[column] > place)
         unit = column[draw]
-        size, own = size_of[unit], place_of[unit]
+        size, at = size_of[unit], place_of[unit]
         wrong, right = running[size - 1, draw], running[size, draw] - e[unit]
         for count, change in (
-            (counts[0], (right >= below[own]).view(np.int8) - (wrong >= below[own])),
-            (counts[1], (right <= above[own]).view(np.int8) - (wrong <= above[own])),
+            (counts[0], (right >= below[at]).view(np.int8) - (wrong >= below[at])),
+            (counts[1], (right <= above[at]).view(np.int8) - (wrong <= above[at])),
         ):
             moved = np.flatnonzero(change)
-            np.add.at(count, own[moved], change[moved].astype(np.int32))
+            np.add.at(count, at[moved], change[moved].astype(np.int32))
     return counts
 
 
@@ -148,7 +153,7 @@ def _by_loop(e: Floats, w: Matrix, units: Ints, draws: int, seed: Words, run: Ru
                 fast,
                 w[part],
                 values,
-                *_own_draws(drawn, units[part], len(e)),
+                *_self_hits(drawn, units[part], len(e)),
                 (lag - tolerance)[part],
                 (lag + tolerance)[part],
                 counts[:, part],
@@ -161,7 +166,7 @@ def _by_loop(e: Floats, w: Matrix, units: Ints, draws: int, seed: Words, run: Ru
     return np.where(stopped, counts[:2] / counts[2], (1 + counts[:2]) / (1 + draws))
 
 
-def _own_draws(drawn: Any, units: Ints, n: int) -> tuple[Ints, Ints, Ints]:
+def _self_hits(drawn: Ints32, units: Ints, n: int) -> tuple[Ints, Ints, Ints]:
     """Where these units are themselves drawn: which of them, the draw and the place, by draw."""
     which = np.full(n, -1, dtype=np.int32)
     which[units] = np.arange(len(units))
@@ -169,7 +174,7 @@ def _own_draws(drawn: Any, units: Ints, n: int) -> tuple[Ints, Ints, Ints]:
     return found[draw, place].astype(np.intp), draw, place
 
 
-def _count(fast: bool, w: Matrix, *arrays: Any) -> Any:
+def _count(fast: bool, w: Matrix, *arrays: Any) -> Ints:
     twin = partial(count_plainly, w, *arrays)
     return compiling.run("local.conditional_kernel", "count", twin, w, *arrays) if fast else twin()
 
@@ -182,8 +187,8 @@ def count_plainly(
     place: Ints,
     below: Floats,
     above: Floats,
-    counts: Any,
-) -> Any:
+    counts: Ints,
+) -> Ints:
     """``counts`` after more draws, whose ``values`` are columns. The twin of the compiled loop."""
     sizes, counts = np.diff(w.indptr), counts.copy()
     places = np.arange(w.nnz) - np.repeat(w.indptr[:-1], sizes)

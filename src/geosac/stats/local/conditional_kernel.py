@@ -30,8 +30,8 @@ def count(
 
 @compiled
 def _loop(
-    indptr: Ints, weights: Floats, values: Floats, next_hit: Ints, end_hit: Ints, draw: Ints, place: Ints,
-    below: Floats, above: Floats, counts: Ints, enough: int,
+    indptr: Ints, weights: Floats, values: Floats, next_hit: Ints, end_hit: Ints, draw: Ints,
+    place: Ints, below: Floats, above: Floats, counts: Ints, enough: int,
 ) -> None:  # fmt: skip
     lags = np.empty(_RUN)
     for start in range(0, values.shape[1], _RUN):

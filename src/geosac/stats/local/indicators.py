@@ -57,14 +57,18 @@ def _beyond(r: Floats, largest: Floats, gap: Floats, power: float) -> Floats:
     return np.clip(2 / np.pi * cut[:, 0] * (np.exp(power * logs) @ _WEIGHTS), 1e-300, 1)
 
 
-def gi_star(x: Floats, w: Matrix, own: Floats | None = None) -> Floats:
-    """Ord and Getis's z. A unit's ``own`` weight is by default that of its strongest neighbour.
+def gi_star(x: Floats, w: Matrix, self_weight: Floats | None = None) -> Floats:
+    """Ord and Getis's z. A unit's ``self_weight`` is by default that of its strongest neighbour.
 
     NaN for an island, and for a unit whose neighbourhood is the whole map.
     """
     n, x = len(x), x - x.mean()
-    own = w.max(axis=1).toarray().ravel() if own is None else own
-    sums, squares = w.sum(axis=1) + own, with_data(w, w.data**2).sum(axis=1) + own**2
+    if self_weight is None:
+        self_weight = w.max(axis=1).toarray().ravel()
+    sums, squares = (
+        w.sum(axis=1) + self_weight,
+        with_data(w, w.data**2).sum(axis=1) + self_weight**2,
+    )
     spread = n * squares - sums**2
     spread[empty_rows(w) | (spread <= 1e-12 * n * squares)] = np.nan
-    return (w @ x + own * x) / np.sqrt(np.mean(x * x) * spread / (n - 1))
+    return (w @ x + self_weight * x) / np.sqrt(np.mean(x * x) * spread / (n - 1))

@@ -44,23 +44,23 @@ def moments(fit: Fit, blocks: list[Matrix], v: Floats) -> Iterator[MeanAndVarian
         uq = u @ qt
         s = qt.T @ uq
         inside, linked = row_dots(qt @ s, qt), u.power(2)
-        if np.all(gt == gt[0]):  # the period's own effect is one more column
+        if np.all(gt == gt[0]):  # the period's effect is one more column
             # The other periods' share is at most ‖S‖² times the reach, and fades as they multiply.
             matters = few or np.sum(s * s) * reach > 1e-7 * vt @ (linked @ vt)
             squares = spill(s, gt[:0], uq[:0]) - np.sum((inside * vt) ** 2) if matters else 0.0
             qt, yt = np.c_[qt, bt], np.c_[yt, bt * (vt - pooled[rows] / 2)]
-            uq, own = u @ qt, vt
+            uq, diagonal = u @ qt, vt
             s = qt.T @ uq
             inside = row_dots(qt @ s, qt)
         else:  # each row has a unit's effect to itself
             inside += 2 * bt**2 * row_dots(uq, qt)
             squares = spill(s, gt, bt[:, None] * uq) - np.sum((inside * vt) ** 2)
-            own = vt + bt**2 * (pooled[rows] - 2 * vt)
+            diagonal = vt + bt**2 * (pooled[rows] - 2 * vt)
         squares += np.sum(((inside - 2 * row_dots(uq, qt)) * vt) ** 2)
 
-        # The block of MVM is diag(own) − QY' − YQ'.
+        # The block of MVM is diag(diagonal) − QY' − YQ'.
         uy, cross = u @ yt, uq.T @ yt
-        trace = own @ (linked @ own) - 4 * own @ row_dots(uq, uy)
+        trace = diagonal @ (linked @ diagonal) - 4 * diagonal @ row_dots(uq, uy)
         trace += 2 * np.sum(cross * cross.T) + 2 * np.sum(s * (yt.T @ uy))
         yield MeanAndVariance(float(-2 * np.trace(cross)), float(2 * (trace - squares)))
 

@@ -1,7 +1,7 @@
-"""Moran's z-test for a panel whose units' errors may depend on their own past in any way.
+"""Moran's z-test for a panel whose units' errors may depend on their loadings past in any way.
 
 Pairs of units are the independent terms. With B = M(U − D)M, and f_i unit i's residuals with the
-other rows at zero, enlarged for their leverage:
+lag_loadings rows at zero, enlarged for their leverage:
 
     c_ij = f_i'B f_j        z = (e'Ue − e'De − Σ c_ii) / √(2 Σ_{i≠j} c_ij²)
 
@@ -11,7 +11,7 @@ the standard deviation as periods are added. c is sparse but for a matrix of low
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -43,20 +43,22 @@ def moments(
     lagged = [u @ q for q in blocks]
     # Units by periods is held dense, unless each unit is seen in few of the periods.
     dense = len(blocks) == 1 or f.shape[0] * fit.effects.shape[1] <= 8 * len(e)
-    own = _join([[f @ q for q in blocks]], dense)
-    other = _join([[f @ lag for lag in lagged]], dense)
+    loadings = _join([[f @ q for q in blocks]], dense)
+    lag_loadings = _join([[f @ lag for lag in lagged]], dense)
     inner = _join([[q.T @ lag for lag in lagged] for q in blocks], len(blocks) == 1)
-    other = other - own @ inner / 2
+    lag_loadings = lag_loadings - loadings @ inner / 2
 
     # A unit's leverage is that of its block of QQ', in the direction of its residuals.
     sizes = np.bincount(units, e**2)
-    leverages = (own * own).sum(axis=1) / np.where(sizes > 1e-24 * sizes.max(), sizes, np.inf)
+    leverages = (loadings * loadings).sum(axis=1) / np.where(
+        sizes > 1e-24 * sizes.max(), sizes, np.inf
+    )
     enlarge = sparse.diags_array(robust.studentised(np.ones(len(sizes)), leverages))
-    f, own, other = enlarge @ f, enlarge @ own, enlarge @ other
+    f, loadings, lag_loadings = enlarge @ f, enlarge @ loadings, enlarge @ lag_loadings
 
     direct = f @ u @ f.T
-    diagonal = direct.diagonal() - 2 * (own * other).sum(axis=1)
-    squares = _squares(direct, own, other) - diagonal @ diagonal
+    diagonal = direct.diagonal() - 2 * (loadings * lag_loadings).sum(axis=1)
+    squares = _squares(direct, loadings, lag_loadings) - diagonal @ diagonal
     return robust.MeanAndVariance(float(shift + diagonal.sum()), float(2 * squares))
 
 
@@ -68,13 +70,15 @@ def _are_of_units(effects: Matrix, units: Ints) -> bool:
     return not owner.size or np.array_equal(owner[effects.indices], units)
 
 
-def _join(blocks: list[list[Any]], dense: bool) -> Any:
+def _join(blocks: list[list[Floats | Matrix]], dense: bool) -> Floats | Matrix:
     if dense:
-        return np.block([[b.toarray() if sparse.issparse(b) else b for b in row] for row in blocks])
+        return np.block(
+            [[b if isinstance(b, np.ndarray) else b.toarray() for b in row] for row in blocks]
+        )
     return sparse.csr_array(sparse.bmat([[sparse.coo_array(b) for b in row] for row in blocks]))
 
 
-def _squares(g: Matrix, a: Any, b: Any) -> float:
+def _squares(g: Matrix, a: Floats | Matrix, b: Floats | Matrix) -> float:
     """‖G − ab' − ba'‖², through the shorter side of a and b."""
     if a.shape[0] <= a.shape[1]:
         c = g - (cross := a @ b.T) - cross.T
@@ -94,14 +98,14 @@ def _centring(u: Matrix, effects: Matrix) -> Floats:
     def total(values: Floats) -> Floats:
         return np.bincount(period, values)[period]
 
-    h, own = q * q, q * (u @ q)
+    h, cross = q * q, q * (u @ q)
     pivot = np.where(np.abs(1 - 2 * h) < 1e-8, 1e-8, 1 - 2 * h)
-    first, second = (h * total(own) - 2 * own) / pivot, h / pivot
+    first, second = (h * total(cross) - 2 * cross) / pivot, h / pivot
     divisor = 1 + total(h * second)
     # With two units the system is singular, and a constant solves it.
     regular = (np.bincount(period)[period] > 2) & (np.abs(divisor) > 1e-10)
     d = first - second * total(h * first) / np.where(regular, divisor, 1)
-    return np.where(regular, d, -total(own) / (total(1 - h)))
+    return np.where(regular, d, -total(cross) / (total(1 - h)))
 
 
 def persistence(fit: Fit, units: Ints, periods: Ints) -> Persistence:
@@ -116,11 +120,13 @@ def persistence(fit: Fit, units: Ints, periods: Ints) -> Persistence:
     mean, variance = robust.moments(fit, half + half.T)
     excess, room = products.sum() - mean, sizes.sum() - mean
 
-    # A spatial pattern makes one period's products move together. Their scatter from period to
+    # A spatial pattern makes one period's products move together. Their variation from period to
     # period shows it, and must not pass for persistence.
     steps = np.unique(periods[after], return_inverse=True)[1]
-    scatter = np.bincount(steps, products - sizes * products.sum() / sizes.sum())
-    variance = max(variance, float(scatter @ scatter) * len(scatter) / max(len(scatter) - 1, 1))
+    by_period = np.bincount(steps, products - sizes * products.sum() / sizes.sum())
+    variance = max(
+        variance, float(by_period @ by_period) * len(by_period) / max(len(by_period) - 1, 1)
+    )
     if variance <= 1e-12 * (sizes @ sizes) or room <= 0:
         return Persistence(0.0, 0.0)
     return Persistence(float(max(excess / room, -1)), float(excess / np.sqrt(variance)))

@@ -92,7 +92,7 @@ class _Entry(float):
 
 
 def _select_by_heap(units: list[int], x: list[float], start: int, stop: int, rank: int) -> None:
-    """The way out when the pivots have been bad."""
+    """The fallback for when the pivots have been bad."""
 
     def entry(unit: int) -> _Entry:
         negated = _Entry(-x[unit])

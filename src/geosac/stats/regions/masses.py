@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -41,16 +40,16 @@ class Masses:
             scores if self.score.expected is None else np.sign(scores) * np.sqrt(2 * np.abs(scores))
         )
 
-    def _regions(self, z: Floats) -> Iterator[tuple[Ints, Ints, Ints, Any]]:
+    def _regions(self, z: Floats) -> Iterator[tuple[Ints, Ints, Ints, Floats]]:
         """For each level: the maps and units beyond it, the region of each, and the masses."""
         maps, units = np.nonzero(facing(z.T, self.alternative) > LEVELS[0])
-        own, place = z[units, maps], np.full(z.shape[::-1], -1, dtype=np.int32)
+        scores, place = z[units, maps], np.full(z.shape[::-1], -1, dtype=np.int32)
         place[maps, units] = np.arange(len(units))
         out = sparse.csr_array(sparse.triu(self.links))[units]
         i = np.repeat(np.arange(len(units), dtype=np.int32), np.diff(out.indptr))
         j = place[maps[i], out.indices]
         i, j = i[j >= 0], j[j >= 0]
-        alike, size = own[i] * own[j] > 0, np.abs(own)
+        alike, size = scores[i] * scores[j] > 0, np.abs(scores)
         for level in LEVELS:
             beyond = size > level
             joined, number = alike & beyond[i] & beyond[j], np.cumsum(beyond) - 1
@@ -61,7 +60,7 @@ class Masses:
                 maps[beyond],
                 units[beyond],
                 labels,
-                np.bincount(labels, size[beyond] - level),
+                np.bincount(labels, size[beyond] - level).astype(float, copy=False),
             )
 
     def largest(self, values: Floats) -> Floats:

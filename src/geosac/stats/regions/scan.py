@@ -11,12 +11,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
 
-from geosac.arrays import Floats, Ints
+from geosac.arrays import Floats, Ints, Ints32
 from geosac.parallel import threads
 from geosac.stats.regions import kdtree
 from geosac.stats.resampling import compiling
@@ -81,7 +81,7 @@ class Circles(NamedTuple):
     the ``scale`` of the circle that it completes. Up to ``whole`` units, none is left out."""
 
     starts: Ints
-    units: Any
+    units: Ints32
     scale: Floats
     whole: int | None
 
@@ -99,9 +99,9 @@ def circles(points: Floats, score: Statistic, share: float) -> Circles:
     # The tree's order keeps near units together, so every so many of it are spread over the map.
     place, lengths, units, scales = np.arange(n), [], [], []
     for level in range(levels):
-        own = place % THINNING**level == 0
+        sampled = place % THINNING**level == 0
         centres = tree.indices[
-            own & ((place % THINNING ** (level + 1) > 0) | (level == levels - 1))
+            sampled & ((place % THINNING ** (level + 1) > 0) | (level == levels - 1))
         ]
         k = min(first * THINNING**level, longest)
         for part in np.array_split(centres, 1 + len(centres) * k * terms.shape[1] // _CELLS):
@@ -117,7 +117,7 @@ def circles(points: Floats, score: Statistic, share: float) -> Circles:
     )
 
 
-def facing(scores: Any, alternative: str) -> Any:
+def facing(scores: Floats, alternative: str) -> Floats:
     """Positive on the side that is sought."""
     return {"greater": np.positive, "less": np.negative}.get(alternative, np.abs)(scores)
 
@@ -146,8 +146,8 @@ def largest_plainly(found: Circles, score: Statistic, values: Floats, alternativ
 
 
 def _around(found: Circles, centre: int, score: Statistic, values: Floats) -> Floats:
-    own = slice(*found.starts[centre : centre + 2])
-    return score.of(np.cumsum(values[found.units[own]], axis=0), found.scale[own, None])
+    circle = slice(*found.starts[centre : centre + 2])
+    return score.of(np.cumsum(values[found.units[circle]], axis=0), found.scale[circle, None])
 
 
 def strongest(
@@ -157,8 +157,8 @@ def strongest(
     taken = np.zeros(len(values), dtype=bool)
 
     def best(centre: int, length: int) -> tuple[float, int, int, float]:
-        own = slice(found.starts[centre], found.starts[centre] + length)
-        scores = score.of(np.cumsum(values[found.units[own]]), found.scale[own])
+        circle = slice(found.starts[centre], found.starts[centre] + length)
+        scores = score.of(np.cumsum(values[found.units[circle]]), found.scale[circle])
         last = int(np.argmax(faced := facing(scores, alternative)))
         return -float(faced[last]), last + 1, centre, float(scores[last])
 
@@ -171,6 +171,6 @@ def strongest(
         units = found.units[found.starts[centre] :][:length]
         if not (overlap := taken[units]).any():
             taken[units] = True
-            yield units, signed
+            yield units.astype(np.intp), signed
         elif free := int(overlap.argmax()):
             heapq.heappush(heap, best(centre, free))

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -33,7 +33,7 @@ Point = tuple[float, float]
 
 
 class Covariance(NamedTuple):
-    """``variances`` are the estimates', and ``diagonal`` is the part that each unit's own noise
+    """``variances`` are the estimates', and ``diagonal`` is the part that each unit's noise
     gives. ``excess`` is how many times larger that part would be if the errors' variances differed
     as their squares do, and ``noisiest`` the unit that gives over half of it, or −1."""
 
@@ -45,7 +45,7 @@ class Covariance(NamedTuple):
 
 
 class Mixture(NamedTuple):
-    """t laws on ``df``: a weight for each, and a column of standard errors for each estimate."""
+    """t distributions on ``df``: their weights, and a column of standard errors per estimate."""
 
     weights: Floats
     errors: Floats
@@ -115,7 +115,7 @@ class Search:
     g: Floats
     tick: Callable[[], object]
     _sar: dict[float, tuple[float, Floats]] = field(default_factory=dict)
-    _order: Any = None
+    _order: Ints | None = None
 
     def averaged(self) -> Averaged:
         n, self._transposed = len(self.e), self.w.T.tocsr()
@@ -164,7 +164,7 @@ class Search:
                     break
                 point = best
 
-    def _try(self, points: list[Any], seen: dict[Point, Covariance]) -> bool:
+    def _try(self, points: list[Point], seen: dict[Point, Covariance]) -> bool:
         new = [
             point for point in dict.fromkeys(points) if point not in seen and self._allows(*point)
         ]
@@ -226,18 +226,18 @@ class Search:
             np.where(shares.max(axis=0) > total / 2, shares.argmax(axis=0), -1),
         )
 
-    def _solve(self, matrix: Any, columns: Floats) -> tuple[float, Floats]:
+    def _solve(self, matrix: Floats | Matrix, columns: Floats) -> tuple[float, Floats]:
         """A positive definite matrix's log-determinant, and its inverse times the columns."""
         n, order = len(columns), self._order
         if isinstance(matrix, np.ndarray):
             factor = linalg.cho_factor(matrix.T, overwrite_a=True, check_finite=False)
             return 2 * np.log(np.diag(factor[0])).sum(), linalg.cho_solve(factor, columns)
-        own = np.arange(n) if order is None else order
-        lu = sparse_lu(sparse.csc_array(matrix.tocsr()[own][:, own]), order is not None, pivot=0)
+        rows = np.arange(n) if order is None else order
+        lu = sparse_lu(sparse.csc_array(matrix.tocsr()[rows][:, rows]), order is not None, pivot=0)
         if order is None:
             self._order = np.argsort(lu.perm_c)
         solved = np.empty_like(columns)
-        solved[own] = lu.solve(columns[own])
+        solved[rows] = lu.solve(columns[rows])
         return np.log(np.abs(lu.U.diagonal())).sum(), solved
 
 

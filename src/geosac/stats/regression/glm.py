@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from geosac.arrays import Floats
+from geosac.arrays import Floats, Ints, Mask
 
 FAMILIES = {"poisson": "Poisson", "negative_binomial": "negative binomial", "binomial": "binomial"}
 MOST_STEPS = 60
@@ -68,7 +68,7 @@ class Model:
     offset: Floats
     eta: Floats
 
-    def take(self, rows: Any) -> Model:
+    def take(self, rows: Ints | Mask) -> Model:
         return Model(self.family, *(v[rows] for v in (self.y, self.prior, self.offset, self.eta)))
 
     @property
@@ -135,7 +135,7 @@ def refit(model: Model, basis: Floats, y: Floats) -> tuple[Floats, Floats]:
         change = np.linalg.solve(information, score.T[:, :, None])[:, :, 0].T
         step = basis @ change
         eta[:, moving] += step / np.maximum(np.abs(step).max(axis=0) / 3, 1)
-        # The gain in likelihood, not the step, so that a separated draw stops too.
+        # The gain in likelihood, not the step, so that a separated outcome stops too.
         moving = moving[np.sum(score * change, axis=0) > 1e-9]
     mu, _, variance = model.family.curve(eta)
     return eta, (y - mu) * np.sqrt(prior / variance)
@@ -143,7 +143,7 @@ def refit(model: Model, basis: Floats, y: Floats) -> tuple[Floats, Floats]:
 
 def with_dispersion(model: Model, fit: Callable[[Model], Model]) -> Model | None:
     """The fit, and for a free α its maximum likelihood, found turn about with the coefficients.
-    None if that does not settle."""
+    None if that does not converge."""
     model = fit(model)
     for step in range(MOST_STEPS):
         if not model.family.free:

@@ -8,12 +8,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.polynomial import polynomial
 
-from geosac.arrays import Floats, Mask, Matrix
+from geosac.arrays import Floats, Ints, Mask, Matrix
 from geosac.parallel import on_threads
 from geosac.stats.algebra.spectrum import Filter, Spectrum
 from geosac.stats.pvalues import Tails, normal_tails, simulated_tails
@@ -174,14 +173,14 @@ class Likelihood:
         low, high = self._range
         return float(np.arcsinh(np.log((1 - coefficient / low) / (1 - coefficient / high))))
 
-    def _coefficient_at(self, step: Any) -> Any:
+    def _coefficient_at(self, step: float | Floats) -> Floats:
         low, high = self._range
         odds = np.exp(np.sinh(step))
         return (odds - 1) / (odds / high - 1 / low)
 
 
 def simulated_pvalue(observed: Peak, null_roots: Floats, alternative: str) -> float:
-    """The share of null draws whose ratio, or for one side its signed root, is as extreme."""
+    """The share of simulations whose ratio, or for one side its signed root, is as extreme."""
     root = observed.signed_root[0]
     if alternative == "two-sided":
         return float(simulated_tails(abs(root), np.abs(null_roots)).greater)
@@ -205,7 +204,7 @@ def _search_interval(
     return max(start, low * (1 - _MARGIN)), min(stop, high * (1 - _MARGIN))
 
 
-def _interpolate_peak(profile: Floats, node: Any) -> tuple[Floats, Floats]:
+def _interpolate_peak(profile: Floats, node: Ints) -> tuple[Floats, Floats]:
     """The place, in nodes, and height of the maximum within one node of the one given."""
     half = _STENCIL // 2
     offsets = np.arange(-half, half + 1)

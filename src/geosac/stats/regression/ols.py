@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from geosac.arrays import Floats, Ints, Matrix
-from geosac.stats.algebra.factored import Factored, less, row_dots
+from geosac.stats.algebra.factored import Basis, Factored, Tall, less, row_dots
 
 EPS = float(np.finfo(float).eps)
 NARROW = 24  # slopes, up to which they are faster dense than factored
@@ -47,8 +48,8 @@ class Fit:
 
     @cached_property
     def leverages(self) -> Floats:
-        own = row_dots(self.slopes, self.slopes)
-        return own + self.effects.data**2 if self.effects.shape[1] else own
+        of_slopes = row_dots(self.slopes, self.slopes)
+        return of_slopes + self.effects.data**2 if self.effects.shape[1] else of_slopes
 
     @property
     def basis(self) -> Floats:
@@ -61,7 +62,7 @@ def column_dots(a: Floats, b: Floats) -> Any:
     return np.einsum("i...,i...->...", a, b)
 
 
-def project_out(q: Floats | Matrix | Factored, y: Any) -> Any:
+def project_out(q: Basis, y: Tall) -> Tall:
     """My."""
     return less(y, q, q.T @ y)
 
@@ -140,16 +141,16 @@ def independent(x: Floats) -> Ints:
     return np.array(kept, dtype=np.intp)
 
 
-def _rescale(values: Floats) -> tuple[Floats, Any]:
+def _rescale(values: Floats) -> tuple[Floats, Floats]:
     """Bring each column near 1 by a power of two, which loses nothing."""
     values = np.asfortranarray(values)
     exponent = np.frexp(np.abs(values).max(axis=0))[1] - 1
     return np.ldexp(values, -exponent), np.ldexp(1.0, exponent)
 
 
-def _demean(absorbed: list[Any], values: Floats, passes: int = 2) -> Floats:
+def _demean(absorbed: Sequence[Basis], values: Floats, passes: int = 2) -> Floats:
     # The second pass removes the rounding error of a large mean.
-    for q in absorbed * passes:
+    for q in [*absorbed] * passes:
         values = project_out(q, values)
     return values
 

@@ -6,7 +6,7 @@ and of the Durbin model are Koley and Bera's (2024).
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -52,7 +52,7 @@ def scores(
     return found
 
 
-def _one(score: Any, variance: Any) -> ScoreTest:
+def _one(score: float | Floats, variance: float | Floats) -> ScoreTest:
     return ScoreTest(float(score**2 / variance), 1, float(np.sign(score)))
 
 

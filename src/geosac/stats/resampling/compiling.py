@@ -8,15 +8,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import TypeVar
+from typing import ParamSpec, TypeVar
 
 _HELPERS = ("lanes.py", "compiling.py")
-_Function = TypeVar("_Function", bound=Callable[..., object])
+_P = ParamSpec("_P")
 _Result = TypeVar("_Result")
 _broken: set[str] = set()
 
 
-def compiled(function: _Function) -> _Function:
+def compiled(function: Callable[_P, _Result]) -> Callable[_P, _Result]:
     """Numba watches only a function's own file, so the name that it is cached under carries a
     digest of the helpers' files too."""
     import numba

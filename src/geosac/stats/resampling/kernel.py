@@ -109,8 +109,8 @@ def _shuffle(
 
 @compiled
 def _run(
-    e: Floats, indptr: Unsigned, indices: Unsigned, weights: Floats, q: Floats, seeds: Words, bandwidth: uint64,
-    singles: Floats, ring: Floats, loadings: Floats, sums: Floats,
+    e: Floats, indptr: Unsigned, indices: Unsigned, weights: Floats, q: Floats, seeds: Words,
+    bandwidth: uint64, singles: Floats, ring: Floats, loadings: Floats, sums: Floats,
 ) -> None:  # fmt: skip
     n, k, zero = uint64(len(e)), uint64(q.shape[1]), splat(0.0)
     wrap = uint64(len(ring) - 1)
@@ -123,10 +123,10 @@ def _run(
         if k:
             for j in range(k):
                 store(loadings, j, zero)
-            for i in range(n):
-                v = column(singles, i)
+            for unit in range(n):
+                v = column(singles, unit)
                 for j in range(k):
-                    store(loadings, j, multiply_add(splat(q[i, j]), v, load(loadings, j)))
+                    store(loadings, j, multiply_add(splat(q[unit, j]), v, load(loadings, j)))
 
         cross, squares, lag_squares = zero, zero, zero
         for ahead in range(n + bandwidth):
@@ -215,7 +215,7 @@ def _side_by_side(
 
 @compiled
 def _add_link(
-    v: Floats, rows: Unsigned, cols: Unsigned, weights: Floats, link: uint64, total: Lanes
+    v: Floats, rows: Unsigned, cols: Unsigned, weights: Floats, link: int | uint64, total: Lanes
 ) -> Lanes:
     weighted = multiply_add(splat(weights[link]), load(v, rows[link]), splat(-0.0))
     return multiply_add(weighted, load(v, cols[link]), total)

@@ -83,7 +83,7 @@ def tasks(
 def model_tasks(
     model: glm.Model, basis: Floats, w: Matrix, scale: float, draws: int, rng: Seed
 ) -> list[Callable[[], Floats]]:
-    """The same for counts drawn from a fitted model, with their residuals divided by ``scale``."""
+    """The same for counts simulated from a fitted model, with residuals divided by ``scale``."""
     seeds, size = shuffle.streams(rng, draws), max(1, _plain_draws(len(basis)) // 8)
     job = partial(_model_sums, model, basis, w, scale)
     return [partial(job, seeds[start : start + size]) for start in range(0, draws, size)]
@@ -94,7 +94,7 @@ def statistics(e: Floats, w: Matrix) -> Floats:
 
 
 def evaluate(e: Floats, w: Matrix, drawn: Floats) -> tuple[Floats, Floats, Tails]:
-    """The three observed statistics, their simulated values (one to a row), and their tail areas."""
+    """The three statistics, their values in each simulation (rows), and their tail areas."""
     factor = len(e) / w.data.sum()
     _, squares, lag_squares = observed_sums = sums(e, w)
     observed = _statistics(observed_sums, factor)

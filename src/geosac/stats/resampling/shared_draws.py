@@ -20,7 +20,7 @@ _LANES = 8
 def tasks(
     e: Floats, w: Matrix, q: Floats, seeds: shuffle.Words, compiled: bool
 ) -> list[Callable[[], Floats]]:
-    """Jobs that give v'Wv and v'v (second axis) for some permutations (third) of each column (first)."""
+    """Jobs that give v'Wv and v'v, in an array of shape (columns, 2, permutations)."""
     (n, m), q = e.shape, q[:, np.ptp(q, axis=0) > 0]  # permuting keeps the mean at zero
     upper = permutation.folded(symmetric_part(w))
     size = max(1, min(_ORDERS // n, _VISITS // (m * (n + upper.nnz))))

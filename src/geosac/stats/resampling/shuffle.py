@@ -12,11 +12,11 @@ import numpy as np
 
 from geosac.arrays import Floats, Ints, Seed, Words
 
-_LOW = np.uint64(0xFFFFFFFF)
+_LOW, _HALF = np.uint64(0xFFFFFFFF), np.uint64(32)
 
 
 def streams(rng: Seed, draws: int) -> Words:
-    """The starting state of each draw's generator, one to a row."""
+    """The starting state of each permutation's generator, one to a row."""
     return np.random.default_rng(rng).integers(2**64, size=(draws, 3), dtype=np.uint64)
 
 
@@ -51,7 +51,7 @@ def shuffled(values: Floats, seeds: Words) -> Floats:
     for i, value in enumerate(values):
         if i % 2 == 0:
             word = next_words(state)
-        places = below(i + 1, word & _LOW if i % 2 else word >> 32, state) * draws + columns
+        places = below(i + 1, word & _LOW if i % 2 else word >> _HALF, state) * draws + columns
         out[i] = flat[places]
         flat[places] = value
     return out
