@@ -1,4 +1,4 @@
-"""The exact law of Moran's I, and the tail of a quadratic form under it."""
+"""The exact distribution of Moran's I, and the tail of a quadratic form under it."""
 
 import mpmath
 import numpy as np

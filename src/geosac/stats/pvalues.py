@@ -1,4 +1,8 @@
-"""P-values: from tail areas, adjusted for multiple testing, and their Monte Carlo error."""
+"""P-values: from tail areas, adjusted for multiple testing, and their Monte Carlo error.
+
+A two-sided p-value is twice the smaller tail. A simulated tail is (1 + as extreme)/(1 +
+simulations), and so is never zero (Phipson and Smyth 2010).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""A tall dense matrix that is never formed: a sum of thin or sparse matrices times small ones."""
+"""A tall dense matrix that is never formed: a sum of thin or sparse matrices times small ones.
+
+It holds the basis of a panel with both unit and period effects, which would not fit in memory as an
+array. The functions here take either form.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,6 @@
-"""P(ε'Aε > 0) for standard normal ε, with its relative accuracy kept in the far tail.
+"""The tail probability of a quadratic form in normal variables, for exact p-values and power.
+
+This is P(ε'Aε > 0) for standard normal ε, by inverting the moment generating function numerically.
 
 With K the log of the moment generating function, the probability is the integral of
 exp(K(t)) / (2πi t) up any vertical line in the strip where K exists, right of zero. On the line

@@ -1,4 +1,8 @@
-"""The eigenvalues of W, and the filter I + cW that the SAR and SMA models are made of."""
+"""The eigenvalues of W, and solving with I + cW, for the SAR and SMA models.
+
+The extreme eigenvalues bound the spatial coefficient. The log-determinant and the inverse of I + cW
+give the likelihood, and come from an LU factorisation.
+"""
 
 from __future__ import annotations
 

@@ -1,6 +1,11 @@
-"""The null law of e'Ue/e'e for residuals that are not those of least squares.
+"""Moran's z-test for the residuals of models other than least squares.
 
-If they have the covariance V, its mean is m = tr(UV)/tr(V), and with B = (U − mI)V its variance is
+Such residuals are correlated by the fit itself, so the usual mean and variance are wrong for them.
+Each class here gives the null distribution of e'Ue/e'e after one kind of model: GWR (Leung, Mei and
+Zhang 2000), mixed models, two-stage least squares (Anselin and Kelejian 1997), and spatial lag and
+error models (Neyman's C(α) form of the score test).
+
+For residuals with covariance V, the mean is m = tr(UV)/tr(V). With B = (U − mI)V, the variance is
 2 tr(B²)/tr(V)². Means are exact. On a large map tr(B²) comes from a few fixed probe vectors, whose
 error falls with the root of n.
 """

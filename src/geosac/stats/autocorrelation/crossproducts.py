@@ -1,9 +1,11 @@
-"""Cliff and Ord's moments of Σ w_ij b_ij over all arrangements of the values behind b.
+"""The means and variances of Geary's C, General G and the join counts, under randomisation.
 
-Geary's C, General G and the join counts are all such sums. A symmetric matrix with an empty
-diagonal is a constant, plus a_i + a_j, plus a rest whose rows sum to zero. The variance needs only
-the sizes of the last two parts. The textbook forms give the same, but lose their digits on a large
-map.
+Each is a sum Σ w_ij b_ij, where b_ij compares the values of units i and j. These are Cliff and
+Ord's moments of that sum over all arrangements of the values on the map.
+
+A symmetric matrix with an empty diagonal is a constant, plus a_i + a_j, plus a rest whose rows sum
+to zero. The variance needs only the sizes of the last two parts. The textbook forms give the same,
+but lose their digits on a large map.
 """
 
 from __future__ import annotations

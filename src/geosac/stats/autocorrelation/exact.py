@@ -1,6 +1,8 @@
-"""The exact law of Moran's I under normal errors.
+"""The exact p-value of Moran's I under normal errors, in place of the z approximation.
 
-P(I ≥ i) = P(ε'M(U − rI)Mε ≥ 0) with r = i S0/n: the tail of a quadratic form.
+P(I ≥ i) = P(ε'M(U − rI)Mε ≥ 0) with r = i S0/n. That is the tail of a quadratic form, which
+``algebra.quadform`` integrates. A small map supplies the form's eigenvalues, and a large one its
+moment generating function, from sparse factors. See "Exact Moran" in docs/methods.md.
 """
 
 from __future__ import annotations

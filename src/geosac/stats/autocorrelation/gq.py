@@ -1,4 +1,10 @@
-"""Mur's GQ_sp: a Goldfeld–Quandt test on the series filtered by the eigenvectors of U."""
+"""Mur's GQ_sp test, from "A simple test of spatial autocorrelation for centered variables".
+
+The residuals are written in the eigenvectors of U. Under positive autocorrelation the smooth
+components, with high eigenvalues, vary more than the rough ones. As in a Goldfeld–Quandt test, the
+middle is dropped and the variances of the two ends are compared. Their ratio has an exact F
+distribution under independent normal errors.
+"""
 
 from __future__ import annotations
 

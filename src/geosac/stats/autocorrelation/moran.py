@@ -1,4 +1,10 @@
-"""Moran's I and its first two moments under the null hypothesis."""
+"""Moran's I, with its mean and variance when there is no spatial autocorrelation.
+
+I = (n/S0) e'We/e'e is large when neighbours have similar residuals. The moments are Cliff and
+Ord's: under normal errors, for the residuals of any regression, as Jones and Foster give them; and
+under randomisation, for a plain variable. They need only traces of sparse products, so no n × n
+matrix is formed.
+"""
 
 from __future__ import annotations
 

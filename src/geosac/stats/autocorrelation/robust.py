@@ -1,4 +1,7 @@
-"""Moran's z-test for errors of unequal variance, in the manner of Kelejian and Prucha (2001).
+"""Moran's z-test for errors with unequal variances (heteroskedasticity).
+
+Each squared residual stands in for its unit's variance, in the manner of Kelejian and Prucha
+(2001).
 
 With B = MUM, h the leverages and s = e²/(1 − h):
 

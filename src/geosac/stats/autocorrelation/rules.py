@@ -1,4 +1,9 @@
-"""Each test as a rule that accepts or rejects many columns of residuals at once."""
+"""The tests as rules that accept or reject, for studies of power and false-positive rates.
+
+A rule does once the work that depends only on the weights and the regressors, and then judges many
+columns of simulated residuals. Moran's I and GQ_sp are ratios of quadratic forms, so their rules
+can also give the power exactly. Each test's module cites its source.
+"""
 
 from __future__ import annotations
 

@@ -1,12 +1,15 @@
-"""Conditional permutation: each unit keeps its value, and its neighbours are drawn from the rest.
+"""P-values for local statistics, by conditional permutation.
 
-All units share the draws. A draw is D + 1 distinct units, D being the most neighbours of any. A
-unit with d neighbours takes the first d, and if it is among them itself, takes the next in its
-place. Each p-value is therefore exactly valid.
+Each unit keeps its value, and its neighbours are sampled at random from the other units. The
+p-value is the share of permutations with a spatial lag as extreme as the observed one.
+
+All units share the permutations. Each is a sample of D + 1 distinct units, D being the most
+neighbours of any. A unit with d neighbours takes the first d, and if it is among them itself, takes
+the next in its place. Each p-value is therefore exactly valid.
 
 Where a row's weights are equal only the sum of those d matters, so one sorted list of sums serves
-all units with that d. Other rows go draw by draw, and stop once they have been matched ``ENOUGH``
-times in each tail (Besag and Clifford).
+all units with that d. Other rows take one permutation at a time, and stop once they have been
+matched ``ENOUGH`` times in each tail (Besag and Clifford's sequential test).
 """
 
 from __future__ import annotations

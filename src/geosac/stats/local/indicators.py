@@ -1,4 +1,9 @@
-"""Local Moran with its exact law under normal errors, and Getis and Ord's Gi*."""
+"""Local Moran (LISA) with its exact p-values under normal errors, and Getis–Ord Gi*.
+
+Local Moran is a unit's residual times its spatial lag, scaled as in spdep. Its exact distribution
+is Tiefelsdorf's, which needs one numerical integral for each unit. Gi* is Ord and Getis's z-score
+for the sum of a unit's neighbourhood, the unit included: spdep's ``localG`` on ``include.self``.
+"""
 
 from __future__ import annotations
 

@@ -1,8 +1,10 @@
-"""The robust moments of each period's e'U_t e, where e are the residuals of a whole panel.
+"""Moran's z-test for each period of a panel, allowing for unequal variances.
 
-They are those of `robust`, with U_t zero outside its period. For V the errors' variances and
-B = M U_t M, the mean is tr(BV) and the variance 2 tr(BVBV) − 2 Σ (B_ii v_i)². The traces need only
-the period's block of MVM, which is diagonal but for a matrix of low rank.
+The residuals e are those of the whole panel (Ou, Zhao and Wang 2015), and period t is tested by
+e'U_t e, with U_t zero outside that period. The moments are those of ``autocorrelation.robust``. For
+V the errors' variances and B = M U_t M, the mean is tr(BV) and the variance 2 tr(BVBV) − 2 Σ (B_ii
+v_i)². The traces need only the period's block of MVM, which is diagonal but for a matrix of low
+rank.
 """
 
 from __future__ import annotations

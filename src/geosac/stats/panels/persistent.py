@@ -1,4 +1,8 @@
-"""Moran's z-test for a panel whose units' errors may depend on their loadings past in any way.
+"""Moran's z-test for a panel whose errors are correlated over time (serial correlation).
+
+The panel test of Ou, Zhao and Wang (2015) assumes that they are not, and rejects too often if they
+are. This variant, derived in docs/methods.md, allows any correlation within a unit. ``persistence``
+measures whether it is needed.
 
 Pairs of units are the independent terms. With B = M(U − D)M, and f_i unit i's residuals with the
 lag_loadings rows at zero, enlarged for their leverage:

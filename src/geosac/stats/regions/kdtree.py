@@ -4,6 +4,9 @@ SciPy's splits depend on the points alone, but it leaves the order within a leaf
 That order decides which unit gets which random number, and which of two equally near units comes
 first. Here it is always the one that SciPy gives on Linux, where medians are found by introselect
 (Musser 1997). Any change to these steps changes seeded results.
+
+The order depends on that of the input, so a tree of points that are already in tree order puts them
+in yet another. One tree therefore cannot stand in for the two that `regions` builds.
 """
 
 from __future__ import annotations

@@ -1,7 +1,8 @@
-"""Connected regions by cluster mass (Bullmore and others 1999).
+"""Unusual regions of any connected shape, by cluster mass (Bullmore and others 1999).
 
-Each unit has the z-score of itself with its neighbours. At each level a region is a connected set
-beyond the level, and its mass is its total excess.
+Each unit gets the z-score of itself with its neighbours. At each threshold in ``LEVELS``, a region
+is a connected set of units beyond it, and its mass is its total excess. The largest mass of each
+simulated map gives the p-values.
 """
 
 from __future__ import annotations

@@ -1,7 +1,9 @@
-"""The score of a region, and the largest over many circles (Kulldorff 1997).
+"""Kulldorff's (1997) spatial scan statistic: the most unusual of many circles on the map.
 
-A circle is a unit with its nearest 0, 1, 2, … others, so one running sum serves all the circles
-around a centre. Values have a column for each map: the observed one, or a draw.
+A circle is a unit with its nearest 0, 1, 2, … others. Its score is a likelihood ratio for counts,
+and a standardised sum for other values. The largest score of each simulated map gives the p-values.
+One running sum serves all the circles around a centre. Values have a column for each map, observed
+or simulated.
 """
 
 from __future__ import annotations

@@ -1,6 +1,7 @@
-"""Maps of counts with no region, for the scan to compare the observed map with.
+"""Simulated maps of counts with no unusual region, for the scan to compare the data with.
 
-Each function gives one map to a column.
+Poisson and binomial counts keep the observed total, as in Kulldorff (1997). Overdispersed counts
+come from permuted quantiles. Each function gives one map to a column.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""A regression on rows that share places, as a part between the places and a part within them.
+"""Standard errors for a regression in which several rows share a place.
+
+The regression is split into a part between the places, whose errors may be spatially correlated
+(see ``covariances``), and a part within them.
 
 An estimate errs by a'e. That is the sum of two uncorrelated parts: each place's total of a times
 its mean error, and what is left of a times the rows' departures from their place's mean.

@@ -1,4 +1,7 @@
-"""The variance of an estimate a'y, averaged over what the errors' covariance may be.
+"""Standard errors of regression coefficients that allow for spatially correlated errors.
+
+An estimate a'y has the variance σ² a'Σa, but the errors' covariance Σ is unknown. So its p-value is
+averaged over many candidates for Σ. docs/methods.md sets out the method.
 
 A candidate is Σ = K + νG. K = A⁻¹A⁻ᵀ is that of SAR errors, with A = I − ρW, and the nugget G is
 diagonal. So Σ = A⁻¹(I + νAGA')A⁻ᵀ, whose determinant and solves are sparse. Each candidate is

@@ -1,4 +1,6 @@
-"""Generalised linear models: their Pearson residuals, and refitting them to many draws at once.
+"""Poisson, negative binomial and binomial regressions: fitting, residuals and simulation.
+
+The fit is by Fisher scoring, for many simulated outcomes at once.
 
 The Pearson residuals of a fit are orthogonal to its regressors times the roots of the working
 weights. They are thus least-squares residuals, and the moments of a regression apply to them.

@@ -1,7 +1,10 @@
-"""Likelihood-ratio tests against SAR errors, (I − ρW)u = ε, and SMA errors, u = (I + θW)ε.
+"""Likelihood-ratio tests for spatially autocorrelated errors (Taam and Yandell 1985).
+
+Independent errors are compared with simultaneous autoregressive (SAR) ones, (I − ρW)u = ε, or with
+moving-average (SMA) ones, u = (I + θW)ε. The ratio is that of R's ``spatialreg::spautolm``.
 
 The profile likelihood is evaluated on one grid of coefficients for all columns at once, so a
-factorisation serves every draw. Peaks are located by interpolation.
+factorisation serves every simulation. Peaks are located by interpolation.
 """
 
 from __future__ import annotations

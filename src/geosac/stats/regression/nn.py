@@ -1,4 +1,8 @@
-"""Smith's heuristic: the regression of residuals on their neighbours' residuals."""
+"""The regression of residuals on their spatial lag, with the t-test of its slope.
+
+This is the heuristic that opens Smith's chapter "Testing for spatial autocorrelation". The lag is
+no independent regressor, so the t distribution is only a rough guide.
+"""
 
 from __future__ import annotations
 

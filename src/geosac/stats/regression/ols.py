@@ -1,4 +1,9 @@
-"""Least squares that keeps its accuracy whatever the level and scale of the columns."""
+"""Ordinary and weighted least squares, with up to two sets of fixed effects.
+
+The tests need only the residuals and an orthonormal basis of the regressors, so a ``Fit`` holds no
+coefficients. Effects are removed by subtracting group means, and the rest by a pivoted QR
+decomposition. Accuracy does not depend on the level or the scale of the columns.
+"""
 
 from __future__ import annotations
 

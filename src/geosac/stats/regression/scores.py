@@ -1,4 +1,6 @@
-"""Rao's score tests for spatial dependence in a least-squares regression.
+"""Lagrange multiplier (Rao's score) tests for spatial dependence after least squares.
+
+Each asks whether a spatial term would improve the model, without fitting that term.
 
 Error, lag, their robust forms and SARMA are Anselin, Bera, Florax and Yoon's (1996); those of WX
 and of the Durbin model are Koley and Bera's (2024).

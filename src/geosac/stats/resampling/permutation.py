@@ -1,4 +1,8 @@
-"""Smith's Monte Carlo test: Moran, corr and rho from the same draws.
+"""The permutation test of a whole map, from Smith's "Testing for spatial autocorrelation", §4.3.
+
+The residuals are shuffled over the map, and three statistics are computed each time: Moran's I, the
+correlation of the residuals with their spatial lag (corr), and their slope on it (rho). In place of
+permutations it can use normal errors, random signs, or counts from a fitted model.
 
 With regressors, each permuted vector is projected by M again (Freedman and Lane). Without that
 the test rejects far too seldom when the regressors are smooth in space.

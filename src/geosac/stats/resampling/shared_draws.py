@@ -1,4 +1,7 @@
-"""The same permutations for many columns: each gets the draws that it would get alone."""
+"""The permutation test of Moran's I for many variables at once.
+
+All columns share the permutations, so each gets the p-value that it would get alone.
+"""
 
 from __future__ import annotations
 

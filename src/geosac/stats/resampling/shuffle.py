@@ -1,9 +1,9 @@
 """Uniform permutations in NumPy: the plain twin of the compiled kernel.
 
-Each draw has its own SFC64 stream, started from three words of the user's generator, so a draw is
-the same however the work is divided and wherever it runs. A draw is an inside-out Fisher–Yates
-shuffle. Each index takes 32 bits, the halves of a word in turn, by Lemire's multiplication; the
-few products that would bias it are rejected, and replaced from the top half of fresh words.
+Each permutation has its own SFC64 stream, started from three words of the user's generator, so it
+is the same however the work is divided and wherever it runs. It is an inside-out Fisher–Yates
+shuffle. Each index takes 32 bits, the halves of a word in turn, by Lemire's multiplication; the few
+products that would bias it are rejected, and replaced from the top half of fresh words.
 """
 
 from __future__ import annotations
