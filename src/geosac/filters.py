@@ -13,6 +13,8 @@ from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
+from geosac.contexts import set_to
+
 _IGNORING: ContextVar[tuple[object, ...]] = ContextVar("ignoring", default=())
 
 
@@ -32,12 +34,11 @@ def ignoring(category: type[Warning] = Warning, start: str = "") -> Iterator[Non
     filters: Any = warnings.filters
     matcher = _ThisThread(start)
     entry = ("ignore", matcher, category, None, 0)
-    token = _IGNORING.set((*_IGNORING.get(), matcher))
     filters.insert(0, entry)
     try:
-        yield
+        with set_to(_IGNORING, (*_IGNORING.get(), matcher)):
+            yield
     finally:
-        _IGNORING.reset(token)
         with suppress(ValueError):  # another thread has reset the filters
             filters.remove(entry)
 

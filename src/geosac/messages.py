@@ -16,6 +16,7 @@ from types import FrameType
 from typing import Protocol, cast
 
 from geosac.advice import Message, message_of, option
+from geosac.contexts import set_to
 
 MOST_DRAWS = 20_000_000
 _PACKAGE = os.path.dirname(__file__) + os.sep
@@ -51,22 +52,15 @@ def recording(*, inherit: bool = False) -> Iterator[list[str]]:
     With ``inherit`` the record starts with what an enclosing one has so far.
     """
     record = list(_RECORDS.get()[0]) if inherit and _RECORDS.get() else []
-    token = _RECORDS.set((*_RECORDS.get(), record))
-    try:
+    with set_to(_RECORDS, (*_RECORDS.get(), record)):
         yield record
-    finally:
-        _RECORDS.reset(token)
 
 
 @contextmanager
 def warnings_silenced() -> Iterator[None]:
     """For work on the side: its messages stay in its own results. It affects this thread alone."""
-    tokens = _SILENT.set(True), _RECORDS.set(())
-    try:
+    with set_to(_SILENT, True), set_to(_RECORDS, ()):
         yield
-    finally:
-        _SILENT.reset(tokens[0])
-        _RECORDS.reset(tokens[1])
 
 
 class Topical(Message):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from geosac.contexts import set_to
 from geosac.messages import show
 
 if TYPE_CHECKING:
@@ -24,14 +25,9 @@ _ID = re.compile(r"(^|_|poly|geo|object|my|area|row)id\d*(_|$)|fips|code$|^iso|\
 _ALONE = ContextVar("by name alone", default=False)
 
 
-@contextmanager
-def by_name_alone() -> Iterator[None]:
+def by_name_alone() -> AbstractContextManager[None]:
     """For a reader, who has no frame to look a label up in."""
-    token = _ALONE.set(True)
-    try:
-        yield
-    finally:
-        _ALONE.reset(token)
+    return set_to(_ALONE, True)
 
 
 def id_columns(frame: pd.DataFrame) -> Iterator[str]:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from contextvars import Context, ContextVar, copy_context
 from functools import cache
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from geosac.contexts import set_to
 from geosac.filters import filters_kept
 
 if TYPE_CHECKING:
@@ -41,14 +42,9 @@ def progress_bar(what: str, shown: bool, total: int | None = None) -> tqdm:
     )
 
 
-@contextmanager
-def limited_to(n_jobs: object) -> Iterator[None]:
+def limited_to(n_jobs: object) -> AbstractContextManager[None]:
     """Let a call's ``n_jobs`` limit the threads of all its steps."""
-    token = _N_JOBS.set(int(n_jobs) if isinstance(n_jobs, numbers.Integral) else _N_JOBS.get())
-    try:
-        yield
-    finally:
-        _N_JOBS.reset(token)
+    return set_to(_N_JOBS, int(n_jobs) if isinstance(n_jobs, numbers.Integral) else _N_JOBS.get())
 
 
 def threads() -> int:

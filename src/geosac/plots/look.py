@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, NamedTuple, cast
@@ -15,6 +15,7 @@ from matplotlib.typing import ColorType
 
 from geosac.arguments import Colors, Legend
 from geosac.arrays import Floats
+from geosac.contexts import set_to
 from geosac.messages import show
 
 # ColorBrewer's red-blue scheme, which colour-blind readers can tell apart, with a white middle.
@@ -105,10 +106,7 @@ def current() -> Look:
     return _LOOK.get() or Look()
 
 
-@contextmanager
-def looking(title: str | None, colors: Colors | None, legend: Legend) -> Iterator[None]:
-    token = _LOOK.set(Look(title, colors, legend))
-    try:
-        yield
-    finally:
-        _LOOK.reset(token)
+def looking(
+    title: str | None, colors: Colors | None, legend: Legend
+) -> AbstractContextManager[None]:
+    return set_to(_LOOK, Look(title, colors, legend))
