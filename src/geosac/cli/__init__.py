@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import io
-import re
-import shlex
-import subprocess
 import sys
 import warnings
 from collections.abc import Sequence

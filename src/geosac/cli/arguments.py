@@ -165,12 +165,16 @@ def model(sub: argparse.ArgumentParser) -> None:
         default="keep",
         help="what to do with units that have no neighbour (default: %(default)s)",
     )
-    sub.add_argument(
-        "--nan-policy",
-        choices=("raise", "omit"),
-        default="raise",
-        help="omit leaves out rows with missing values (default: %(default)s)",
-    )
+    nan_policy(sub, "leaves out rows with missing values")
+
+
+def nan_policy(sub: _ActionsContainer, omit_does: str) -> None:
+    text = f"omit {omit_does} (default: %(default)s)"
+    sub.add_argument("--nan-policy", choices=("raise", "omit"), default="raise", help=text)
+
+
+def output(sub: _ActionsContainer, metavar: str, text: str, required: bool = True) -> None:
+    sub.add_argument("-o", "--output", required=required, metavar=metavar, help=text)
 
 
 def shared_by_tests(sub: argparse.ArgumentParser, seed: str, draws: str = "9999") -> None:

@@ -20,11 +20,8 @@ EXAMPLES = (
 def declare(sub: ArgumentParser) -> None:
     arguments.model(sub)
     sub.add_argument("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
-    sub.add_argument(
-        "-o",
-        "--output",
-        metavar="FILE",
-        help="a new table to write, or a .png, .pdf or .svg picture",
+    arguments.output(
+        sub, "FILE", "a new table to write, or a .png, .pdf or .svg picture", required=False
     )
 
 

@@ -27,12 +27,7 @@ def declare(sub: ArgumentParser) -> None:
     arguments.output_layout(sub)
     arguments.weights_table(sub, "--source-layout")
     sub.add_argument("--symmetric", action="store_true", help="add the reverse of every link")
-    sub.add_argument(
-        "--nan-policy",
-        choices=("raise", "omit"),
-        default="raise",
-        help="omit drops links whose weight is NaN (default: %(default)s)",
-    )
+    arguments.nan_policy(sub, "drops links whose weight is NaN")
     arguments.dialect(sub)
     for flag, side in (("--from", "source"), ("--to", "target")):
         sub.add_argument(

@@ -17,12 +17,10 @@ EXAMPLES = (
 
 def declare(sub: ArgumentParser) -> None:
     arguments.shared_by_tests(sub, seed="0", draws="enough to find one unit alone")
-    sub.add_argument(
-        "-o",
-        "--output",
-        required=True,
-        metavar="LAYER",
-        help="the new layer or table to write, such as a .shp, .gpkg, .gdb, .csv, .xlsx or .dta",
+    arguments.output(
+        sub,
+        "LAYER",
+        "the new layer or table to write, such as a .shp, .gpkg, .gdb, .csv, .xlsx or .dta",
     )
     sub.add_argument("--hot-spots", action="store_true", help="ArcMap's Gi*, not local Moran")
     arguments.self_weight(sub)

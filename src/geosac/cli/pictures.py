@@ -35,9 +35,7 @@ EXAMPLES = (
 def declare(sub: ArgumentParser) -> None:
     arguments.shared_by_tests(sub, seed="0", draws="enough to find one unit alone")
     group = sub.add_argument_group("the picture")
-    group.add_argument(
-        "-o", "--output", required=True, metavar="PICTURE", help="the .png, .pdf or .svg to write"
-    )
+    arguments.output(group, "PICTURE", "the .png, .pdf or .svg to write")
     group.add_argument("--kind", choices=KINDS, default="residuals", help="default: %(default)s")
     arguments.shape(group)
     arguments.self_weight(group)

@@ -19,9 +19,7 @@ EXAMPLES = (
 
 def declare(sub: ArgumentParser) -> None:
     arguments.shared_by_tests(sub, seed="0", draws="999")
-    sub.add_argument(
-        "-o", "--output", metavar="LAYER", help="a new layer to write, with the regions"
-    )
+    arguments.output(sub, "LAYER", "a new layer to write, with the regions", required=False)
     arguments.shape(sub)
     sub.add_argument(
         "--max-share", type=float, metavar="SHARE", help="of the largest circle (default: 0.25)"

@@ -13,9 +13,7 @@ EXAMPLES = ('districts.shp "deaths ~ income" -o report.html',)
 
 def declare(sub: ArgumentParser) -> None:
     arguments.shared_by_tests(sub, seed="0")
-    sub.add_argument(
-        "-o", "--output", required=True, metavar="FILE", help="the .html file to write"
-    )
+    arguments.output(sub, "FILE", "the .html file to write")
 
 
 def run(args: Namespace) -> None:

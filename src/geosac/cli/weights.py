@@ -22,13 +22,7 @@ EXAMPLES = (
 
 def declare(sub: ArgumentParser) -> None:
     arguments.layer_and_weights(sub, "--source-layout")
-    sub.add_argument(
-        "-o",
-        "--output",
-        required=True,
-        metavar="FILE",
-        help=f"the file to write: {arguments.ENDINGS}",
-    )
+    arguments.output(sub, "FILE", f"the file to write: {arguments.ENDINGS}")
     sub.add_argument(
         "--format", choices=FORMATS, metavar="FORMAT", help="its format, if its ending is not one"
     )
