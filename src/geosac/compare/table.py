@@ -31,11 +31,10 @@ from geosac.messages import check_choice, recording, show
 from geosac.premises.draws import Floor
 from geosac.results.base import LEVEL, Result
 from geosac.sample import variables
-from geosac.sample.core import Sample
+from geosac.sample.core import Sample, check_labels
 from geosac.sample.design import Design
 from geosac.sample.inputs import Inputs, Resolver
 from geosac.sample.options import GivenWeights, Options
-from geosac.sample.rows import check_labels
 from geosac.stats.pvalues import adjusted
 from geosac.weights.align import Aligned, align, joined, warn_if_id_is_unused
 from geosac.weights.geometry import geometry_of, same_shapes

@@ -24,6 +24,8 @@ from geosac.stats.regression import ols
 from geosac.weights import transform as transforms
 from geosac.weights.align import Aligned
 
+_STRONG = 4  # a z that chance hardly reaches
+
 
 class Robust(NamedTuple):
     """The mean and the variance of Moran's I that allow for unequal variances, and its z."""
@@ -184,3 +186,33 @@ def assemble(regression: Regression, w: Matrix, rows: Ints, label: str) -> Sampl
             "Use weights that tell near from far, such as fewer neighbours or a smaller band."
         )
     return Sample(regression, w, null, rows, regression.subject, label)
+
+
+def check_labels(frame: pd.DataFrame, y: object, options: Options, sample: Sample) -> None:
+    """Warn of values labelled 0, 1, 2, … that have a pattern only if they go by position."""
+    regressors = options.x if isinstance(options.x, list | tuple) else [options.x]
+    for what, given in (("y", y), ("exposure", options.exposure), *(("x", x) for x in regressors)):
+        if not isinstance(given, pd.Series | pd.DataFrame) or given.index.equals(frame.index):
+            continue
+        if not given.index.equals(pd.RangeIndex(len(frame))):
+            continue
+        for _, column in pd.DataFrame(given).select_dtypes(["number", "bool"]).items():
+            labelled, placed = (_z(v, sample) for v in (column.reindex(frame.index), column))
+            if placed > max(_STRONG, 2 * abs(labelled)):
+                warn(
+                    f"{what} is labelled 0, 1, 2, … and the frame's rows are in another order, so "
+                    f"it was aligned by label. Only by position does it show a strong pattern (z = "
+                    f"{placed:.1f}, against {labelled:.1f}). If its values are in the order of the "
+                    "frame's rows, pass it with .to_numpy()."
+                )
+                break
+
+
+def _z(column: pd.Series, sample: Sample) -> float:
+    """About that of Moran's I on the sample's weights."""
+    values = pd.Series(column.to_numpy(dtype=float, na_value=np.nan))
+    if sample.units is not None and sample.units.codes is not None:
+        values = values.groupby(sample.units.codes).mean()
+    ranks = values.reindex(sample.rows).rank()  # which no outlier can sway
+    e = (ranks - ranks.mean()).fillna(0).to_numpy()
+    return float(moran.statistic(e, sample.w) / np.sqrt(sample.moments.variance)) if e.any() else 0

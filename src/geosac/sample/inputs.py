@@ -17,11 +17,11 @@ from geosac.messages import warnings_silenced
 from geosac.names import Names
 from geosac.sample import core, fits, variables
 from geosac.sample.calls import CallWriter
+from geosac.sample.core import check_labels
 from geosac.sample.design import Design, FittedModel
 from geosac.sample.memo import Memo
 from geosac.sample.options import GivenWeights, Options
 from geosac.sample.regression import Regression, check_rows, regress
-from geosac.sample.rows import check_labels
 from geosac.sample.units import Units
 from geosac.stats.autocorrelation.after_models import NullDistribution
 from geosac.weights import spec, transform

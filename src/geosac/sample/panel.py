@@ -16,10 +16,10 @@ from geosac.arrays import Ints, Matrix
 from geosac.messages import check_choice, context, few, show
 from geosac.names import Names
 from geosac.sample import core
+from geosac.sample.core import check_labels
 from geosac.sample.inputs import Inputs
 from geosac.sample.periods import PeriodWeights
 from geosac.sample.regression import check_rows, regress
-from geosac.sample.rows import check_labels
 from geosac.stats.panels import persistent as persistent_stats
 from geosac.stats.regression import ols
 
