@@ -50,13 +50,11 @@ class NullDistribution(ABC):
     def z(self, us: Sequence[Matrix], nulls: Sequence[Null], e: Floats) -> Floats:
         """A row for each U, and a column for each of e's."""
         e, scores = self._scored(e)
-        ratios = [column_dots(e, u @ e) / column_dots(e, e) for u in us]
-        return np.array(
-            [
-                (ratio - null.mean - null.slopes @ scores) / np.sqrt(null.variance)
-                for ratio, null in zip(ratios, nulls, strict=True)
-            ]
-        )
+        rows = []
+        for u, null in zip(us, nulls, strict=True):
+            ratio = column_dots(e, u @ e) / column_dots(e, e)
+            rows.append((ratio - null.mean - null.slopes @ scores) / np.sqrt(null.variance))
+        return np.array(rows)
 
     def _scored(self, e: Floats) -> tuple[Floats, Floats]:
         return e, np.empty((0, e.shape[1]))
@@ -91,10 +89,8 @@ class Mixed(NullDistribution):
     q: Floats
 
     def null(self, u: Matrix, e: Floats) -> Null:
-        k = (
-            self.f @ sparse.diags_array(np.sqrt(self.d / (1 + self.d))),
-            whiten(self.f, self.d, self.q),
-        )
+        effects = self.f @ sparse.diags_array(np.sqrt(self.d / (1 + self.d)))
+        k = effects, whiten(self.f, self.d, self.q)
         identity = sparse.eye_array(len(e), format="csr")
         total = moran.traces(identity, *k)[0]
         mean = moran.traces(u, *k)[0] / total
@@ -216,12 +212,10 @@ class Spatial(NullDistribution):
     def _scored(self, e: Floats) -> tuple[Floats, Floats]:
         e = project_out(self.q, e)
         e = e / np.sqrt(column_dots(e, e) / self._df)
-        return e, np.array(
-            [
-                column_dots(e, self.w @ solve(e)) - mean * self._df + v @ e
-                for solve, _, mean, v in self._parts
-            ]
-        )
+        scores = []
+        for solve, _, mean, v in self._parts:
+            scores.append(column_dots(e, self.w @ solve(e)) - mean * self._df + v @ e)
+        return e, np.array(scores)
 
 
 def _probes(n: int) -> Iterator[Floats]:

@@ -72,10 +72,8 @@ def _sparse_tail(a: Matrix, q: Floats, null: Moments, r: float, tick: Callable[[
     log_mgf = _SparseMgf(a, q, tick)
     mean = -abs(null.t1 - r * null.df)
     variance = 2 * (null.t2 - 2 * r * null.t1 + r * r * null.df)
-    return tail(
-        QuadraticForm(log_mgf, mean, variance, _eigenvalue_ceiling(a), threads=threads),
-        tolerance=1e-5,
-    )
+    form = QuadraticForm(log_mgf, mean, variance, _eigenvalue_ceiling(a), threads=threads)
+    return tail(form, tolerance=1e-5)
 
 
 def _eigenvalue_ceiling(a: Matrix) -> float:

@@ -92,11 +92,8 @@ def traces(u: Matrix, *blocks: Basis) -> tuple[float, float]:
     lagged = [u @ block for block in blocks]
     a = [[block.T @ lag for lag in lagged] for block in blocks]
     t1 = u.trace() - sum(a[i][i].diagonal().sum() for i in range(len(blocks)))
-    t2 = (
-        _squares(u)
-        - 2 * sum(map(_squares, lagged))
-        + sum(_squares(part) for row in a for part in row)
-    )
+    t2 = _squares(u) - 2 * sum(map(_squares, lagged))
+    t2 += sum(_squares(part) for row in a for part in row)
     return float(t1), t2
 
 

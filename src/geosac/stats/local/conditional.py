@@ -29,6 +29,7 @@ ENOUGH = 100
 _CELLS = 2_000_000  # drawn units that one task holds, on a small map
 _TASK_STEPS = 200_000_000  # products that one looping task makes at most
 _WORTH_COMPILING = 50_000_000
+Hits = tuple[Ints, Ints, Ints]  # a unit sampled as its own neighbour, the permutation, the place
 Runner = Callable[[Sequence[Callable[[], Any]]], list[Any]]
 
 
@@ -84,19 +85,12 @@ def _by_sums(e: Floats, w: Matrix, units: Ints, draws: int, seed: Words, run: Ru
     links, sizes = with_data(w, np.ones(w.nnz)), np.diff(w.indptr)
     sums, tolerance = links @ e, _tolerance(e, links)
     order = np.lexsort((sums, sizes))  # searching in order is several times faster
-    job = partial(
-        _count_sums,
-        e,
-        units[order],
-        sizes[order],
-        (sums - tolerance)[order],
-        (sums + tolerance)[order],
-    )
+    below, above = (sums - tolerance)[order], (sums + tolerance)[order]
+    job = partial(_count_sums, e, units[order], sizes[order], below, above)
     batch, counts = _batch(len(e), sizes.max() + 1), np.empty((2, len(units)))
     starts = range(0, draws, batch)
-    counts[:, order] = sum(
-        run([partial(job, min(batch, draws - at), [*seed, at]) for at in starts])
-    )
+    tasks = [partial(job, min(batch, draws - at), [*seed, at]) for at in starts]
+    counts[:, order] = sum(run(tasks))
     return (1 + counts) / (1 + draws)
 
 
@@ -142,34 +136,25 @@ def _by_loop(e: Floats, w: Matrix, units: Ints, draws: int, seed: Words, run: Ru
     lag, tolerance, width = w @ e, _tolerance(e, w), int(np.diff(w.indptr).max()) + 1
     counts = np.zeros((3, len(units)), dtype=np.int64)  # as high, as low, and the draws seen
     fast = w.nnz * min(draws, 10 * ENOUGH) + draws * width > _WORTH_COMPILING
+    count: Callable[..., Ints] = _count_compiled if fast else count_plainly
     going, done = np.arange(len(units)), 0
     while going.size and done < draws:
         batch = min(draws - done, max(2048, 4 * done), _batch(len(e), width))
         drawn = distinct_units(len(e), width, batch, [*seed, done, 1])
         values = e[np.ascontiguousarray(drawn.T)]
-        parts = np.array_split(
-            going, min(len(going), 1 + len(going) * width * batch // _TASK_STEPS)
-        )
-        tasks = [
-            partial(
-                _count,
-                fast,
-                w[part],
-                values,
-                *_self_hits(drawn, units[part], len(e)),
-                (lag - tolerance)[part],
-                (lag + tolerance)[part],
-                counts[:, part],
-            )
-            for part in parts
-        ]
+        tasks = []
+        n_tasks = min(len(going), 1 + len(going) * width * batch // _TASK_STEPS)
+        for part in np.array_split(going, n_tasks):
+            hits = _self_hits(drawn, units[part], len(e))
+            below, above = (lag - tolerance)[part], (lag + tolerance)[part]
+            tasks.append(partial(count, w[part], values, hits, below, above, counts[:, part]))
         counts[:, going] = np.hstack(run(tasks))
         going, done = going[counts[:2, going].min(axis=0) < ENOUGH], done + batch
     stopped = counts[:2].min(axis=0) >= ENOUGH
     return np.where(stopped, counts[:2] / counts[2], (1 + counts[:2]) / (1 + draws))
 
 
-def _self_hits(drawn: Ints32, units: Ints, n: int) -> tuple[Ints, Ints, Ints]:
+def _self_hits(drawn: Ints32, units: Ints, n: int) -> Hits:
     """Where these units are themselves drawn: which of them, the draw and the place, by draw."""
     which = np.full(n, -1, dtype=np.int32)
     which[units] = np.arange(len(units))
@@ -177,26 +162,20 @@ def _self_hits(drawn: Ints32, units: Ints, n: int) -> tuple[Ints, Ints, Ints]:
     return found[draw, place].astype(np.intp), draw, place
 
 
-def _count(fast: bool, w: Matrix, *arrays: Any) -> Ints:
-    twin = partial(count_plainly, w, *arrays)
-    return compiling.run("local.conditional_kernel", "count", twin, w, *arrays) if fast else twin()
+def _count_compiled(*arguments: Any) -> Ints:
+    twin = partial(count_plainly, *arguments)
+    return compiling.run("local.conditional_kernel", "count", twin, *arguments)
 
 
 def count_plainly(
-    w: Matrix,
-    values: Floats,
-    unit: Ints,
-    draw: Ints,
-    place: Ints,
-    below: Floats,
-    above: Floats,
-    counts: Ints,
+    w: Matrix, values: Floats, hits: Hits, below: Floats, above: Floats, counts: Ints
 ) -> Ints:
     """``counts`` after more draws, whose ``values`` are columns. The twin of the compiled loop."""
     sizes, counts = np.diff(w.indptr), counts.copy()
     places = np.arange(w.nnz) - np.repeat(w.indptr[:-1], sizes)
     by_place = sparse.csr_array((w.data, places, w.indptr), shape=(len(sizes), len(values)))
-    unit, draw, place = (part[place < sizes[unit]] for part in (unit, draw, place))
+    unit, _, place = hits
+    unit, draw, place = (part[place < sizes[unit]] for part in hits)
     swaps = w.data[w.indptr[unit] + place] * (values[sizes[unit], draw] - values[place, draw])
     start = 0
     while start < values.shape[1] and (going := counts[:2].min(axis=0) < ENOUGH).any():
@@ -204,8 +183,8 @@ def count_plainly(
         lags = by_place[going] @ values[:, start:stop]
         here = going[unit] & (draw >= start) & (draw < stop)
         lags[np.cumsum(going)[unit[here]] - 1, draw[here] - start] += swaps[here]
-        hits = np.stack([lags >= below[going, None], lags <= above[going, None]])
-        tally = counts[:2, going, None] + hits.cumsum(axis=2)
+        matches = np.stack([lags >= below[going, None], lags <= above[going, None]])
+        tally = counts[:2, going, None] + matches.cumsum(axis=2)
         seen = np.minimum(np.sum(tally.min(axis=0) < ENOUGH, axis=1), lags.shape[1] - 1)
         counts[:2, going] = tally[:, np.arange(len(seen)), seen]
         counts[2, going] += seen + 1

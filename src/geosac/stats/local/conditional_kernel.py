@@ -6,25 +6,22 @@ import numpy as np
 
 from geosac.arrays import Floats, Ints, Matrix
 from geosac.stats.local import conditional
+from geosac.stats.local.conditional import Hits
 from geosac.stats.resampling.compiling import compiled
 
 _RUN = 256  # permutations that are made at once, in the nearest cache
 
 
 def count(
-    w: Matrix,
-    values: Floats,
-    unit: Ints,
-    draw: Ints,
-    place: Ints,
-    below: Floats,
-    above: Floats,
-    counts: Ints,
+    w: Matrix, values: Floats, hits: Hits, below: Floats, above: Floats, counts: Ints
 ) -> Ints:
+    unit, draw, place = hits
     order, counts = np.argsort(unit, kind="stable"), np.array(counts, order="C")
     starts = np.searchsorted(unit[order], np.arange(len(below) + 1))
-    hits = starts[:-1].copy(), starts[1:], draw[order], place[order]
-    _loop(w.indptr.astype(np.intp), w.data, values, *hits, below, above, counts, conditional.ENOUGH)
+    by_unit = starts[:-1].copy(), starts[1:], draw[order], place[order]
+    _loop(
+        w.indptr.astype(np.intp), w.data, values, *by_unit, below, above, counts, conditional.ENOUGH
+    )
     return counts
 
 
@@ -57,10 +54,8 @@ def _loop(
                 high += lags[r] >= least
                 low += lags[r] <= most
             while min(high, low) >= enough:  # go back to the permutation at which it stopped
-                fewer_high, fewer_low = (
-                    high - (lags[seen - 1] >= least),
-                    low - (lags[seen - 1] <= most),
-                )
+                fewer_high = high - (lags[seen - 1] >= least)
+                fewer_low = low - (lags[seen - 1] <= most)
                 if min(fewer_high, fewer_low) < enough:
                     break
                 high, low, seen = fewer_high, fewer_low, seen - 1

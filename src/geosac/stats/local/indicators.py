@@ -70,10 +70,8 @@ def gi_star(x: Floats, w: Matrix, self_weight: Floats | None = None) -> Floats:
     n, x = len(x), x - x.mean()
     if self_weight is None:
         self_weight = w.max(axis=1).toarray().ravel()
-    sums, squares = (
-        w.sum(axis=1) + self_weight,
-        with_data(w, w.data**2).sum(axis=1) + self_weight**2,
-    )
+    sums = w.sum(axis=1) + self_weight
+    squares = with_data(w, w.data**2).sum(axis=1) + self_weight**2
     spread = n * squares - sums**2
     spread[empty_rows(w) | (spread <= 1e-12 * n * squares)] = np.nan
     return (w @ x + self_weight * x) / np.sqrt(np.mean(x * x) * spread / (n - 1))

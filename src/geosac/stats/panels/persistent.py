@@ -5,7 +5,7 @@ are. This variant, derived in docs/methods.md, allows any correlation within a u
 measures whether it is needed.
 
 Pairs of units are the independent terms. With B = M(U − D)M, and f_i unit i's residuals with the
-lag_loadings rows at zero, enlarged for their leverage:
+lags rows at zero, enlarged for their leverage:
 
     c_ij = f_i'B f_j        z = (e'Ue − e'De − Σ c_ii) / √(2 Σ_{i≠j} c_ij²)
 
@@ -48,21 +48,20 @@ def moments(
     # Units by periods is held dense, unless each unit is seen in few of the periods.
     dense = len(blocks) == 1 or f.shape[0] * fit.effects.shape[1] <= 8 * len(e)
     loadings = _join([[f @ q for q in blocks]], dense)
-    lag_loadings = _join([[f @ lag for lag in lagged]], dense)
+    lags = _join([[f @ lag for lag in lagged]], dense)
     inner = _join([[q.T @ lag for lag in lagged] for q in blocks], len(blocks) == 1)
-    lag_loadings = lag_loadings - loadings @ inner / 2
+    lags = lags - loadings @ inner / 2
 
     # A unit's leverage is that of its block of QQ', in the direction of its residuals.
     sizes = np.bincount(units, e**2)
-    leverages = (loadings * loadings).sum(axis=1) / np.where(
-        sizes > 1e-24 * sizes.max(), sizes, np.inf
-    )
+    sizes[sizes <= 1e-24 * sizes.max()] = np.inf
+    leverages = (loadings * loadings).sum(axis=1) / sizes
     enlarge = sparse.diags_array(robust.studentised(np.ones(len(sizes)), leverages))
-    f, loadings, lag_loadings = enlarge @ f, enlarge @ loadings, enlarge @ lag_loadings
+    f, loadings, lags = enlarge @ f, enlarge @ loadings, enlarge @ lags
 
     direct = f @ u @ f.T
-    diagonal = direct.diagonal() - 2 * (loadings * lag_loadings).sum(axis=1)
-    squares = _squares(direct, loadings, lag_loadings) - diagonal @ diagonal
+    diagonal = direct.diagonal() - 2 * (loadings * lags).sum(axis=1)
+    squares = _squares(direct, loadings, lags) - diagonal @ diagonal
     return robust.MeanAndVariance(float(shift + diagonal.sum()), float(2 * squares))
 
 

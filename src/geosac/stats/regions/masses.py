@@ -37,9 +37,9 @@ class Masses:
     def z(self, values: Floats) -> Floats:
         windows, scale = self._windows
         scores = self.score.of(windows @ values, scale)
-        return (
-            scores if self.score.expected is None else np.sign(scores) * np.sqrt(2 * np.abs(scores))
-        )
+        if self.score.expected is None:
+            return scores
+        return np.sign(scores) * np.sqrt(2 * np.abs(scores))
 
     def _regions(self, z: Floats) -> Iterator[tuple[Ints, Ints, Ints, Floats]]:
         """For each level: the maps and units beyond it, the region of each, and the masses."""
@@ -57,12 +57,8 @@ class Masses:
             pairs, count = (number[i[joined]], number[j[joined]]), int(beyond.sum())
             graph = sparse.csr_array((np.ones(joined.sum()), pairs), shape=(count, count))
             labels = connected_components(graph, directed=False)[1]
-            yield (
-                maps[beyond],
-                units[beyond],
-                labels,
-                np.bincount(labels, size[beyond] - level).astype(float, copy=False),
-            )
+            masses = np.bincount(labels, size[beyond] - level).astype(float, copy=False)
+            yield maps[beyond], units[beyond], labels, masses
 
     def largest(self, values: Floats) -> Floats:
         """A row for each level, and a column for each map."""
@@ -83,11 +79,8 @@ class Masses:
         least = np.sort(np.min([matched(*each) for each in enumerate(maps)], axis=0))
         found, members = [], []
         for level, (_, units, labels, masses) in enumerate(self._regions(z)):
-            members.append(
-                np.split(
-                    units[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels))[:-1]
-                )
-            )
+            by_region = units[np.argsort(labels, kind="stable")]
+            members.append(np.split(by_region, np.cumsum(np.bincount(labels))[:-1]))
             ranks = matched(level, masses).tolist()
             found += [(rank, level, -masses[i], i) for i, rank in enumerate(ranks)]
         taken = np.zeros(len(values), dtype=bool)

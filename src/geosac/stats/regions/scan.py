@@ -93,18 +93,15 @@ def circles(points: Floats, score: Statistic, share: float) -> Circles:
     n, terms, tree = len(points), score.terms, kdtree.build(points)
     most = share * terms[:, 0].sum() * (1 + 1e-12)
     longest = max(int(np.searchsorted(np.cumsum(np.sort(terms[:, 0])), most, side="right")), 1)
-    levels = 1
-    while (
-        first := -(-longest // THINNING ** (levels - 1))
-    ) > 8 and n * first * levels > MOST_CIRCLES:
-        levels += 1
+    levels, first = 1, longest
+    while first > 8 and n * first * levels > MOST_CIRCLES:
+        levels, first = levels + 1, -(-first // THINNING)
     # The tree's order keeps near units together, so every so many of it are spread over the map.
     place, lengths, units, scales = np.arange(n), [], [], []
     for level in range(levels):
         sampled = place % THINNING**level == 0
-        centres = tree.indices[
-            sampled & ((place % THINNING ** (level + 1) > 0) | (level == levels - 1))
-        ]
+        largest_here = (place % THINNING ** (level + 1) > 0) | (level == levels - 1)
+        centres = tree.indices[sampled & largest_here]
         k = min(first * THINNING**level, longest)
         for part in np.array_split(centres, 1 + len(centres) * k * terms.shape[1] // _CELLS):
             near = tree.query(points[part], k, workers=threads())[1].reshape(len(part), k)
@@ -114,9 +111,8 @@ def circles(points: Floats, score: Statistic, share: float) -> Circles:
             units.append(near[kept].astype(np.int32))
             scales.append(score.scale(sums)[kept])
     starts = np.unique(np.cumsum(np.concatenate([[0], *lengths])))
-    return Circles(
-        starts, np.concatenate(units), np.concatenate(scales), first if levels > 1 else None
-    )
+    whole = first if levels > 1 else None
+    return Circles(starts, np.concatenate(units), np.concatenate(scales), whole)
 
 
 def facing(scores: Floats, alternative: str) -> Floats:
@@ -141,15 +137,10 @@ def largest_plainly(found: Circles, score: Statistic, values: Floats, alternativ
     """The twin of the compiled loop."""
     best = np.zeros(values.shape[1])
     for centre in range(len(found.starts) - 1):
-        best = np.maximum(
-            best, facing(_around(found, centre, score, values), alternative).max(axis=0)
-        )
+        around = slice(*found.starts[centre : centre + 2])
+        scores = score.of(np.cumsum(values[found.units[around]], axis=0), found.scale[around, None])
+        best = np.maximum(best, facing(scores, alternative).max(axis=0))
     return best
-
-
-def _around(found: Circles, centre: int, score: Statistic, values: Floats) -> Floats:
-    circle = slice(*found.starts[centre : centre + 2])
-    return score.of(np.cumsum(values[found.units[circle]], axis=0), found.scale[circle, None])
 
 
 def strongest(

@@ -133,10 +133,8 @@ class Search:
             self._try(list(product(range(14), range(7))), seen)
         else:  # a short range and a faint long one are different peaks
             far = len(_RHO) + int(np.log2(n / 250))
-            for start in (
-                _INDEPENDENT,
-                (far, round(np.log(30 * spread_at(rho_at(far))) / np.log(4))),
-            ):
+            faint = far, round(np.log(30 * spread_at(rho_at(far))) / np.log(4))
+            for start in (_INDEPENDENT, faint):
                 self._climb(start, seen)
         for step in (1, 0.5, 0.25):
             logs = np.array([each.weight for each in seen.values()])
@@ -214,10 +212,8 @@ class Search:
         log_det += 2 * (np.log(shape).sum() - log_a) + np.linalg.slogdet(products[:k, :k])[1]
         prior = 0.5 * np.log(min(1 - rho, 0.4))  # or the crowd of ρ near 1 would outvote the rest
         local = shape**2 + nugget * self.g
-        sizes, parts = (
-            ((left - rho * (self._transposed @ left)) / shape) ** 2 * local,
-            self.a**2 * local[:, None],
-        )
+        sizes = ((left - rho * (self._transposed @ left)) / shape) ** 2 * local
+        parts = self.a**2 * local[:, None]
         diagonal, shares = parts.sum(axis=0), parts * sizes[:, None] / sizes.mean()
         total = shares.sum(axis=0)
         self.tick()

@@ -120,11 +120,8 @@ def start(family: Family, y: Floats, prior: Floats, offset: Floats) -> Model:
 def refit(model: Model, basis: Floats, y: Floats) -> tuple[Floats, Floats]:
     """The linear predictor and the Pearson residuals for each column of y, by Fisher scoring from
     the model's own fit. ``basis`` spans the regressors. α stays as it is."""
-    eta, prior, k = (
-        np.repeat(model.eta[:, None], y.shape[1], axis=1),
-        model.prior[:, None],
-        basis.shape[1],
-    )
+    eta = np.repeat(model.eta[:, None], y.shape[1], axis=1)
+    prior, k = model.prior[:, None], basis.shape[1]
     moving = np.arange(y.shape[1] if k else 0)
     for _ in range(MOST_STEPS):
         if not moving.size:

@@ -136,9 +136,8 @@ class Likelihood:
             for step, value in [(0.0, 0.0), *reversed(self._seen.items())]:
                 if min(abs(step - other) for other in known) > 0.02:
                     known[step] = value
-        return self._coefficient_at(steps), CubicSpline(*zip(*sorted(known.items()), strict=True))(
-            steps
-        )
+        spline = CubicSpline(*zip(*sorted(known.items()), strict=True))
+        return self._coefficient_at(steps), spline(steps)
 
     def _deviance(self, e: Floats) -> Callable[[float], Floats]:
         n, k = self.q.shape
@@ -219,8 +218,7 @@ def _interpolate_peak(profile: Floats, node: Ints) -> tuple[Floats, Floats]:
     x = (node - centre).astype(float)
     for _ in range(6):  # Newton's method, which stays put where the curve is not concave
         curvature = polynomial.polyval(x, bend, tensor=False)
-        move = polynomial.polyval(x, slope, tensor=False) / np.where(
-            curvature < 0, curvature, -np.inf
-        )
+        concave = np.where(curvature < 0, curvature, -np.inf)
+        move = polynomial.polyval(x, slope, tensor=False) / concave
         x = np.clip(x - move, left, right)
     return centre + x, polynomial.polyval(x, curve, tensor=False)

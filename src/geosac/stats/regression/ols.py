@@ -104,7 +104,7 @@ def _fit(y: Floats, x: Floats, sets: list[Matrix]) -> Fit:
     norms = np.sqrt(column_dots(x, x))
     within = _demean(absorbed, x) / np.where(norms > 0, norms, 1)
     slopes, r, _ = linalg.qr(within, mode="economic", pivoting=True) if x.size else (x, x.T @ x, 0)
-    rank = int(np.sum(np.abs(np.diag(r)) > EPS * (400 + 4 * np.sqrt(n))))
+    rank = int(np.sum(np.abs(np.diag(r)) > _tolerance(n)))
     slopes = _demean(absorbed, slopes[:, :rank], passes=1)
 
     centred = _demean(absorbed, y)
@@ -138,12 +138,15 @@ def independent(x: Floats) -> Ints:
     basis, kept = np.empty((len(x), 0)), []
     for i, column in enumerate(_rescale(x)[0].T):
         left = project_out(basis, project_out(basis, column))
-        if (size := np.linalg.norm(left)) > EPS * (400 + 4 * np.sqrt(len(x))) * np.linalg.norm(
-            column
-        ):
+        if (size := np.linalg.norm(left)) > _tolerance(len(x)) * np.linalg.norm(column):
             basis = np.column_stack([basis, left / size])
             kept.append(i)
     return np.array(kept, dtype=np.intp)
+
+
+def _tolerance(n: int) -> float:
+    """The share of a column's norm that may be left of it by rounding error alone."""
+    return EPS * (400 + 4 * np.sqrt(n))
 
 
 def _rescale(values: Floats) -> tuple[Floats, Floats]:
@@ -165,10 +168,7 @@ def indicators(groups: Ints | None, n: int, roots: Floats | None) -> Matrix:
         return sparse.csr_array((n, 0))
     sizes = np.bincount(groups)
     codes = np.cumsum(sizes > 0)[groups] - 1
-    values = (
-        1 / np.sqrt(sizes[groups])
-        if roots is None
-        else roots / np.sqrt(np.bincount(groups, roots**2)[groups])
-    )
+    roots = np.ones(n) if roots is None else roots
+    values = roots / np.sqrt(np.bincount(groups, roots**2)[groups])
     entries = (values, codes, np.arange(n + 1))
     return sparse.csr_array(entries, shape=(n, np.count_nonzero(sizes)))

@@ -115,15 +115,6 @@ def ratios(cross: Floats, squares: Floats, e: Floats, observed: Floats | float) 
     return _with_ties(cross / np.where(squares > 0, squares, 1), squares, e, observed)
 
 
-def folded(u: Matrix) -> Matrix:
-    """One triangle of a symmetric U, which gives the same v'Uv from half the links."""
-    rows = row_of_each_link(u)
-    kept = np.flatnonzero(u.indices >= rows)
-    columns, starts = u.indices[kept], np.searchsorted(kept, u.indptr).astype(u.indptr.dtype)
-    weights = u.data[kept] * np.where(columns > rows[kept], 2, 1)
-    return sparse.csr_array((weights, columns, starts), u.shape)
-
-
 def by_nearness(w: Matrix) -> Ints:
     """An order in which linked units are close. One search is several times faster than reverse
     Cuthill–McKee and serves as well, if it reaches every unit."""

@@ -1,6 +1,9 @@
 """The permutation test of Moran's I for many variables at once.
 
 All columns share the permutations, so each gets the p-value that it would get alone.
+
+W is folded into one triangle, which gives the same v'Wv from half the links. The correlogram folds
+its weights too, but by other steps, since it has U at hand: forming U here would be slower.
 """
 
 from __future__ import annotations
@@ -9,11 +12,11 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from geosac.arrays import Floats, Matrix, cache_aligned
-from geosac.stats.autocorrelation.moran import symmetric_part
 from geosac.stats.regression.ols import column_dots, project_out
-from geosac.stats.resampling import compiling, permutation, shuffle
+from geosac.stats.resampling import compiling, shuffle
 
 _ORDERS = 1_000_000  # places in the permutations that one task holds
 _VISITS = 400_000_000  # values and links that one task visits
@@ -25,7 +28,7 @@ def tasks(
 ) -> list[Callable[[], Floats]]:
     """Jobs that give v'Wv and v'v, in an array of shape (columns, 2, permutations)."""
     (n, m), q = e.shape, q[:, np.ptp(q, axis=0) > 0]  # permuting keeps the mean at zero
-    upper = permutation.folded(symmetric_part(w))
+    upper = sparse.csr_array(sparse.triu(w) + sparse.triu(w.T, 1))
     size = max(1, min(_ORDERS // n, _VISITS // (m * (n + upper.nnz))))
     job = partial(_plain, e, upper, q)
     if compiled:
