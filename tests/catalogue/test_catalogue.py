@@ -18,6 +18,7 @@ import statsmodels.formula.api as smf
 from helpers import dense, said
 from hypothesis import HealthCheck, Phase, given, note, settings
 from hypothesis import strategies as st
+from matplotlib import pyplot
 from statsmodels.genmod import families
 
 from geosac.catalogue import CATALOGUE
@@ -107,7 +108,7 @@ def answers(frame, kind, layout, unit, cases):
     for name, chosen in cases:
         test, data = CATALOGUE[name], shared
         own = {"rng": 0, "n_resamples": 59, "progress": False, "n_jobs": 1, "bins": 3}
-        if name == "local_moran":
+        if test.compute.__kwdefaults__.get("n_resamples", 0) is None:  # it chooses enough itself
             own["n_resamples"] = None
         if name == "correlogram" and not chosen.get("kind"):
             data = shared.under(None)
@@ -157,6 +158,18 @@ def test_a_call_is_refused_clearly_or_finds_what_was_planted(kind, layout):
         e = np.asarray(fit.wresid if hasattr(fit, "wresid") else fit.resid_pearson)
         right = e @ dense(frame.sac.weights("knn:5")) @ e / (e @ e)
         assert results["moran",].statistic == pytest.approx(right, rel=1e-4)
+
+
+def test_every_result_can_be_drawn():
+    drawn = {
+        type(result): result
+        for result in original("plain", "one row").values()
+        if not isinstance(result, Exception)
+    }
+    assert len(drawn) > 12
+    for result in drawn.values():
+        assert result.plot().get_title()
+        pyplot.close("all")
 
 
 def figures(result):

@@ -230,7 +230,7 @@ def test_every_test_on_every_failing_premise(name, premise):
     """A test refuses such data, does without the premise, finds nothing, or gives a caution."""
     frame, options, free = broken(premise)
     test, own = CATALOGUE[name], {"rng": 0, "n_resamples": 199}
-    if name == "local_moran":
+    if test.compute.__kwdefaults__.get("n_resamples", 0) is None:  # it chooses enough itself
         own["n_resamples"] = None
     if name == "panel_moran":
         frame = frame.assign(u=range(len(frame)), t=0)
