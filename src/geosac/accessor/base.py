@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pandas as pd
 
 from geosac.filters import filters_kept
+from geosac.guesses import check_arguments, is_guessed, no_attribute
 from geosac.parallel import limited_to
 
 if TYPE_CHECKING:
@@ -86,9 +87,16 @@ def documented(method: F) -> F:
 
 def _considerate(method: Callable[..., object]) -> Callable[..., object]:
     """The method, keeping to its ``n_jobs`` and leaving the process's warning filters alone."""
+    _, *known = inspect.signature(method).parameters
 
     @wraps(method)
     def call(*args: object, **options: Any) -> object:
+        if "test_options" in known:  # the tests check the rest of these
+            check_arguments(
+                method.__name__, filter(is_guessed, options), [*known, "n_resamples", "rng"]
+            )
+        elif not method.__code__.co_flags & inspect.CO_VARKEYWORDS:
+            check_arguments(method.__name__, options, known)
         with filters_kept, limited_to(options.get("n_jobs")):
             return method(*args, **options)
 
@@ -96,6 +104,9 @@ def _considerate(method: Callable[..., object]) -> Callable[..., object]:
 
 
 class Methods:
+    if not TYPE_CHECKING:  # type checkers would otherwise accept any name
+        __getattr__ = no_attribute
+
     def __init_subclass__(cls) -> None:
         for name, method in list(vars(cls).items()):
             if not name.startswith("_"):

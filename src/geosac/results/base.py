@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from geosac.arguments import Colors, Legend
+from geosac.guesses import no_attribute
 from geosac.stats.algebra.quadform import SMALLEST
 
 if TYPE_CHECKING:
@@ -46,6 +47,9 @@ def to_map(geometry: GeoSeries | None) -> GeoSeries:
 
 
 class Drawn(ABC):
+    if not TYPE_CHECKING:  # type checkers would otherwise accept any name
+        __getattr__ = no_attribute
+
     def plot(
         self,
         ax: Axes | None = None,
