@@ -35,7 +35,7 @@ class SacAccessor(
 
 
 def sac(frame: pd.DataFrame) -> SacAccessor:
-    """``frame.sac``, in a form that editors and type checkers can follow.
+    """Return ``frame.sac`` in a form that editors and type checkers can follow.
 
     pandas attaches ``.sac`` only when the program runs, so an editor cannot complete it. It can
     complete the methods of ``geosac.sac(frame)``, their arguments and their results.
@@ -43,6 +43,12 @@ def sac(frame: pd.DataFrame) -> SacAccessor:
     Parameters
     ----------
     frame : GeoDataFrame or DataFrame
+        The data to test.
+
+    Returns
+    -------
+    SacAccessor
+        The same accessor as ``frame.sac``.
 
     Examples
     --------

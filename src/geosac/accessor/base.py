@@ -23,54 +23,64 @@ F = TypeVar("F", bound=Callable[..., object])
 
 _PARAMETERS = {
     "y": """y : str, Series, array or fitted model, default "resid"
-    A column; a formula such as ``"np.log(y) ~ x"``; a Series, aligned by label; an array, by
-    position; or a fitted model of statsmodels, spreg or mgwr.""",
+    What to test: a column's name; a formula such as ``"np.log(y) ~ x"``; a Series (aligned by
+    label); an array (aligned by position); or a model fitted with statsmodels, spreg or mgwr.
+    For a formula or a model, the residuals are tested.""",
     "w": """w : str, path, Graph, W or matrix, optional
-    ``"queen"``, ``"rook"``, ``"queen:2"``, ``"boundary"``, ``"delaunay"``, ``"knn:5"``,
-    ``"band:25000"`` or ``"inverse_distance:2"``; a weights file; a libpysal Graph or W, or a
-    DataFrame, joined by id; or a matrix, by position.
-    Default: queen for polygons, five nearest neighbours for points.""",
+    The spatial weights, which say which rows are neighbours. Give a name, such as ``"queen"``,
+    ``"rook"``, ``"queen:2"``, ``"boundary"``, ``"delaunay"``, ``"knn:5"``, ``"band:25000"`` or
+    ``"inverse_distance:2"``; a weights file; a libpysal Graph or W, or a DataFrame (matched to
+    rows by id); or a matrix (matched by position). The default is queen contiguity for
+    polygons, and five nearest neighbours for points.""",
     "x": """x : list of str, DataFrame or array, optional
-    Regressors, if `y` is not a formula or a model. Words and categories become dummies.
+    The regressors, if `y` is not a formula or a model. Text and categories become dummy
+    variables.
 intercept : bool, default True
     Whether the regression has a constant. Without one a plain variable is not centred.""",
     "counts": """family : {"poisson", "negative_binomial", "binomial"}, optional
-    Fit this model to counts, and use its Pearson residuals.
+    If `y` is a count, the model to fit to it. The model's Pearson residuals are used.
 exposure : str, Series, array or number, optional
-    What each row is out of: its population, expected count or trials; 1 says that all are alike.
-    With no `family`, `y` is a rate, fitted by least squares weighted by this.""",
+    Each row's population at risk, expected count or number of trials. Give 1 if all rows have
+    the same exposure. Without a `family`, `y` is taken to be a rate, and is fitted by least
+    squares weighted by the exposure.""",
     "unit": """unit : str, list of str or geosac.BY_INDEX, optional
     The column that names each row's place, if places have several rows. Their values are averaged,
     their counts and exposures summed, and their shapes merged.""",
     "fitted_w": """fitted_w : weights, optional
-    Those that a spatial model was fitted with. Default: `w`. They are checked against the fit.""",
+    The weights that a spatial model was fitted with, if they differ from `w`. They are checked
+    against the fitted model.""",
     "id": """id : str, geosac.BY_INDEX or geosac.BY_POSITION, optional
-    What the ids of `w` are: the values of a column, the index, or row numbers. Default: the field
-    that `w` names, or the index, unless the map shows otherwise.""",
+    What the ids in `w` refer to: the values of a column, the index, or row numbers. The default
+    is the field that `w` names, or else the index. The match is checked against the map.""",
     "transform": """transform : {"o", "b", "r", "br", "d", "v", "eigen"}, optional
-    As is, binary, row-standardised, binary and then row-standardised, summing to 1,
-    variance-stabilised, or divided by the largest eigenvalue. Default: "r" for weights built from
-    a name, "o" for weights handed in.""",
+    How to scale the weights: "o" leaves them as they are, "b" makes them binary, "r"
+    row-standardises them, "br" does "b" and then "r", "d" makes them sum to 1, "v" stabilises
+    their variance, and "eigen" divides them by the largest eigenvalue. The default is "r" for
+    weights given by name, and "o" for any others.""",
     "alternative": """alternative : {"two-sided", "greater", "less"}, default "two-sided"
-    "greater" is positive autocorrelation and "less" is negative.""",
+    The alternative hypothesis. "greater" is positive autocorrelation, "less" is negative
+    autocorrelation, and "two-sided" is either.""",
     "policies": """islands : {"keep", "drop", "raise"}, default "keep"
-    What to do with units that have no neighbour. Kept ones count in n, with a warning.
+    What to do with islands, which are rows with no neighbours. Islands that are kept count in
+    n, with a warning.
 nan_policy : {"raise", "omit"}, default "raise"
-    "omit" leaves out rows with missing values or geometry, and cuts the weights to match.""",
+    What to do with missing values. "omit" leaves out rows with a missing value or geometry, and
+    removes them from the weights.""",
     "rng": """rng : int or numpy.random.Generator, optional
-    The seed. Give one to get the same p-value again.""",
+    The random seed. Give one to get the same p-value every time.""",
     "n_jobs": """n_jobs : int, default -1
-    The number of joblib workers; -1 is all cores. The draws do not depend on it.""",
+    The number of parallel workers; -1 uses all cores. The result does not depend on it.""",
     "progress": """progress : bool, default True
     Whether a run of more than two seconds shows a progress bar.""",
     "ax": """ax : matplotlib.axes.Axes, optional
     Where to draw. Default: a new figure.
 title : str, optional
-    In place of the usual one; "" for none.
+    A title to replace the usual one. Give "" for no title.
 colors : str or list, optional
     "grey", for print; a matplotlib colormap; or a list of colours, which for a map has one for
     each class from low to high.
-legend : bool, "below" or "right", default True""",
+legend : bool, "below" or "right", default True
+    Whether to draw a legend, or where to put it.""",
 }
 _PARAMETERS["options"] = "\n".join(
     _PARAMETERS[name] for name in ("x", "counts", "id", "transform", "alternative", "policies")

@@ -47,16 +47,20 @@ class ClassicMethods(Methods):
         n_jobs: int | None = -1,
         progress: bool = True,
     ) -> GearyResult:
-        """Geary's C, which weighs the differences between neighbours.
+        """Test for spatial autocorrelation with Geary's C.
+
+        The null hypothesis is that there is no spatial autocorrelation. Geary's C measures the
+        squared differences between neighbours, so a C below its expected value means that
+        neighbours are alike.
 
         Parameters
         ----------
         $shared
         method : {"auto", "randomization", "normal", "permutation"}, default "auto"
-            The z-test is by "randomization" for a plain variable, and with regressors "normal",
-            with the regression's own moments.
+            How the p-value is computed. "auto" chooses the z-test under "randomization" for a plain
+            variable, and the z-test under "normal" errors for a regression's residuals.
         n_resamples : int, default 9999
-            The number of draws, for "permutation".
+            The number of permutations, if `method` is "permutation".
         $rng
         $n_jobs
         $progress
@@ -64,8 +68,8 @@ class ClassicMethods(Methods):
         Returns
         -------
         GearyResult
-            With ``statistic``, which is small for positive autocorrelation; ``expected``,
-            ``variance``, ``z``, which is then positive; ``pvalue`` and ``plot()``.
+            ``statistic`` is Geary's C. Positive autocorrelation gives a small C and a positive
+            ``z``. The result also has ``expected``, ``variance``, ``pvalue`` and ``plot()``.
 
         Examples
         --------
@@ -99,15 +103,18 @@ class ClassicMethods(Methods):
         n_jobs: int | None = -1,
         progress: bool = True,
     ) -> GeneralGResult:
-        """Getis and Ord's General G, which is ArcMap's High/Low Clustering.
+        """Test whether high or low values cluster with the Getis-Ord General G.
+
+        The null hypothesis is that the values are arranged at random on the map. ArcMap calls this
+        test High/Low Clustering.
 
         Parameters
         ----------
         $shared
         method : {"auto", "randomization", "permutation"}, default "auto"
-            "auto" is the z-test, by randomization.
+            How the p-value is computed. "auto" chooses the z-test under randomization.
         n_resamples : int, default 9999
-            The number of draws, for "permutation".
+            The number of permutations, if `method` is "permutation".
         $rng
         $n_jobs
         $progress
@@ -119,8 +126,8 @@ class ClassicMethods(Methods):
 
         Notes
         -----
-        It takes a plain variable that is not negative. Here weights built from a name are not
-        standardised, and "greater" means that the high values cluster.
+        `y` must be a plain variable with no negative values. For this test, weights given by name
+        are not row-standardised, and ``alternative="greater"`` means that high values cluster.
 
         Examples
         --------
@@ -149,12 +156,15 @@ class ClassicMethods(Methods):
         n_jobs: int | None = -1,
         progress: bool = True,
     ) -> JoinCountsResult:
-        """Join counts: whether neighbours share a category more often than by chance.
+        """Test categories for spatial autocorrelation with join counts.
+
+        A join is a pair of neighbours. The null hypothesis is that the categories are arranged at
+        random, so that neighbours share a category no more and no less often than by chance.
 
         Parameters
         ----------
         y : str, Series or array
-            Yes and no, words, categories or whole-number codes.
+            Each row's category, as true and false, text, a categorical or whole-number codes.
         $w
         $id
         $unit
@@ -163,9 +173,10 @@ class ClassicMethods(Methods):
         $alternative
         $policies
         method : {"auto", "randomization", "permutation"}, default "auto"
-            "auto" is the z-test, by randomization. For a rare category, permute.
+            How the p-value is computed. "auto" chooses the z-test under randomization. If a
+            category is rare, choose "permutation".
         n_resamples : int, default 9999
-            The number of draws, for "permutation".
+            The number of permutations, if `method` is "permutation".
         $rng
         $n_jobs
         $progress
@@ -173,9 +184,9 @@ class ClassicMethods(Methods):
         Returns
         -------
         JoinCountsResult
-            ``statistic`` and ``pvalue`` are those of all unlike joins. ``to_frame()`` has a row for
-            each pair of categories: ``first``, ``second``, ``count``, ``expected``, ``z`` and
-            ``pvalue``.
+            ``statistic`` is the number of joins between different categories, and ``pvalue`` tests
+            that number. ``to_frame()`` has a row for each pair of categories, with the columns
+            ``first``, ``second``, ``count``, ``expected``, ``z`` and ``pvalue``.
 
         Examples
         --------

@@ -51,31 +51,41 @@ class MoranMethods(Methods):
         ] = "auto",
         progress: bool = True,
     ) -> MoranResult:
-        """Moran's I test of a variable, or of the residuals of a regression.
+        """Test a variable or a regression's residuals for spatial autocorrelation with Moran's I.
+
+        The null hypothesis is that there is no spatial autocorrelation: neighbours are no more
+        alike, and no more different, than any other pair of areas. An I above its expected value
+        means that neighbours are alike.
 
         Parameters
         ----------
         $shared
         $fitted_w
         method : {"auto", "randomization", "normal", "exact", "robust", "population", "fitted"}
-            "randomization" is ArcMap's z-test, and the default for a plain variable. "normal" is
-            the z-test with the regression's own moments, and the default with regressors. "exact"
-            is the exact p-value under normal errors, at any size. "population" lets variances
-            follow each unit's size, and is the default with a family, an exposure, a model of
-            counts or unequal numbers of rows in a `unit`. "robust" allows any unequal variances,
-            but is blind to a small outbreak. "fitted" allows for a spatial, two-stage, mixed,
-            GLS or local model, and is the only method for those.
+            How the p-value is computed. "auto", the default, chooses a method that suits `y`.
+            "randomization" is ArcMap's z-test, and is chosen for a plain variable. "normal" is the
+            z-test for regression residuals with normal errors, and is chosen when there are
+            regressors. "exact" is the exact p-value under normal errors, for any number of areas.
+            "population" lets each area's variance depend on its population, and is chosen for
+            counts, for rates with an `exposure`, and when places have unequal numbers of rows.
+            "robust" allows any unequal variances (heteroskedasticity), but can miss a small
+            outbreak. "fitted" is the only method for a spatial, two-stage, mixed, GLS or local
+            model.
         $progress
 
         Returns
         -------
         MoranResult
-            With ``statistic``, ``pvalue``, ``expected``, ``variance``, ``z`` and ``plot()``.
+            ``statistic`` is Moran's I. The result also has ``pvalue``, ``expected``, ``variance``,
+            ``z`` and ``plot()``.
 
         Notes
         -----
-        I = (n/S0) e'We / e'e, where S0 is the sum of the weights. A column of stored residuals is
-        tested as a plain variable; give the formula or `x` to allow for the regression.
+        ``I = (n / S0) e'We / e'e``, where e holds the residuals, W is the weights matrix and S0 is
+        the sum of the weights.
+
+        A column of stored residuals is tested as a plain variable. Give the formula or `x` instead,
+        so that the test can allow for the regression.
 
         Examples
         --------
@@ -119,19 +129,27 @@ class MoranMethods(Methods):
         n_jobs: int | None = -1,
         progress: bool = True,
     ) -> PermResult:
-        """Smith's permutation test: Moran, corr and rho against the same draws.
+        """Test for spatial autocorrelation by permutation, with Moran's I and two other statistics.
+
+        The null hypothesis is that there is no spatial autocorrelation, so that every arrangement
+        of the values on the map is equally likely.
+
+        This is Smith's permutation test. Beside Moran's I it gives ``corr``, the correlation
+        between the values and their spatial lag, and ``rho``, the slope of the values on their
+        spatial lag. All three use the same permutations.
 
         Parameters
         ----------
         $shared
         n_resamples : int, default 9999
-            The number of draws.
+            The number of permutations or simulations.
         resample : {"auto", "permutation", "normal", "sign", "population", "model"}, default "auto"
-            A draw shuffles the residuals; is made of normal errors; gives the residuals random
-            signs, which allows any unequal variances; shuffles residuals whose variances by
-            population have been divided out; or takes new counts from the fitted model and fits it
-            again. "auto" is "population" where `moran` takes that, or "model" if the mean count is
-            below 1, and otherwise "permutation".
+            How maps with no autocorrelation are made. "permutation" shuffles the residuals.
+            "normal" simulates normal errors. "sign" gives the residuals random signs, which allows
+            any unequal variances (heteroskedasticity). "population" shuffles the residuals after
+            allowing for each area's population. "model" simulates new counts from the fitted model,
+            and fits the model again. "auto" chooses "population" when `moran` would, "model" if the
+            mean count is below 1, and otherwise "permutation".
         $rng
         $n_jobs
         $progress
@@ -139,14 +157,15 @@ class MoranMethods(Methods):
         Returns
         -------
         PermResult
-            ``statistic`` and ``pvalue`` are Moran's, and ``to_frame()`` has all three. It has also
-            ``null_distribution``, ``plot()`` and ``plot_densities()``.
+            ``statistic`` and ``pvalue`` are those of Moran's I, and ``to_frame()`` has all three
+            statistics. The result also has ``null_distribution``, ``plot()`` and
+            ``plot_densities()``.
 
         Notes
         -----
-        With regressors, each draw is regressed on them again. A one-sided p-value is
-        (1 + draws as extreme as the observed value) / (1 + draws); a two-sided one is twice the
-        smaller of the two.
+        If there are regressors, each permutation is regressed on them again. A one-sided p-value is
+        ``(1 + m) / (1 + n_resamples)``, where m permutations gave a statistic at least as extreme
+        as the observed one. A two-sided p-value is twice the smaller one-sided p-value.
 
         Examples
         --------
@@ -181,26 +200,30 @@ class MoranMethods(Methods):
         nan_policy: NanPolicy = "raise",
         method: Literal["auto", "normal", "robust", "population", "persistent"] = "auto",
     ) -> PanelResult:
-        """Ou, Zhao and Wang's Moran test for a panel in long form, balanced or not.
+        """Test panel data for spatial autocorrelation with Ou, Zhao and Wang's Moran test.
+
+        The null hypothesis is that there is no spatial autocorrelation in any period. The frame has
+        one row for each place and period (long form), and the panel need not be balanced.
 
         Parameters
         ----------
         y : str, Series, array or fitted model
             As in `moran`.
         w : weights, mapping or function, optional
-            One specification as in `moran` for all periods; a mapping from each period to one; or
-            a function that makes one from a period's rows, which come indexed by unit. Named
-            weights are built on the units present in each period. A Graph's ids are units.
-            `transform` applies to each period's weights apart.
+            One set of weights for all periods, as in `moran`; a mapping from each period to its
+            weights; or a function that makes weights from a period's rows, which are indexed by
+            `unit`. Weights given by name are built on the places present in each period. A Graph's
+            ids are the values of `unit`. `transform` applies to each period separately.
         unit, time : str
-            The columns, or index levels, that say which unit and period a row is.
+            The columns, or index levels, that give each row's place and period.
         effects : {None, "unit", "time", "both"}
-            The fixed effects. None pools the rows.
+            Which fixed effects to include. The default, None, pools the rows.
         $options
         method : {"auto", "normal", "robust", "population", "persistent"}, default "auto"
-            The first three are as in `moran`, and take the periods to be independent.
-            "persistent" allows unequal variances and any dependence of a unit's errors over time,
-            as in incomes or prices. I is the same, and ``by_period`` is as for "robust".
+            "normal", "robust" and "population" are as in `moran`, and assume that the periods are
+            independent. "persistent" allows unequal variances, and errors that are correlated over
+            time, as in incomes or prices. It gives the same I, and the same ``by_period`` as
+            "robust".
 
         Returns
         -------

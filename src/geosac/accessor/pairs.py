@@ -36,7 +36,9 @@ class PairMethods(Methods):
         transform: Transform | None = None,
         nan_policy: NanPolicy = "raise",
     ) -> pd.Series:
-        """The spatial lag: with row-standardised weights, the mean of each row's neighbours.
+        """Compute the spatial lag of a variable.
+
+        With row-standardised weights, a row's spatial lag is the mean of its neighbours' values.
 
         Parameters
         ----------
@@ -48,13 +50,13 @@ class PairMethods(Methods):
         $id
         $transform
         nan_policy : {"raise", "omit"}, default "raise"
-            "omit" takes each lag over the neighbours that have a value. A row that has no value
-            gets no lag.
+            What to do with missing values. "omit" computes each lag from the neighbours that have a
+            value, and gives no lag to a row that has no value itself.
 
         Returns
         -------
         pandas.Series
-            Named ``lag``, on the frame's index. It is missing for islands.
+            Named ``lag``, on the frame's index. The lag is missing for a row with no neighbours.
 
         Examples
         --------
@@ -86,15 +88,16 @@ class PairMethods(Methods):
         n_resamples: int = 9999,
         rng: Seed = None,
     ) -> BivariateResult:
-        """Do two maps go together? Bivariate Moran's I, or Lee's L.
+        """Test whether two maps are related, with bivariate Moran's I or Lee's L.
 
-        The null hypothesis is that the maps are unrelated, although each may be autocorrelated.
-        The test is limited to 10,000 units.
+        The null hypothesis is that the two variables are unrelated, although each may be spatially
+        autocorrelated. The test is limited to 10,000 areas or points.
 
         Parameters
         ----------
         a, b : str, Series or array
-            Plain variables, as in `lag`. A row that lacks either is missing in both.
+            The two variables, each given as in `lag`. A row that lacks either value counts as
+            missing.
         $w
         $unit
         $id

@@ -54,21 +54,28 @@ class PlaceMethods(Methods):
         n_jobs: int | None = -1,
         progress: bool = True,
     ) -> RegionsResult:
-        """Whole regions that are higher or lower than expected: for counts, Kulldorff's scan.
+        """Find regions that are higher or lower than expected, with a spatial scan statistic.
 
-        Here ``alternative="greater"`` seeks high regions alone, and "less" low ones.
+        For counts and circular regions this is Kulldorff's spatial scan statistic, as in SaTScan.
+        The null hypothesis is that no region differs from what is expected. The p-values allow for
+        the number of regions that were searched.
+
+        ``alternative="greater"`` looks only for high regions, and ``"less"`` only for low ones.
 
         Parameters
         ----------
         $shared
         shape : {"circle", "connected"}, default "circle"
-            Each unit with its nearest others, which needs no `w`; or sets of any shape that are
-            connected through `w`. A table with no geometry gets the second.
+            A "circle" is an area together with the areas nearest to it, and needs no weights. A
+            "connected" region is a group of neighbours in `w`, of any shape. A table with no
+            geometry always gets connected regions.
         max_share : float, default 0.25
-            The largest circle: a share of the expected cases for counts, and else of the units.
+            The size of the largest circle: a share of the expected cases for counts, and otherwise
+            a share of the areas.
         n_resamples : int, default 999
+            The number of simulations.
         alpha : float, default 0.05
-            The chance of any false region.
+            The significance level, which is the chance of reporting any false region.
         $rng
         $n_jobs
         $progress
@@ -118,19 +125,26 @@ class PlaceMethods(Methods):
         n_jobs: int | None = -1,
         progress: bool = True,
     ) -> LocalResult:
-        """Local Moran: the units that lie in clusters, and those unlike their neighbours.
+        """Find clusters and spatial outliers with local Moran (LISA).
+
+        Each area gets its own test. The null hypothesis is that the area's value is unrelated to
+        its neighbours' values. A significant area is in a cluster (High-High or Low-Low), or is a
+        spatial outlier (High-Low or Low-High).
 
         Parameters
         ----------
         $shared
         method : {"permutation", "exact"}, default "permutation"
-            Conditional permutation, or the exact p-value under normal errors. With heavy tails or
-            skewed errors the exact one finds many false clusters.
+            How the p-values are computed: by conditional permutation, or exactly under normal
+            errors. If the errors are skewed or have heavy tails, "exact" finds many false clusters.
         adjust : {"fdr", "bonferroni", None}, default "fdr"
-            How to allow for the number of tests. "fdr" controls the false discovery rate.
+            How to correct the p-values for multiple testing. "fdr" controls the false discovery
+            rate.
         alpha : float, default 0.05
+            The significance level, which is compared with the corrected p-values.
         n_resamples : int, optional
-            Default: enough for a unit to be found alone: about 80 times n, and at least 9,999.
+            The number of permutations. The default is about 80 times the number of areas, and at
+            least 9,999, so that a single area can still be significant after the correction.
         $rng
         $n_jobs
         $progress
@@ -143,8 +157,9 @@ class PlaceMethods(Methods):
 
         Notes
         -----
-        I_i = n e_i (We)_i / e'e, as in spdep. The p-values assume no autocorrelation anywhere, so
-        where there is a pattern they show where it is strongest.
+        ``I_i = n e_i (We)_i / e'e``, as in spdep. The p-values assume that there is no
+        autocorrelation anywhere on the map. If the whole map is autocorrelated, they show where the
+        pattern is strongest.
 
         Examples
         --------
@@ -176,16 +191,21 @@ class PlaceMethods(Methods):
         adjust: Adjust | None = "fdr",
         self_weight: Values | None = None,
     ) -> HotSpotResult:
-        """Getis and Ord's Gi*, which is ArcMap's Hot Spot Analysis.
+        """Find hot and cold spots with Getis-Ord Gi*.
+
+        Each area gets its own test. The null hypothesis is that the values of the area and its
+        neighbours are no higher and no lower than on the map as a whole. ArcMap calls this Hot Spot
+        Analysis.
 
         Parameters
         ----------
         $shared
         adjust : {"fdr", "bonferroni", None}, default "fdr"
-            None gives ArcMap's classes without its FDR correction.
+            How to correct the p-values for multiple testing. None gives the classes that ArcMap
+            gives without its false discovery rate (FDR) correction.
         self_weight : float or str, optional
-            A unit's weight in its own neighbourhood: a number, or a column. 1 is ArcGIS's.
-            Default: that of its strongest link.
+            The weight of each area in its own neighbourhood, as a number or a column. ArcGIS uses
+            1. The default is the largest weight that the area gives to a neighbour.
 
         Returns
         -------
@@ -195,8 +215,8 @@ class PlaceMethods(Methods):
 
         Notes
         -----
-        Here weights built from a name are not standardised: they are binary, or keep their grades.
-        "greater" tests for hot spots alone, and "less" for cold.
+        For this test, weights given by name are not row-standardised. ``alternative="greater"``
+        looks only for hot spots, and ``"less"`` only for cold spots.
 
         Examples
         --------
@@ -232,20 +252,25 @@ class PlaceMethods(Methods):
         n_jobs: int | None = -1,
         progress: bool = True,
     ) -> CorrelogramResult:
-        """Moran's I ring by ring: how far the pattern reaches.
+        """Find how far spatial autocorrelation reaches, with a Moran correlogram.
+
+        Pairs of areas are sorted into distance bands (rings), and Moran's I is computed for each
+        band. The null hypothesis is that there is no spatial autocorrelation at any distance.
 
         Parameters
         ----------
         $y
         bins : int or list of float, default 10
-            The number of rings, or their edges: in the CRS's units, in metres if it is geographic,
-            or in steps. A number of rings by distance shares the nearer half of all pairs about
-            equally; on a large map, the nearest ten million links.
+            The number of bands, or their edges. Edges are in the CRS's units, in metres if the CRS
+            is geographic, or in steps for ``kind="order"``. Given a number, the distance bands
+            divide the nearer half of all pairs about equally, or on a large map the nearest ten
+            million links.
         kind : {"distance", "order"}, default "distance"
-            Rings by the distance between centroids, or by the fewest steps through `w`.
+            Whether to measure the distance between centroids, or the fewest steps from neighbour to
+            neighbour in `w`.
         w : weights, optional
-            For "order", as in `moran`. Rings by distance take only weights that were built with
-            ``within`` or ``z``, and measure distance as those do.
+            The weights for ``kind="order"``, as in `moran`. Distance bands accept only weights that
+            were built with ``within`` or ``z``, and then measure distance in the same way.
         $x
         $counts
         $unit
@@ -254,8 +279,9 @@ class PlaceMethods(Methods):
         $alternative
         $policies
         n_resamples : int, default 999
+            The number of permutations or simulations.
         resample : str, default "auto"
-            As in `perm`. The same draws serve all rings.
+            As in `perm`. All bands use the same permutations.
         $rng
         $n_jobs
         $progress
@@ -263,9 +289,10 @@ class PlaceMethods(Methods):
         Returns
         -------
         CorrelogramResult
-            ``pvalue`` is one test of the whole curve, and ``reach`` is how far, in ``units``, the
-            positive rings go. ``to_frame()`` has ``lower``, ``upper``, ``links``, ``statistic``,
-            ``expected``, ``z``, ``pvalue`` and ``adjusted``.
+            ``pvalue`` tests the whole curve at once. ``reach`` is the distance, in ``units``, to
+            which positive autocorrelation extends. ``to_frame()`` has a row for each band, with
+            ``lower``, ``upper``, ``links``, ``statistic``, ``expected``, ``z``, ``pvalue`` and
+            ``adjusted``.
 
         Examples
         --------

@@ -43,7 +43,10 @@ class RegressionMethods(Methods):
         unit: Unit | None = None,
         nan_policy: NanPolicy = "raise",
     ) -> pd.Series:
-        """The residuals of `y`: least-squares, weighted, or for counts Pearson's.
+        """Fit a regression and return its residuals.
+
+        These are least-squares residuals, weighted residuals for a rate with an `exposure`, or
+        Pearson residuals for counts.
 
         Parameters
         ----------
@@ -53,7 +56,8 @@ class RegressionMethods(Methods):
         $counts
         $unit
         nan_policy : {"raise", "omit"}, default "raise"
-            "omit" fits the complete rows and gives NaN for the rest.
+            What to do with missing values. "omit" fits the complete rows, and gives NaN for the
+            rest.
 
         Returns
         -------
@@ -87,13 +91,18 @@ class RegressionMethods(Methods):
         nan_policy: NanPolicy = "raise",
         drop: float = 1 / 3,
     ) -> GQResult:
-        """Mur's GQ_sp test, which is exactly F under normal errors. For up to 10,000 units.
+        """Test for spatial autocorrelation with Mur's spatial Goldfeld-Quandt test, GQ_sp.
+
+        The null hypothesis is that the errors are independent and normal, with equal variances. The
+        statistic then has an exact F distribution. It compares how much the residuals vary along
+        the roughest and the smoothest map patterns (eigenvectors) of the weights. The test is
+        limited to 10,000 areas or points.
 
         Parameters
         ----------
         $shared
         drop : float, default 1/3
-            The share of the components, in the middle of the spectrum, to leave out.
+            The share of the map patterns, midway between rough and smooth, to leave out.
 
         Returns
         -------
@@ -103,8 +112,9 @@ class RegressionMethods(Methods):
 
         Notes
         -----
-        Here weights built from a name are not standardised by default: queen, rook, k-NN and band
-        weights are binary, as in Mur's paper, and the others keep their values.
+        For this test, weights given by name are not row-standardised by default. Queen, rook,
+        nearest-neighbour and distance-band weights are binary, as in Mur's paper, and the others
+        keep their values.
 
         Examples
         --------
@@ -140,19 +150,26 @@ class RegressionMethods(Methods):
         rng: Seed = None,
         progress: bool = True,
     ) -> LRResult:
-        """The likelihood-ratio test against autoregressive or moving-average errors.
+        """Test for spatially autocorrelated errors with a likelihood-ratio test.
+
+        The null hypothesis is that the errors are independent, so that the spatial coefficient is
+        zero. The alternative is that they follow a spatial autoregressive (SAR) or moving-average
+        (SMA) model.
 
         Parameters
         ----------
         $shared
         model : {"sar", "sma"}, default "sar"
-            Errors with (I − ρW)u = ε, or with u = (I + θW)ε.
+            The model of the errors u: ``(I - rho W) u = e`` for SAR, or ``u = (I + theta W) e`` for
+            SMA.
         method : {"chi2", "simulated"}, default "chi2"
-            The χ² approximation rejects too often in small samples. Simulation has exact size.
+            How the p-value is computed. The chi-squared approximation gives too many false
+            positives in small samples. Simulation gives the right false-positive rate.
         bounds : (float, float), optional
-            Where to seek the coefficient. Default: wherever the model is invertible.
+            The range in which to search for the spatial coefficient. The default is the whole range
+            in which the model is invertible.
         n_resamples : int, default 999
-            The number of draws, if simulated.
+            The number of simulations, if `method` is "simulated".
         $rng
         $progress
 
@@ -190,7 +207,10 @@ class RegressionMethods(Methods):
         nan_policy: NanPolicy = "raise",
         lag_intercept: bool | None = None,
     ) -> NNResult:
-        """Smith's heuristic: regress residuals on those of their nearest neighbours.
+        """Regress residuals on their nearest neighbours' residuals, as Smith suggests.
+
+        The null hypothesis is that the slope is zero, as it would be with no spatial
+        autocorrelation. This is an informal check: use `moran` or `perm` for a p-value to report.
 
         Parameters
         ----------
@@ -210,7 +230,8 @@ class RegressionMethods(Methods):
 
         Notes
         -----
-        Each residual stands on both sides of the regression, so the t-test rejects too often.
+        Each residual appears on both sides of the regression, so the t-test gives too many false
+        positives.
 
         Examples
         --------
@@ -239,7 +260,11 @@ class RegressionMethods(Methods):
         islands: Islands = "keep",
         nan_policy: NanPolicy = "raise",
     ) -> ScoresResult:
-        """Rao's score (Lagrange multiplier) tests: which spatial model to fit next.
+        """Choose a spatial model with the Lagrange multiplier (Rao's score) tests.
+
+        The null hypothesis of each test is that the ordinary regression needs no spatial term of
+        one kind: autocorrelated errors, a spatial lag of the outcome, or spatial lags of the
+        regressors. A robust test allows for another kind being present.
 
         Parameters
         ----------
@@ -254,8 +279,9 @@ class RegressionMethods(Methods):
 
         Notes
         -----
-        They hold for unweighted least squares, and need the formula or the model: stored residuals
-        have lost the fitted values. `alternative` applies to the first four rows.
+        The tests are valid for unweighted least squares. Give the formula or the fitted model,
+        because the tests need the fitted values as well as the residuals. `alternative` applies to
+        the first four rows.
 
         Examples
         --------
@@ -285,7 +311,11 @@ class RegressionMethods(Methods):
         level: float = 0.95,
         progress: bool = True,
     ) -> CoefficientsResult:
-        """A regression's coefficients, with intervals that allow for a spatial pattern.
+        """Give a regression's coefficients standard errors that allow for spatial autocorrelation.
+
+        Ordinary standard errors are often too small when the residuals are autocorrelated. This
+        gives both kinds, with confidence intervals and p-values. The null hypothesis for each term
+        is that its coefficient is zero.
 
         Parameters
         ----------
@@ -299,14 +329,16 @@ class RegressionMethods(Methods):
         $transform
         $policies
         level : float, default 0.95
+            The confidence level of the intervals.
         $progress
 
         Returns
         -------
         CoefficientsResult
-            ``to_frame()`` has a row for each term: ``estimate``, ``stderr_ordinary``,
+            ``to_frame()`` has a row for each term, with ``estimate``, ``stderr_ordinary``,
             ``pvalue_ordinary``, ``stderr``, ``lower``, ``upper`` and ``pvalue``. The estimates are
-            your own, unchanged, and with `unit` those of the rows. ``plot()`` shows both intervals.
+            those of your regression, unchanged. Even with `unit`, they come from the original rows.
+            ``plot()`` shows both confidence intervals.
 
         Notes
         -----
@@ -336,10 +368,11 @@ class RegressionMethods(Methods):
         islands: Islands = "keep",
         nan_policy: NanPolicy = "raise",
     ) -> dict[str, Any]:
-        """The arguments of a spreg model, with the data and the weights in one order.
+        """Prepare the arguments of a spreg model, with the data and the weights in the same order.
 
-        spreg goes by position, so it fits the wrong model, without a word, to a frame that was
-        sorted or filtered after its weights were made.
+        spreg matches weights to rows by position. If the frame was sorted or filtered after the
+        weights were made, spreg fits the wrong model and gives no warning. This method matches them
+        by id first.
 
         Parameters
         ----------

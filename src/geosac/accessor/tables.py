@@ -49,39 +49,46 @@ class TableMethods(Methods):
         nan_policy: NanPolicy = "raise",
         **test_options: Any,
     ) -> pd.DataFrame:
-        """Run tests over several variables, weights, powers or groups, into one tidy table.
+        """Run tests on several variables, weights or groups, and collect them in one table.
+
+        Use this to see whether a finding depends on the choice of weights or of test, or to screen
+        many columns. Each test keeps its own null hypothesis.
 
         Parameters
         ----------
         y : variable, list of variables or DataFrame, default "resid"
-            Each as in `moran`. A DataFrame, aligned by label, or a 2-D array, by position, has one
-            in each column. Columns of numbers are tested together, which is much faster.
+            Each variable is given as in `moran`. A DataFrame (aligned by label) or a 2-D array
+            (aligned by position) has one variable in each column. Numeric columns are tested
+            together, which is much faster than one at a time.
         w : weights, or a list or dict of weights, optional
-            Each as in `moran`; a dict's keys name them. Default: three that differ substantially.
+            Each set of weights is given as in `moran`, and a dict's keys name them. The default is
+            three sets that differ substantially.
         tests : str or list of str, default ("moran",)
-            Of "moran", "moran_exact", "moran_robust", "perm", "perm_sign", "perm_model", "gq_sp",
-            "lr_sar", "lr_sma", "nn_regression", "geary", "general_g", "join_counts", "lm_tests",
-            "lm_error" and "lm_lag".
+            Any of "moran", "moran_exact", "moran_robust", "perm", "perm_sign", "perm_model",
+            "gq_sp", "lr_sar", "lr_sma", "nn_regression", "geary", "general_g", "join_counts",
+            "lm_tests", "lm_error" and "lm_lag".
         by : str or list of str, optional
-            Test each group apart. Named weights are built within it; others are cut to it.
+            The columns that define groups to test separately. Weights given by name are built
+            within each group, and other weights are cut down to the group.
         power : float or list of float, optional
-            Jones and Foster's sweep: raise the weights to each power before transforming them.
+            Raise the weights to each of these powers before transforming them, as Jones and Foster
+            propose.
         adjust : {None, "holm", "fdr", "bonferroni"}
-            Adds the column ``adjusted``: the p-values, allowing for all the tests in the table.
+            Add the column ``adjusted``, with p-values corrected for all the tests in the table.
         $options
         $unit
         $fitted_w
         **test_options
-            Such as ``n_resamples`` or ``rng``. Each goes to the tests that take it. With a whole
-            number as ``rng``, or none, all columns share one set of permutations; a Generator
-            gives each its own, which is slower.
+            Options such as ``n_resamples`` or ``rng``, each passed to the tests that take it. All
+            columns share one set of permutations, unless ``rng`` is a Generator, which gives each
+            column its own and is slower.
 
         Returns
         -------
         pandas.DataFrame
             A row for each combination, with ``variable``, ``weights``, ``test``, ``statistic``,
-            ``pvalue`` and each test's own figures. One that cannot be tested has its reason under
-            ``problem``; if none can, that is an error.
+            ``pvalue`` and each test's own figures. If a combination cannot be tested, the column
+            ``problem`` says why. If none can be tested, an error is raised.
 
         Examples
         --------

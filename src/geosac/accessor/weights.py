@@ -32,16 +32,18 @@ class WeightsMethods(Methods):
         z: bool = False,
         transform: Transform = "r",
     ) -> Graph:
-        """Build spatial weights.
+        """Build spatial weights, which say which rows are neighbours.
 
-        Distance is between centroids. If the CRS is geographic it is great-circle, in metres.
+        Distances are measured between centroids. If the CRS is geographic (longitude and latitude),
+        they are great-circle distances in metres.
 
         Parameters
         ----------
         kind : str, default "queen"
-            "queen", "rook", "boundary" (the share of a unit's outline), "delaunay", "knn", "band"
-            or "inverse_distance"; or with its main option, as "knn:5", "band:25000",
-            "inverse_distance:2" or "queen:2" (all neighbours up to the second order).
+            "queen", "rook", "boundary" (weighted by shared border length), "delaunay", "knn"
+            (nearest neighbours), "band" (distance band) or "inverse_distance". The main option may
+            follow a colon, as in "knn:5", "band:25000", "inverse_distance:2" or "queen:2" (all
+            neighbours up to the second order).
         k : int, optional
             The number of nearest neighbours: 5 by default for "knn", and a cut-off for
             "inverse_distance".
@@ -54,12 +56,15 @@ class WeightsMethods(Methods):
             The widest gap between shapes that count as touching, in the CRS's units. Default: 1 cm,
             or without a CRS a billionth of the extent. 0 is exact.
         ties : {"break", "all"}, default "break"
-            Among equally near candidates, keep exactly k, or keep all. The k are chosen by their
-            coordinates, and among rows at one location in a fixed, scrambled order.
+            What to do when several candidates are equally near: keep exactly k of them, or keep
+            them all. Ties are broken by coordinates, and among rows at one location in a fixed,
+            scrambled order.
         symmetric : bool, default False
-            Whether to add the reverse of every link. Of two weights for a pair, the larger stays.
+            Whether to add the reverse of every link. If a pair has two different weights, the
+            larger is kept.
         attach_islands : bool, default False
-            Whether to link each island, both ways, to the unit whose centroid is nearest.
+            Whether to link each island (an area with no neighbours), in both directions, to the
+            area whose centroid is nearest.
         on : str or list of str, optional
             Columns in which to measure Euclidean distance, in place of the map. They are not
             rescaled.
@@ -74,8 +79,8 @@ class WeightsMethods(Methods):
         Returns
         -------
         libpysal.graph.Graph
-            On the frame's index. It remembers where each unit lies, so it still joins rightly
-            after the frame has been sorted and renumbered.
+            The weights, on the frame's index. They remember where each area lies, so they still
+            match the right rows after the frame has been sorted and renumbered.
 
         Examples
         --------
@@ -108,6 +113,7 @@ class WeightsMethods(Methods):
         Returns
         -------
         pandas.Series
+            The summary, with a label for each figure.
 
         Examples
         --------
@@ -137,19 +143,20 @@ class WeightsMethods(Methods):
         within: str | None = None,
         z: bool = False,
     ) -> Graph:
-        """Read a weights file and join it to this frame.
+        """Read a weights file and match it to this frame's rows.
 
         Parameters
         ----------
         path : str or path
-            In any format of `geosac.read_weights`.
+            The file, in any format that `geosac.read_weights` reads.
         $id
         format : str, optional
-            The format, if the file's ending is not it.
+            The file's format, if its ending does not show it.
         layout, weight_column, nan_policy, encoding, separator, decimal, sheet, symmetric
             As in `geosac.read_weights`.
         within, z
-            Those that the weights were built with, as in `weights`. A file does not record them.
+            The options that the weights were built with, as in `weights`. A file does not record
+            them.
 
         Returns
         -------
@@ -190,15 +197,15 @@ class WeightsMethods(Methods):
         w : str, path, Graph, W or matrix
             As in `moran`.
         path : str or path
-            In any format of `geosac.read_weights`.
+            The file to write, in any format that `geosac.read_weights` reads.
         id : str, optional
             The column whose values and name go in the file; ArcMap needs an integer one. Default:
             the index if the format can hold it, or else row numbers from 1, with a warning.
         joined_on : str, geosac.BY_INDEX or geosac.BY_POSITION, optional
-            What the ids of `w` itself are, as ``id`` says for a test.
+            What the ids of `w` itself refer to, like the argument ``id`` of `moran`.
         $transform
         format : str, optional
-            The format, if the file's ending is not it.
+            The file's format, if its ending does not show it.
         layout : {"matrix", "links"}, optional
             As in `geosac.write_weights`.
 
