@@ -22,7 +22,9 @@ def residual_map(data: Inputs, ax: Axes | None) -> Axes:
 
     geometry = geometry_of(data.units.frame, "A map needs")
     residuals, subject, spread = data.residuals()
-    return maps.residual_map(geometry, residuals.to_numpy(), spread, _title(subject), ax)
+    return maps.residual_map(
+        geometry, residuals.to_numpy(), spread, _title(subject), ax, subject=subject
+    )
 
 
 def residual_web_map(data: Inputs, options: dict[str, Any]) -> folium.Map:
@@ -35,8 +37,9 @@ def residual_web_map(data: Inputs, options: dict[str, Any]) -> folium.Map:
     # The counts of a place with no complete row sum to 0, which is not its value.
     values = design.y if design.repeats is None else np.where(design.repeats, design.y, np.nan)
     return web.residual_map(
-        geometry, names, values, residuals.to_numpy(), spread, _title(subject), options=options
-    )
+        geometry, names, values, residuals.to_numpy(), spread, _title(subject),
+        options=options, subject=subject, frame=places,
+    )  # fmt: skip
 
 
 def _title(subject: str) -> str:
@@ -64,6 +67,6 @@ def moran_scatter(data: Inputs, ax: Axes | None) -> Axes:
     note = f"slope = {style.signed(line.slope)}, Moran's I = {style.signed(i)}"
     if centred and not np.isclose(s.moments.factor, 1):
         note += "\n(I is the slope × n / sum of weights)"
-    names = "Value, in standard deviations", "Neighbours' weighted values"
+    names = "Value, in standard deviations", "Spatial lag (neighbours' values)"
     title = f"Moran scatterplot\n{s.subject}\n{s.weights}"
     return curves.scatter(z, lag, (line.intercept, line.slope), note, names, title, ax)

@@ -16,6 +16,7 @@ from geosac.arrays import Floats, Ints, Seed, empty_rows, is_row_standardised, w
 from geosac.messages import MOST_DRAWS, check_choice, check_draws, check_number, few, note, warn
 from geosac.names import name_source
 from geosac.parallel import progress_bar, run_tasks
+from geosac.results.columns import FrameColumns
 from geosac.results.local import CLUSTERS, SPOTS, HotSpotResult, LocalResult
 from geosac.sample import variables
 from geosac.sample.core import Sample
@@ -185,5 +186,6 @@ def _fields(
         "_places": pd.DataFrame(places),
         "_name_source": name_source(frame),
         "_by_row": None if units.codes is None else units.spread(table),
+        "_columns": FrameColumns.of(frame),
         "_geometry": frame.geometry.copy() if has_geometry(frame) else None,
     }

@@ -16,6 +16,7 @@ from geosac.arrays import Floats, Ints, Seed
 from geosac.messages import Refusal, check_draws, check_number, note
 from geosac.names import place_names
 from geosac.parallel import batch_sizes, run_tasks
+from geosac.results.columns import FrameColumns
 from geosac.results.regions import COLUMNS, RegionsResult
 from geosac.sample.core import Sample
 from geosac.sample.regression import Regression
@@ -239,5 +240,6 @@ def _described(
         "_table": table,
         "_places": places,
         "_spread": float(np.linalg.norm(e) / np.sqrt(s.n - s.fit.rank)),
+        "_columns": FrameColumns.of(frame),
         "_geometry": frame.geometry.copy() if has_geometry(frame) else None,
     }

@@ -67,14 +67,20 @@ class Classes(NamedTuple):
     heading: str = ""
 
 
-def residual_classes(residuals: Floats, spread: float) -> Classes:
-    """Seven fixed classes of standard deviations, from low to high, and then "no data"."""
+def residual_classes(residuals: Floats, spread: float, subject: str = "") -> Classes:
+    """Seven fixed classes of standard deviations, from low to high, and then "no data".
+
+    The ``subject`` is a result's ``variable``. The standard deviation of weighted or Pearson
+    residuals is not in the outcome's units, so the legend leaves it out.
+    """
     scores, missing = np.nan_to_num(residuals / spread), np.isnan(residuals)
     codes = 3 + np.sign(scores).astype(int) * np.searchsorted(_BREAKS, np.abs(scores))
     names = [*(f"{name} s.d." for name in _CLASSES), "no data"]
     fills = [*look.current().classes(look.DIVERGING), _gap(_NO_DATA)]
     legend = dict(reversed(list(enumerate(_CLASSES)))) | ({7: names[7]} if missing.any() else {})
-    heading = f"Standard deviations\n(1 s.d. = {spread:.3g})"
+    is_scaled = subject.startswith(("weighted residuals of ", "Pearson residuals of "))
+    scale = "from expected" if is_scaled else f"(1 s.d. = {spread:.3g})"
+    heading = f"Standard deviations\n{scale}"
     return Classes(np.where(missing, 7, codes), names, fills, legend, np.abs(scores), heading)
 
 
@@ -97,9 +103,10 @@ def residual_map(
     title: str,
     ax: Axes | None,
     regions: Sequence[outlines.Outline] = (),
+    subject: str = "",
 ) -> Axes:
     """Blue below, white near zero, red above."""
-    return _class_map(geometry, residual_classes(residuals, spread), title, ax, regions)
+    return _class_map(geometry, residual_classes(residuals, spread, subject), title, ax, regions)
 
 
 def cluster_map(geometry: GeoSeries, clusters: pd.Series, title: str, ax: Axes | None) -> Axes:
@@ -154,7 +161,7 @@ def link_map(geometry: GeoSeries, w: Matrix, title: str, ax: Axes | None) -> Axe
             handles.append(Line2D([], [], color=colour, label=f"{name} ({chosen.sum():,})"))
     ax.scatter(points[:, 0], points[:, 1], s=8 * width, color=INK, linewidths=0, zorder=3)
     if (alone := empty_rows(w)).any():
-        colour, label = look.current().series(1), f"island ({alone.sum():,})"
+        colour, label = look.current().series(1), f"no neighbours ({alone.sum():,})"
         x, y = points[alone].T
         handles += ax.plot(x, y, "o", color=colour, fillstyle="none", ms=10, mew=2, label=label)
     return frame.finish(ax, title, handles=handles, shape=_shape(geometry))

@@ -7,6 +7,7 @@ import json
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import geopandas as gpd
@@ -14,8 +15,10 @@ import numpy as np
 import pandas as pd
 import shapely
 from numpy.typing import NDArray
+from pyproj.exceptions import ProjError
 
 from geosac.arrays import Floats
+from geosac.messages import show, unknown_column
 from geosac.plots import images, look, maps
 from geosac.plots.cells import Raster
 from geosac.plots.look import INK
@@ -66,21 +69,29 @@ def residual_map(
     extra: Tooltips | None = None,
     outlines: gpd.GeoSeries | None = None,
     options: Options | None = None,
+    subject: str = "",
+    frame: pd.DataFrame | None = None,
 ) -> folium.Map:
     """The seven classes of the printed map. ``extra`` are further columns for the tooltips, and
-    ``outlines`` are drawn over the rest, with their index as labels."""
-    classes = maps.residual_classes(residuals, spread)
+    ``outlines`` are drawn over the rest, with their index as labels. The user may ask for the
+    columns of the ``frame`` in the tooltips."""
+    classes = maps.residual_classes(residuals, spread, subject)
     words = np.array(classes.names)[classes.codes]
     tips = {"name": names, "value": values, "residual": residuals, "class": words, **(extra or {})}
-    return _class_map(geometry, tips, classes, title, options or {}, outlines)
+    return _class_map(geometry, tips, classes, title, options or {}, outlines, frame)
 
 
 def cluster_map(
-    geometry: gpd.GeoSeries, tips: Tooltips, clusters: pd.Series, title: str, options: Options
+    geometry: gpd.GeoSeries,
+    tips: Tooltips,
+    clusters: pd.Series,
+    title: str,
+    options: Options,
+    frame: pd.DataFrame | None = None,
 ) -> folium.Map:
     classes = maps.cluster_classes(clusters)
     words = np.array(classes.names)[classes.codes]
-    return _class_map(geometry, {**tips, "class": words}, classes, title, options, None)
+    return _class_map(geometry, {**tips, "class": words}, classes, title, options, None, frame)
 
 
 def _class_map(
@@ -90,8 +101,10 @@ def _class_map(
     title: str,
     options: Options,
     outlines: gpd.GeoSeries | None,
+    frame: pd.DataFrame | None,
 ) -> folium.Map:
     _check(options)
+    tips, options = _with_columns(tips, options, frame)
     if len(geometry) > _MOST_CELLS and (cells := Raster.of(geometry.to_numpy())):
         drawn = _as_image(geometry, cells, classes, options)
     else:
@@ -103,6 +116,35 @@ def _class_map(
         legend.append(f'<i style="background:{classes.fills[code].colour}"></i>{_text(text)}')
     _add_boxes(drawn, title, "\n".join(legend))
     return drawn
+
+
+def _with_columns(
+    tips: Tooltips, options: Options, frame: pd.DataFrame | None
+) -> tuple[Tooltips, Options]:
+    """Add the frame's columns that ``tooltip`` and ``popup`` name, and list the fields of each."""
+    columns, fields = dict(tips), {}
+    for argument, usual in ("tooltip", True), ("popup", False):
+        asked = options.get(argument, usual)
+        if asked is None or isinstance(asked, int):  # a number asks for the first so many
+            names = list(tips)[: None if asked is True else asked or 0]
+        else:
+            names = [asked] if isinstance(asked, str) else list(asked)
+        columns |= {str(name): _column(frame, name) for name in names if name not in tips}
+        fields[argument] = [*map(_text, names)] or False
+    return columns, options | fields
+
+
+def _column(frame: pd.DataFrame | None, name: str) -> pd.Series:
+    if frame is None:
+        raise ValueError(
+            f"The map cannot show the column {show(name)}, because a result that was saved or "
+            "copied does not keep the frame's columns. Run the test again, and explore that result."
+        )
+    usable = frame.loc[:, (frame.dtypes != "geometry") & ~frame.columns.duplicated()]
+    if name not in usable.columns:
+        hint = " With unit=, only columns that have one value for each place can be shown."
+        raise unknown_column(name, usable.columns, hint)
+    return usable[name].astype(object)
 
 
 def _as_shapes(
@@ -195,10 +237,11 @@ def _usual(layer: gpd.GeoDataFrame | gpd.GeoSeries, is_raster: bool) -> Options:
 
 
 def _on_earth(geometry: gpd.GeoSeries) -> gpd.GeoSeries:
-    """In degrees; or with no CRS, if it has none that places it."""
-    if geometry.crs is None or geometry.crs.geodetic_crs is None:
-        return geometry.set_crs(None, allow_override=True)
-    return geometry.to_crs(4326)
+    """In degrees; or with no CRS, if it has none that places it on the Earth."""
+    if geometry.crs is not None and geometry.crs.geodetic_crs is not None:
+        with suppress(ProjError):  # PROJ refuses to go from one planet to another
+            return geometry.to_crs(4326)
+    return geometry.set_crs(None, allow_override=True)
 
 
 def _drawable(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
@@ -241,7 +284,7 @@ def _add_boxes(drawn: folium.Map, title: str, legend: str) -> None:
 
 
 def _cell(value: object) -> str:
-    if pd.isna(value):
+    if pd.isna(value) is True:
         return "–"
     if isinstance(value, float | np.floating):
         return f"{value:,.0f}" if 1e5 <= abs(float(value)) < 1e15 else f"{value + 0.0:,.5g}"

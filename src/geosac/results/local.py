@@ -11,6 +11,7 @@ from geosac.arguments import Colors, Legend
 from geosac.messages import count
 from geosac.names import place_names
 from geosac.results.base import Described, format_p, to_map
+from geosac.results.columns import NO_COLUMNS, FrameColumns
 
 if TYPE_CHECKING:
     import folium
@@ -41,6 +42,7 @@ class LocalResult(Described):
     unsettled: int = 0
     _table: pd.DataFrame
     _geometry: GeoSeries | None
+    _columns: FrameColumns = NO_COLUMNS
     _by_row: pd.DataFrame | None = None  # the same, if the table's places have several rows
     _places: pd.DataFrame | None = None  # the value and residual of each of the table's
     _name_source: pd.DataFrame | None = None  # in an older pickle, `_places` has the names
@@ -86,8 +88,9 @@ class LocalResult(Described):
         tips |= {"adjusted p": table["adjusted"]} if self.adjust else {}
         with look.looking(title, colors, legend):
             return web.cluster_map(
-                to_map(self._geometry), tips, table["cluster"], self._caption(), kwargs
-            )
+                to_map(self._geometry), tips, table["cluster"], self._caption(), kwargs,
+                self._columns.table,
+            )  # fmt: skip
 
     def _about_places(self) -> pd.DataFrame:
         if self._places is not None:

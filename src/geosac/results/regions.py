@@ -13,6 +13,7 @@ from geosac.arguments import Colors, Legend
 from geosac.arrays import Ints
 from geosac.messages import count
 from geosac.results.base import Result, format_figure, format_p, to_map
+from geosac.results.columns import NO_COLUMNS, FrameColumns
 
 if TYPE_CHECKING:
     import folium
@@ -57,6 +58,7 @@ class RegionsResult(Result):
     _places: pd.DataFrame
     _spread: float
     _geometry: GeoSeries | None
+    _columns: FrameColumns = NO_COLUMNS
 
     @property
     def answer(self) -> str:
@@ -80,7 +82,7 @@ class RegionsResult(Result):
         heading = f"{count(found, 'region')} at {level}" if found else "No region is significant"
         residuals, title = self._places["resid"].to_numpy(), f"{heading}\n{self.variable}"
         return maps.residual_map(
-            to_map(self._geometry), residuals, self._spread, title, ax, self._outlines()
+            to_map(self._geometry), residuals, self._spread, title, ax, self._outlines(), self.variable
         )
 
     def explore(
@@ -107,6 +109,7 @@ class RegionsResult(Result):
             return web.residual_map(
                 shapes, places["name"], places["value"], places["resid"].to_numpy(), self._spread,
                 self._caption(), extra=extra, outlines=outlines, options=kwargs,
+                subject=self.variable, frame=self._columns.table,
             )  # fmt: skip
 
     def _outlines(self) -> list[Outline]:
