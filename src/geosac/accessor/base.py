@@ -85,7 +85,10 @@ legend : bool, "below" or "right", default True
 _PARAMETERS["options"] = "\n".join(
     _PARAMETERS[name] for name in ("x", "counts", "id", "transform", "alternative", "policies")
 )
-_PARAMETERS["shared"] = "\n".join(_PARAMETERS[name] for name in ("y", "w", "options", "unit"))
+_PARAMETERS["shared"] = "\n".join(
+    _PARAMETERS[name]
+    for name in ("y", "w", "x", "counts", "unit", "id", "transform", "alternative", "policies")
+)
 
 
 def documented(method: F) -> F:

@@ -166,8 +166,8 @@ class ClassicMethods(Methods):
         y : str, Series or array
             Each row's category, as true and false, text, a categorical or whole-number codes.
         $w
-        $id
         $unit
+        $id
         transform : str, optional
             As in `moran`. Default: "b", for any weights. A one-way link is half a join.
         $alternative

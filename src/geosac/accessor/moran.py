@@ -59,8 +59,16 @@ class MoranMethods(Methods):
 
         Parameters
         ----------
-        $shared
+        $y
+        $w
+        $x
+        $counts
+        $unit
         $fitted_w
+        $id
+        $transform
+        $alternative
+        $policies
         method : {"auto", "randomization", "normal", "exact", "robust", "population", "fitted"}
             How the p-value is computed. "auto", the default, chooses a method that suits `y`.
             "randomization" is ArcMap's z-test, and is chosen for a plain variable. "normal" is the

@@ -217,8 +217,13 @@ class RegressionMethods(Methods):
         $y
         w : weights, default "knn:1"
             As in `moran`.
-        $options
+        $x
+        $counts
         $unit
+        $id
+        $transform
+        $alternative
+        $policies
         lag_intercept : bool, optional
             Whether the regression on the neighbours has a constant. Default: as `intercept`.
 

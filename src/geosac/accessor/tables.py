@@ -75,9 +75,14 @@ class TableMethods(Methods):
             propose.
         adjust : {None, "holm", "fdr", "bonferroni"}
             Add the column ``adjusted``, with p-values corrected for all the tests in the table.
-        $options
+        $x
+        $counts
         $unit
         $fitted_w
+        $id
+        $transform
+        $alternative
+        $policies
         **test_options
             Options such as ``n_resamples`` or ``rng``, each passed to the tests that take it. All
             columns share one set of permutations, unless ``rng`` is a Generator, which gives each

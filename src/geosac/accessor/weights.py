@@ -152,9 +152,9 @@ class WeightsMethods(Methods):
         $id
         format : str, optional
             The file's format, if its ending does not show it.
-        layout, weight_column, nan_policy, encoding, separator, decimal, sheet, symmetric
+        layout, weight_column, nan_policy, encoding, separator, decimal, sheet, symmetric : optional
             As in `geosac.read_weights`.
-        within, z
+        within, z : optional
             The options that the weights were built with, as in `weights`. A file does not record
             them.
 
