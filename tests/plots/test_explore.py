@@ -5,6 +5,7 @@ import json
 import pickle
 import re
 import sys
+from functools import partial
 
 import geopandas as gpd
 import numpy as np
@@ -148,3 +149,26 @@ def test_refusals(frame, monkeypatch):
     monkeypatch.setitem(sys.modules, "folium", None)
     with pytest.raises(ImportError, match=r"needs folium: pip install 'geosac\[explore\]'"):
         frame.sac.explore_residuals("CRIME")
+
+
+def test_tooltips_take_the_frames_columns(frame):
+    frame = frame.assign(**{ODD: np.arange(49) * 3})[::-1]
+    results = frame.sac.hot_spots("CRIME"), frame.sac.regions("CRIME", n_resamples=99, rng=0)
+    for explore in (partial(frame.sac.explore_residuals, "CRIME"), *(r.explore for r in results)):
+        drawn = explore(tooltip=["name", ODD], popup="INC")
+        shown = tips(drawn).rename(columns=html.unescape).loc[frame.NAME]
+        assert shown[ODD].astype(int).tolist() == frame[ODD].tolist()
+        fields = [child.fields for child in layers(drawn)[0]._children.values()]
+        assert [[*map(html.unescape, each)] for each in fields] == [["name", ODD], ["INC"]]
+        assert "${1+1}" not in drawn.get_root().render()
+        with pytest.raises(KeyError, match="Did you mean 'HOVAL'"):
+            explore(tooltip="HOVEL")
+    saved = pickle.dumps(results[0])
+    assert b"HOVAL" not in saved
+    with pytest.raises(ValueError, match="Run the test again"):
+        pickle.loads(saved).explore(tooltip="INC")
+
+
+def test_another_planet_is_drawn_flat(frame):
+    mars = frame.set_crs("+proj=longlat +R=3396190", allow_override=True)
+    assert mars.sac.explore_residuals("CRIME").crs == "Simple"

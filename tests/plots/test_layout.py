@@ -5,14 +5,17 @@ import subprocess
 from functools import cache, partial
 from itertools import combinations
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 from helpers import AWKWARD, CRIME, dataset, squares
 from matplotlib import colors, pyplot
 
 import geosac
 from geosac.plots import frame as framing
+from geosac.plots.outlines import Outline
 
 
 @cache
@@ -183,3 +186,32 @@ def test_names_in_chinese_japanese_and_korean():
 def test_characters_that_no_font_has_are_pointed_out():
     with pytest.warns(geosac.SpatialWarning, match="No installed font"):
         squares(3, 3).sac.plot_residuals("y", title="\U0010ff00")
+
+
+def test_no_label_of_a_region_covers_the_title():
+    nc = dataset("nc_sids").eval("cases = SID74 + SID79").eval("births = BIR74 + BIR79")
+    result = nc.sac.regions("cases", family="poisson", exposure="births", rng=0)
+    for size in (None, (3.5, 2.4), (10, 4)):
+        ax = result.plot(size and pyplot.subplots(figsize=size, layout="constrained")[1])
+        ax.figure.canvas.draw()
+        assert len(ax.texts) == 3
+        title = ax.title.get_window_extent()
+        assert not any(text.get_window_extent().overlaps(title) for text in ax.texts)
+
+
+def test_a_legend_gives_the_standard_deviation_only_in_the_outcomes_units():
+    nc = dataset("nc_sids").eval("rate = 1000 * SID74 / BIR74")
+    heading = nc.sac.plot_residuals("rate").get_legend().get_title().get_text()
+    assert float(heading.partition("=")[2].strip(" )\n")) == pytest.approx(nc.rate.std(), rel=0.01)
+    regions = nc.sac.regions("rate", exposure="BIR74", n_resamples=99, rng=0)
+    for ax in nc.sac.plot_residuals("rate", exposure="BIR74"), regions.plot():
+        assert "=" not in ax.get_legend().get_title().get_text()
+
+
+@pytest.mark.parametrize(("crs", "parts"), [(4326, 2), (3857, 1)])
+def test_a_region_across_the_date_line_is_outlined_on_each_side(crs, parts):
+    points = gpd.GeoSeries.from_xy([170, 178, 175, -179], [0, 1, 8, 3], crs=crs)
+    shape = Outline.of(points, 1, "Fiji", "high", True).shape
+    assert points.within(shape).all()
+    assert shapely.get_num_geometries(shape) == parts
+    assert shape.contains(shapely.Point(0, 3)) == (parts == 1)

@@ -110,7 +110,7 @@ def test_the_map_of_weights_counts_links_and_islands():
     words = texts(frame.sac.plot_weights(w))
     assert f"two-way link ({np.sum(w * w.T) / 2:.0f})" in words
     assert f"one-way link ({np.sum(w > w.T)})" in words
-    assert "island (1)" in words
+    assert "no neighbours (1)" in words
 
 
 def test_curves():

@@ -53,7 +53,9 @@ def filtered_series(
         ax.fill_between(eigenvalues[rows][[0, -1]], -spread, spread, color=colour, alpha=0.13, lw=0)
     if middle.any():
         _dots(ax, eigenvalues[middle], filtered[middle], GREY, "left out")
-    return frame.finish(ax, title, "Eigenvalue (checkered left, smooth right)", "Filtered series")
+    return frame.finish(
+        ax, title, "Eigenvalue (checkered left, smooth right)", "Filtered residuals"
+    )
 
 
 def profile(
@@ -70,7 +72,7 @@ def profile(
     coefficient, height = peak[0], peak[1] / 2
     ax.plot(grid, ratio / 2, color=look.current().series(0), linewidth=1.8)
     ax.plot([0], [0], "o", color=INK, label="no autocorrelation")
-    ax.axhline(height - 1.9207, color=GREY, ls=":", label="95% limit")
+    ax.axhline(height - 1.9207, color=GREY, ls=":", label="95% confidence limit")
     depth = max(height, 4.0)
     seen = grid[(ratio / 2 > -1.2 * depth) | (np.abs(grid) == np.abs(grid).min())]
     margin = 0.03 * np.ptp(seen)
@@ -99,7 +101,7 @@ def by_period(
     ax.axhline(0, color=PALE, linewidth=0.8)
     ax.plot(x, values, "o-", color=look.current().series(0), markersize=4, label="each period")
     if np.isfinite(band).any():
-        ax.fill_between(x, *band, color=PALE, alpha=0.6, linewidth=0, label="95% by chance")
+        ax.fill_between(x, *band, color=PALE, alpha=0.6, linewidth=0, label="95% range by chance")
     label = f"all periods: {style.signed(overall)}"
     ax.axhline(overall, color=look.current().series(1), ls="--", label=label)
     return frame.finish(ax, title, "Period", "Moran's I")
@@ -114,11 +116,11 @@ def correlogram(columns: Sequence[np.ndarray], name: str, title: str, ax: Axes |
         x, values, "o-", color=look.current().series(0), markerfacecolor="white", label="Moran's I"
     )
     ax.plot(x[outside], values[outside], "o", color=look.current().series(0), label="significant")
-    ax.plot(x, expected, color=GREY, ls="--", linewidth=1, label="expected")
+    ax.plot(x, expected, color=GREY, ls="--", linewidth=1, label="expected by chance")
     seen = np.concatenate([values, expected, low, high])
     least, most = (f(seen[np.isfinite(seen)]) for f in (np.min, np.max))
     band = np.maximum(low, least), np.minimum(high, most)
-    ax.fill_between(x, *band, color=PALE, alpha=0.6, linewidth=0, label="95% envelope")
+    ax.fill_between(x, *band, color=PALE, alpha=0.6, linewidth=0, label="95% range by chance")
     if np.all(x % 1 == 0):
         ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True))
     return frame.finish(ax, title, name, "Moran's I")
@@ -128,19 +130,25 @@ def scores(
     names: list[str], values: Floats, critical: Floats, rejected: Mask, title: str, ax: Axes | None
 ) -> Axes:
     """A bar for each χ² statistic, and a mark at its critical value."""
-    ax, y = _bars(names, values, rejected, ("rejects", "does not"), ax)
+    ax, y = _bars(names, values, rejected, ("significant", "not significant"), ax)
     ax.plot(
-        critical, y, "|", color=look.current().series(1), markersize=13, mew=2, label="5% point"
+        critical,
+        y,
+        "|",
+        color=look.current().series(1),
+        markersize=13,
+        mew=2,
+        label="5% critical value",
     )
     return frame.finish(ax, title, "χ² statistic")
 
 
 def joins(names: list[str], z: Floats, like: Mask, title: str, ax: Axes | None) -> Axes:
     """A bar for the z-score of each pair of categories."""
-    ax, _ = _bars(names, z, like, ("like joins", "unlike joins"), ax)
-    for limit, name in ((-1.96, "5% limits"), (1.96, None)):
+    ax, _ = _bars(names, z, like, ("same category", "different categories"), ax)
+    for limit, name in ((-1.96, "5% critical values"), (1.96, None)):
         ax.axvline(limit, color=look.current().series(1), ls=":", linewidth=1, label=name)
-    return frame.finish(ax, title, "z-score of the joins")
+    return frame.finish(ax, title, "z-score of the join count")
 
 
 def intervals(names: list[str], columns: Sequence[Floats], title: str, ax: Axes | None) -> Axes:
@@ -150,7 +158,7 @@ def intervals(names: list[str], columns: Sequence[Floats], title: str, ax: Axes 
     z, usual, allowing = columns
     ax.axvline(0, color=INK, linewidth=0.8)
     for margins, shift, colour, width, label in (
-        (usual, 0.14, GREY, 1.2, "ordinary"),
+        (usual, 0.14, GREY, 1.2, "ordinary confidence interval"),
         (allowing, -0.14, look.current().series(0), 2.4, "allowing for the pattern"),
     ):
         ax.hlines(y + shift, z - margins, z + margins, colour, linewidth=width, label=label)
@@ -183,9 +191,11 @@ def power_curves(
         colour, marker = look.current().series(i), "osD^vPX"[i % 7]
         ax.plot(x, power, color=colour, marker=marker, markersize=3.5, linewidth=1.4, label=name)
         ax.fill_between(x, power - 2 * se, power + 2 * se, color=colour, alpha=0.15, linewidth=0)
-    ax.axhline(alpha, color=GREY, ls=":", linewidth=1, label=f"level {alpha:g}")
+    ax.axhline(alpha, color=GREY, ls=":", linewidth=1, label=f"significance level {alpha:g}")
     ax.set_ylim(0, 1.02)
-    return frame.finish(ax, title, "Coefficient", "Share of rejections")
+    return frame.finish(
+        ax, title, "Strength of autocorrelation (coefficient)", "Power (share of tests significant)"
+    )
 
 
 def _dots(ax: Axes, x: Floats, y: Floats, colour: str, label: str | None = None) -> None:

@@ -70,7 +70,7 @@ def histogram(
     ax.locator_params(axis="x", nbins=5)
     style.reach(ax, low, low + span, observed, most=1.5)
     style.mark_observed(ax, observed, f"observed {style.signed(observed)}\n{note}")
-    return frame.finish(ax, title, f"{name} in {len(draws):,} random draws", "Draws")
+    return frame.finish(ax, title, f"{name} in {len(draws):,} random maps", "Number of maps")
 
 
 def densities(draws: Mapping[str, Floats], title: str, ax: Axes | None) -> Axes:
@@ -81,7 +81,10 @@ def densities(draws: Mapping[str, Floats], title: str, ax: Axes | None) -> Axes:
     for i, (name, values) in enumerate(draws.items()):
         colour, dashes = look.current().series(i), ("-", "--", ":")[i % 3]
         if np.ptp(values) == 0:
-            raise ValueError("These draws do not vary, so they have no density. Draw more of them.")
+            raise ValueError(
+                "The simulated values are all the same, so their density cannot be drawn. Run the "
+                "test again with a larger n_resamples."
+            )
         moments = f"mean {style.signed(values.mean(), '.4f')}, s.d. {values.std():.3f}"
         density = stats.gaussian_kde(values[:100_000])(x)
         ax.plot(x, density, dashes, color=colour, linewidth=1.8, label=f"{name}: {moments}")

@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
+from numpy.typing import NDArray
 
 from geosac.arrays import Floats
 from geosac.plots import fonts, frame
@@ -38,16 +39,30 @@ class Outline(NamedTuple):
     ) -> Outline:
         """Areas are merged, with the slivers between them; points and lines get their hull."""
         shapes, words = geometry.to_numpy(), (number, name, kind, significant)
-        west, south, east, north = shapely.total_bounds(shapes)
-        width = max(east - west, north - south)
+        in_degrees = geometry.crs is not None and geometry.crs.is_geographic
+        sides = _sides_of_date_line(shapes) if in_degrees else [shapes]
+        bounds = np.array([shapely.total_bounds(side) for side in sides])
+        width = max((bounds[:, 2] - bounds[:, 0]).sum(), np.ptp(bounds[:, 1::2]))
         if shapely.get_dimensions(shapes).min() < 2:
-            hull = shapely.convex_hull(shapely.geometrycollections(shapes))
+            hulls = [shapely.convex_hull(shapely.geometrycollections(side)) for side in sides]
+            hull = shapely.union_all(hulls)
             return cls(hull.buffer(width / 25) if width else hull, *words)
         if cells := Raster.of(shapes):
             strips = cells.strips(np.ones(len(shapes), dtype=bool))
             return cls(shapely.transform(shapely.union_all(strips), cells.on_map), *words)
         whole = shapely.union_all(shapely.make_valid(shapes))
         return cls(whole.buffer(width / 500, 2).buffer(-width / 500, 2), *words)
+
+
+def _sides_of_date_line(shapes: NDArray[np.object_]) -> list[NDArray[np.object_]]:
+    """Two groups, if the shapes lie closer together across the map's edge than within it."""
+    longitudes = shapely.bounds(shapes)[:, ::2].mean(axis=1)
+    ordered = np.sort(longitudes)
+    gaps = np.diff(ordered)
+    if not gaps.max(initial=0) > 360 - np.ptp(ordered):
+        return [shapes]
+    is_west = longitudes <= ordered[gaps.argmax()]
+    return [shapes[is_west], shapes[~is_west]]
 
 
 def draw(ax: Axes, outlines: Sequence[Outline], bounds: Floats) -> list[Artist]:
@@ -68,7 +83,7 @@ def draw(ax: Axes, outlines: Sequence[Outline], bounds: Floats) -> list[Artist]:
     room = shapely.box(*(bounds[:2] - margin), *(bounds[2:] + margin))
     for each, shape in zip(outlines[:_MOST_NUMBERED], shapes, strict=False):
         name = each.name if len(each.name) <= _LONGEST else each.name[: _LONGEST - 1] + "…"
-        texts = [f"{each.number} {name}, {each.kind}"] * (each.number <= _MOST_NAMED)
+        texts = [f"{each.number}. {name}, {each.kind}"] * (each.number <= _MOST_NAMED)
         texts += [f"{each.number}, {each.kind}", str(each.number)]
         spots = (
             (text, box) for text in texts for box in _spots(shape, 0.66 * len(text), letter, bounds)
@@ -78,6 +93,7 @@ def draw(ax: Axes, outlines: Sequence[Outline], bounds: Floats) -> list[Artist]:
         )
         for text, box in islice(free, 1):
             taken.append(box)
+            ax.update_datalim(np.reshape(box.bounds, (2, 2)))  # or it could reach the title
             label = ax.text(
                 box.centroid.x, box.centroid.y, text, ha="center", va="center", fontsize=size,
                 weight="bold", color=INK, zorder=5, parse_math=False, usetex=False, in_layout=False,
@@ -89,7 +105,7 @@ def draw(ax: Axes, outlines: Sequence[Outline], bounds: Floats) -> list[Artist]:
                 ax.add_collection(
                     LineCollection([ends], zorder=4, color=INK, lw=0.7), autolim=False
                 )
-    meaning = "region" if significant else "candidate"
+    meaning = "significant region" if significant else "not significant"
     return [Line2D([], [], label=meaning, color=INK, lw=1.2, ls=style)]
 
 
