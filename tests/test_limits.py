@@ -62,7 +62,7 @@ def test_too_many_categories_in_all_or_for_the_rows(side, categories):
 
 
 def test_the_rings_share_the_limit_on_draws():
-    with pytest.raises(ValueError, match="limit of 2,000,000 draws"):
+    with pytest.raises(ValueError, match="limit of 2,000,000 permutations"):
         points(30).sac.correlogram("y", 10, n_resamples=2_000_001)
 
 

@@ -74,14 +74,24 @@ class Topical(Message):
         return self
 
 
+class Warned(Message):
+    """A note that was also given as a warning, because it may make the answer wrong."""
+
+    topic: str | None = None
+
+
 NO_CRS = "the layer has no CRS"
+
+
+def _topic(message: str) -> str | None:
+    return message.topic if isinstance(message, Topical | Warned) else None
 
 
 def note(message: str) -> None:
     """Put a line in the result without warning: for what the user asked for."""
-    if isinstance(message, Topical):
-        said = (each for record in _RECORDS.get() for each in record if isinstance(each, Topical))
-        if any(each.topic == message.topic and each != message for each in said):
+    if topic := _topic(message):
+        said = (each for record in _RECORDS.get() for each in record)
+        if any(_topic(each) == topic and each != message for each in said):
             return
     for record in _RECORDS.get():
         if message not in record:
@@ -91,7 +101,9 @@ def note(message: str) -> None:
 def warn(message: str) -> None:
     """Issue a SpatialWarning that points at the user's line, and note it in the result."""
     repeated = any(message in record for record in _RECORDS.get())
-    note(message)
+    warned = Warned(message)
+    warned.topic = _topic(message)
+    note(warned)
     if repeated or _SILENT.get():
         return
     frame: FrameType | None = sys._getframe()
@@ -164,7 +176,8 @@ def check_draws(argument: str, value: int, most: int = MOST_DRAWS) -> None:
     check_whole(argument, value)
     if value > most:
         raise ValueError(
-            option(argument, int(value)) + f" is above the limit of {most:,} draws. Ask for fewer."
+            option(argument, int(value))
+            + f" is above the limit of {most:,} permutations or simulations. Ask for fewer."
         )
 
 

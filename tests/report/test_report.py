@@ -13,7 +13,7 @@ from matplotlib import pyplot
 
 import geosac
 
-SIX = r"Is there a pattern.*be trusted.*Where is it.*How far.*your conclusions.*Which model.*"
+SIX = r"spatial pattern\?.*be trusted.*any region.*any distance.*conclusions.*spatial model\?.*"
 QUESTIONS = f"{SIX}Next step.*{SIX}Methods and results"
 
 
@@ -113,14 +113,15 @@ def test_the_claim_that_the_weights_agree(quick):
 def test_the_claims_that_the_tests_agree_and_can_be_trusted(quick):
     text = words(squares(8, 8), "row")
     assert "The permutation test agrees" in text
-    assert re.search(r"premises, \d held and \d could only be assumed", text)
-    assert "Yes" not in text
+    assert re.search(
+        r"we can check\. \w+ assumptions were tested and passed\. .*tested: that", text
+    )
     assert "disagree" not in text
     frame = points(20)
     frame.loc[[0, frame.sac.weights("knn:1").neighbors[0][0]], "y"] = 30, 31
     assert frame.sac.moran("y", "knn:2").pvalue < 0.05 < frame.sac.perm("y", "knn:2", rng=0).pvalue
     text = words(frame, "y", "knn:2")
-    assert "Not as it stands" in text
+    assert "be trusted? No." in text
     assert "The tests disagree" in text
 
 
@@ -133,7 +134,7 @@ def test_a_warning_about_other_weights_stays_in_their_row(quick):
     assert re.search(
         r"queen contiguity, row-standardised\s*<div[^>]*>The weights have 1 island", rest
     )
-    assert "Islands</th><td>0<" in rest
+    assert "no neighbour)</th><td>0<" in rest
 
 
 def test_gq_sp_is_shown_under_its_own_weights(quick):
@@ -151,9 +152,9 @@ def test_counts(quick):
     text = words(frame, "SID74 ~ NWR74", family="poisson", exposure="BIR74")
     for part in (
         "Pearson residuals",
-        "counts have their populationsholdsThe counts came with their exposure",
+        "counts come with their populationspassed",
         "GQ_sp is left out",
-        "The score tests do not hold for Pearson",
+        "Cannot tell. The Lagrange multiplier tests are not valid for Pearson",
     ):
         assert part in text
     assert "mean count is below 1, where this p-value" in words(
@@ -196,22 +197,24 @@ def test_the_paragraph_tells_of_units_left_out_and_of_a_tie(quick):
     frame = frame.assign(CRIME=frame.CRIME.mask(frame.index < 2))
     text = words(frame, "CRIME", "queen", nan_policy="omit").partition("Methods and results")[2]
     assert "47 units" in text
-    assert "We left out 2 units" in text
+    assert "We left out 2 areas" in text
     assert "could not tell a lag from spatial errors" in text
 
 
 def test_trust_is_withheld_from_counts_and_tiny_maps(quick):
     tokyo = dataset("tokyo_mortality")
-    assert "assumedIf these whole numbers are counts" in words(tokyo, "db2564", "knn:5")
+    assert "not testedIf these whole numbers are counts" in words(tokyo, "db2564", "knn:5")
     assert "whole numbers" not in words(tokyo, "OCC_TEC", "knn:5")
     with pytest.warns(geosac.SpatialWarning, match="tested as a rate"):
-        assert "a rate is a ratefails" in words(tokyo, "db2564", "knn:5", exposure="eb2564")
+        assert "rates rather than countsfailed" in words(
+            tokyo, "db2564", "knn:5", exposure="eb2564"
+        )
     assert "only 12 units" in words(dataset("columbus")[:12], "CRIME", "knn:3")
 
 
 def test_too_few_draws_are_not_called_a_disagreement(quick):
     html = dataset("columbus").sac.report(CRIME, "knn:4", n_resamples=19).html
-    assert "cannot reject" in html
+    assert "can never be significant" in html
     assert "disagrees" not in html
 
 
@@ -226,9 +229,9 @@ def test_gq_sp_is_given_for_weighted_rates_but_not_for_counts(quick):
 def test_repeated_sites(quick):
     frame = visits(60, 3)
     text = words(frame, "y")
-    assert "Not as it stands" in text
+    assert "be trusted? No." in text
     assert frame.sac.moran("y").caution in text
-    assert "60 units" in words(frame, "y", unit="site")
+    assert "in 60 points" in words(frame, "y", unit="site")
 
 
 def top(frame, *args, **options):
@@ -255,7 +258,7 @@ def test_the_next_step_follows_the_finding(quick):
     assert "or fit the suggested model" in top(dataset("columbus"), CRIME, "knn:4")
     text = words(visits(60, 3), "y").partition("Variance")[0]
     assert "Next step. Act on the first caution" in text
-    assert text.count("Caution, on") == 1 < text.count("With a caution")
+    assert text.count("Caution, on") == 1 < text.count("Cannot tell. An assumption failed")
 
 
 def test_outliers_head_the_table_of_places(quick):
@@ -263,8 +266,8 @@ def test_outliers_head_the_table_of_places(quick):
     frame["y"] = frame.y / 10 + 5 * ((frame.row < 4) & (frame.col < 4))
     frame.loc[13, "y"] = -3
     twice = pd.concat([frame, frame], ignore_index=True)[::-1]
-    assert "Adjusted p P13.Low-High" in words(frame, "y")
-    assert "Adjusted p P13.Low-High" in words(twice, "y", unit="NAME")
+    assert "Adjusted p-value P13.Low-High" in words(frame, "y")
+    assert "Adjusted p-value P13.Low-High" in words(twice, "y", unit="NAME")
 
 
 def test_a_reason_names_no_option_that_the_report_lacks(quick):
@@ -285,3 +288,45 @@ def test_a_note_on_the_other_weights_is_given_once(quick):
 def test_the_report_uses_only_what_results_make_public():
     for path in Path(geosac.__file__).with_name("report").glob("*.*"):
         assert not re.search(r"(?<!self)(?<!geosac)\._[a-z]", path.read_text("utf-8")), path
+
+
+def first_words(frame, *args, **options):
+    page = frame.sac.report(*args, n_resamples=199, progress=False, **options).html
+    return re.findall(r"<dd[^>]*><strong[^>]*>(Yes|No|Cannot tell)", page)
+
+
+def test_each_question_is_answered_in_its_first_words(quick):
+    assert first_words(squares(8, 8), "y") == ["No", "Yes", "No", "No", "Cannot tell", "No"]
+    columbus = dataset("columbus")
+    hoval = columbus.sac.coefficients(CRIME).to_frame().loc["HOVAL"]
+    assert hoval.pvalue_ordinary < 0.05 < hoval.pvalue
+    assert first_words(columbus, CRIME)[::4] == ["Yes", "Yes"]
+    assert first_words(columbus, "CRIME ~ INC", "knn:4", alternative="less")[0] == "Cannot tell"
+    assert first_words(visits(60, 3), "y")[:2] == ["Cannot tell", "No"]
+
+
+def test_the_title_is_for_a_reader(quick):
+    frame = dataset("nc_sids").rename(columns={"SID74": "deaths"})
+    page = frame.sac.report("deaths", family="poisson", exposure="BIR74", n_resamples=99).html
+    assert "<h1>Deaths, allowing for population</h1>" in page
+    assert "tested: that places of similar population vary by similar amounts" in page
+
+
+def test_only_warnings_are_in_the_warning_box(quick):
+    frame = squares(5, 5)
+    frame.loc[[1, 5], "y"] = np.nan  # which leaves a corner with no neighbour
+    report, warnings = said(frame.sac.report, "y", "rook", nan_policy="omit", n_resamples=99)
+    box, rest = report.html.partition('<ul class="notes">')[2].split("</ul>", 1)
+    assert box.count("<strong>Warning.") == len(warnings) == 1
+    assert "Left out 2 rows" not in box
+    assert "Note: Left out 2 rows" in rest
+
+
+def test_the_paragraph_tells_of_rows_left_out_of_their_places(quick):
+    frame = visits(60, 3)
+    frame = frame.assign(
+        y=frame.y.mask(frame.index == frame.index[0]),
+        site=frame.site.mask(frame.index == frame.index[-1]),
+    )
+    text = words(frame, "y", unit="site", nan_policy="omit")
+    assert "We left out 2 rows with missing values before combining" in text

@@ -112,6 +112,7 @@ class PictureMethods(Methods):
         legend : bool, "below" or "right", default True
         **kwargs
             For ``GeoDataFrame.explore``, such as ``tiles``, ``m``, ``popup`` or ``style_kwds``.
+            ``tooltip`` and ``popup`` take the names of the frame's columns.
 
         Returns
         -------
@@ -239,11 +240,13 @@ class PictureMethods(Methods):
         nan_policy: NanPolicy = "raise",
         n_resamples: int = 9999,
         rng: int = 0,
+        progress: bool = True,
     ) -> Report:
         """One self-contained HTML page of the whole diagnosis, with a paragraph for a paper.
 
-        It says whether there is a pattern, whether the p-value can be trusted, where the pattern
-        is, how far it reaches, whether it changes your conclusions, and which model to fit next.
+        It answers six questions with yes, no or cannot tell: whether there is a pattern, the
+        p-value can be trusted, any region stands out, there is a pattern at any distance, the
+        regression's conclusions change, and the tests suggest a spatial model.
 
         Parameters
         ----------
@@ -257,7 +260,8 @@ class PictureMethods(Methods):
         n_resamples : int, default 9999
             The number of permutations.
         rng : int, default 0
-            Their seed, which the page states.
+            The seed of the permutations, which the page states.
+        $progress
 
         Returns
         -------
@@ -268,13 +272,13 @@ class PictureMethods(Methods):
         --------
         >>> gdf = geosac.datasets.load("columbus")
         >>> report = gdf.sac.report("CRIME ~ INC + HOVAL", path="crime.html")
-        >>> "Positive spatial autocorrelation" in report.html
+        >>> "CRIME, allowing for INC and HOVAL" in report.html
         True
         """
         from geosac.report import content
 
         data = self._inputs(locals())
-        page = content.report(data, alternative, n_resamples, rng)
+        page = content.report(data, alternative, n_resamples, rng, progress=progress)
         if path is not None:
             page.save(path)
         return page

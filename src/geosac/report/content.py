@@ -13,7 +13,7 @@ from geosac._version import __version__
 from geosac.advice import for_shell
 from geosac.messages import check_whole, recording
 from geosac.names import by_name_alone, place_names
-from geosac.report import findings, pictures, prose
+from geosac.report import answers, findings, pictures, prose
 from geosac.report.page import Report
 from geosac.results.base import LEVEL, SIDES, format_figure, format_p
 from geosac.results.local import LocalResult
@@ -27,12 +27,17 @@ _MOST_NAMED = 10
 
 
 def report(
-    data: Inputs, alternative: str, n_resamples: int, rng: int, command: str | None = None
+    data: Inputs,
+    alternative: str,
+    n_resamples: int,
+    rng: int,
+    command: str | None = None,
+    progress: bool = True,
 ) -> Report:
     """``command`` is the command line that asked for it, if one did."""
     check_whole("rng", rng, 0)
     with recording(inherit=True) as notes, by_name_alone():
-        found = findings.find(data, alternative, n_resamples, rng)
+        found = findings.find(data, alternative, n_resamples, rng, progress)
         drawn = pictures.of(found)
     sample, frame = found.sample, data.units.frame
     page = _template(bool(command)).render(
@@ -40,7 +45,9 @@ def report(
         command=command,
         moran=found.moran,
         prose=prose,
-        questions=prose.questions(found),
+        questions=answers.questions(found),
+        assumption=answers.assumption,
+        place=prose.place(found),
         side=SIDES[alternative],
         seed=rng,
         pictures=drawn,

@@ -13,6 +13,7 @@ from geosac import compare
 from geosac.advice import Message, either, message_of
 from geosac.catalogue import CATALOGUE
 from geosac.messages import warnings_silenced
+from geosac.names import Names
 from geosac.premises.variances import EQUAL_VARIANCES
 from geosac.results.base import LEVEL, Described, Result
 from geosac.results.coefficients import CoefficientsResult
@@ -23,14 +24,14 @@ from geosac.results.moran import MoranResult
 from geosac.results.perm import PermResult
 from geosac.results.regions import RegionsResult
 from geosac.results.scores import ScoresResult
-from geosac.sample import core
+from geosac.sample import core, variables
 from geosac.sample.inputs import Inputs
 from geosac.sample.options import Options
 from geosac.weights import spec
 from geosac.weights.geometry import has_geometry
 
 _MOST_FOR_GQ = 2000
-_MOST_FOR_EXTRA_PERMUTATIONS = 20_000  # units, above which only the main test draws
+_MOST_FOR_EXTRA_PERMUTATIONS = 20_000  # units, above which only the main test is permuted
 _MOST_FOR_COEFFICIENTS = 20_000
 T = TypeVar("T")
 R = TypeVar("R", bound=Described)
@@ -109,14 +110,30 @@ def has_regressors(sample: core.Sample) -> bool:
     )
 
 
-def find(data: Inputs, alternative: str, n_resamples: int, rng: int) -> Findings:
+def rows_left_out(found: Findings) -> int:
+    """How many rows ``unit=`` could not use, for lack of a place or of a value."""
+    data, codes = found.data, found.data.units.codes
+    if codes is None:
+        return 0
+    is_usable = codes >= 0
+    if data.options.omit and data.design().unpooled:
+        with warnings_silenced():
+            design = variables.resolve(data.frame, data.y, data.options)
+            is_usable &= design.complete(Names(data.frame), omit=True)
+    return int((~is_usable).sum())
+
+
+def find(data: Inputs, alternative: str, n_resamples: int, rng: int, progress: bool) -> Findings:
     sample, aligned, frame = data.sample(), data.weights(), data.units.frame
     fitted_w = aligned if data.options.fitted_w is None else data.options.fitted_w
     unjoined = replace(data, options=replace(data.options, id=None, fitted_w=fitted_w))
     is_small = sample.n <= _MOST_FOR_EXTRA_PERMUTATIONS
 
     def run(result_type: type[R], name: str, on: Inputs = data, **options: Any) -> R:
-        test, usual = CATALOGUE[name], {"rng": rng, "alternative": alternative}
+        test, usual = (
+            CATALOGUE[name],
+            {"rng": rng, "alternative": alternative, "progress": progress},
+        )
         result = test(on, **{key: usual[key] for key in usual.keys() & test.options} | options)
         assert isinstance(result, result_type)
         return result
@@ -128,24 +145,25 @@ def find(data: Inputs, alternative: str, n_resamples: int, rng: int) -> Findings
         try:
             CATALOGUE[name].check_kind(kind := sample.regression.kind)
         except ValueError:
-            return Skipped(f"{otherwise} not hold for {kind} residuals.")
+            return Skipped(f"{otherwise} not valid for {kind} residuals.")
         return attempt(result_type, name, on)
 
     def gq(on: Inputs) -> GQResult | Skipped:
         if sample.n > _MOST_FOR_GQ:
-            return Skipped(f"It is not run above {_MOST_FOR_GQ:,} units.")
-        return if_valid(GQResult, "gq_sp", "It does", on)
+            return Skipped(f"The test is too slow for more than {_MOST_FOR_GQ:,} places.")
+        return if_valid(GQResult, "gq_sp", "The test is", on)
 
     def coefficients() -> CoefficientsResult | Skipped:
         if not has_regressors(sample):
-            return Skipped("There are no regressors, and so no coefficients.")
+            return Skipped("You gave no explanatory variables, so there are no coefficients.")
         if sample.n > _MOST_FOR_COEFFICIENTS and not sample.regression.design.fitted_model:
             return Skipped(
-                f"Above {_MOST_FOR_COEFFICIENTS:,} units the intervals can take a minute. Run "
+                f"With more than {_MOST_FOR_COEFFICIENTS:,} places the confidence intervals can "
+                "take a minute, so the report leaves them out. Run "
                 + either("coefficients()", "geosac coefficients")
-                + " for them."
+                + " to get them."
             )
-        return if_valid(CoefficientsResult, "coefficients", "The intervals do")
+        return if_valid(CoefficientsResult, "coefficients", "The confidence intervals are")
 
     def other_row(name: str) -> Row | None:
         on = unjoined.under(data.named(name).w)
@@ -185,7 +203,7 @@ def find(data: Inputs, alternative: str, n_resamples: int, rng: int) -> Findings
     return Findings(
         data, sample, moran, perm, rows, [each for each in checks if each], regions,
         attempt(LocalResult, "local_moran"), curve, coefficients(),
-        if_valid(ScoresResult, "lm_tests", "The score tests do"),
+        if_valid(ScoresResult, "lm_tests", "The Lagrange multiplier tests are"),
     )  # fmt: skip
 
 

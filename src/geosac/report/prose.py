@@ -1,63 +1,98 @@
-"""The report's own sentences."""
+"""The report's title, notes, next step and paragraph for a paper."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
-from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from geosac._version import __version__
 from geosac.arrays import empty_rows
-from geosac.messages import count
-from geosac.premises.base import ASSUMED, FAILS, HOLDS
-from geosac.premises.draws import ENOUGH_DRAWS
-from geosac.report.findings import Findings, Skipped, can_follow, has_regressors, verdict
+from geosac.messages import Warned, count
+from geosac.premises.base import FAILS
+from geosac.report import answers
+from geosac.report.answers import Question
+from geosac.report.findings import Findings, can_follow, has_regressors, rows_left_out, verdict
 from geosac.results.base import LEVEL, Described, Result, format_p
-from geosac.results.coefficients import CHANGED
+from geosac.results.perm import PermResult
+from geosac.weights.geometry import has_geometry
 
-# For each method: what it is called in a sentence, and what it takes for granted.
-_METHODS = {
-    "randomization": ("z-test under randomisation", "equal variances"),
-    "normal": ("z-test with the regression's moments", "equal variances"),
-    "robust": ("z-test robust to unequal variances", "independence alone"),
-    "population": ("z-test by population", "variances that follow the population"),
-    "fitted": ("z-test that allows for the fit", "equal variances"),
-    "drawn population": ("permutation test by population", "variances that follow the population"),
-    "permutation": ("permutation test", "equal variances"),
-    "sign": ("test by random signs", "symmetric errors"),
-    "model": ("test by draws from the fitted model", "that model"),
+_Z_TESTS = {
+    "randomization": "z-test under randomisation",
+    "normal": "z-test for regression residuals",
+    "robust": "z-test robust to unequal variances",
+    "population": "z-test that allows for population",
+    "fitted": "z-test that allows for the fitted model",
 }
+_SIMULATED_TESTS = {
+    "permutation": "permutation test",
+    "population": "permutation test that allows for population",
+    "normal": "test by simulation of normal errors",
+    "sign": "sign-flip test",
+    "model": "test by simulation from the fitted model",
+}
+_MOST_IN_TITLE = 3
 
 
-def method(result: Result) -> tuple[str, str]:
-    drawn = hasattr(result, "n_resamples") and _METHODS.get(f"drawn {result.method}")
-    return drawn or _METHODS[result.method]
+def title(found: Findings) -> str:
+    """Such as 'Deaths, allowing for income and population'."""
+    data, design = found.data, found.sample.regression.design
+    if isinstance(data.y, pd.Series) and data.y.name is not None:
+        outcome = str(data.y.name)
+    elif isinstance(data.y, str):
+        outcome = data.y if data.y in data.frame else data.y.partition("~")[0].strip(" `")
+    elif formula := re.search(r"(?:^|.* of )(.+?) ~ ", design.name):
+        outcome = formula[1]
+    else:
+        return f"Residuals of {design.name}" if has_regressors(found.sample) else design.name
+    if outcome.isalpha() and outcome.islower() and len(outcome) > 2:
+        outcome = outcome.capitalize()
+
+    terms = (design.unpooled.design if design.unpooled else design).terms or []
+    factors = (re.sub(r"C\((\w+).*?\)", r"\1", re.sub(r"\[.*?\]|`", "", term)) for term in terms)
+    allowed = [name for name in dict.fromkeys(factors) if name not in answers.CONSTANTS]
+    if len(allowed) > _MOST_IN_TITLE:
+        allowed[2:] = [f"{len(allowed) - 2} other variables"]
+    if data.options.exposure is not None and not _is_number(found, data.options.exposure):
+        allowed.insert(0, "population")
+    if design.fitted_model:
+        return f"{outcome}, after fitting a {design.fitted_model.name}"
+    return f"{outcome}, allowing for {_joined(allowed)}" if allowed else outcome
 
 
-class Question(NamedTuple):
-    """``result`` gave the answer, or is the reason that there is none."""
-
-    text: str
-    answer: str
-    result: Described | Skipped | None = None
+def _is_number(found: Findings, exposure: object) -> bool:
+    return np.isscalar(exposure) and exposure not in found.data.frame
 
 
-def questions(found: Findings) -> dict[str, Question]:
-    def of(text: str, result: Described | Skipped) -> Question:
-        answer = "Left out. " + result.why if isinstance(result, Skipped) else result.answer
-        return Question(text, answer, result)
+def _joined(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
-    return {
-        "pattern": of("Is there a pattern?", found.moran),
-        "trust": Question("Can that p-value be trusted?", trust(found)),
-        "where": of("Where is it?", found.regions),
-        "reach": of("How far does it reach?", found.curve),
-        "matter": of("Does it change your conclusions?", found.coefficients),
-        "model": of("Which model next?", found.scores),
-    }
+
+def place(found: Findings) -> str:
+    """What the layer's places are called."""
+    frame = found.data.units.frame
+    if not has_geometry(frame):
+        return "row" if found.data.options.unit is None else "place"
+    kinds = {kind.removeprefix("Multi") for kind in frame.geom_type.dropna().unique()}
+    return "area" if kinds == {"Polygon"} else "point" if kinds == {"Point"} else "place"
+
+
+def method(result: Result) -> str:
+    """What a test is called in a sentence."""
+    return (_SIMULATED_TESTS if isinstance(result, PermResult) else _Z_TESTS)[result.method]
+
+
+def further_assumptions(result: Result, found: Findings) -> str:
+    """Those of one test's assumptions that the other tests do not all share."""
+    labels = result.premises.index
+    unshared = [any(label not in each.premises.index for each in found.checks) for label in labels]
+    return answers.listed(labels[unshared]) or "none"
 
 
 def cautions(asked: Iterable[Question]) -> list[tuple[str, str]]:
-    """Each with its question. A premise that several answers rest on is told of once."""
+    """Each with its question. An assumption that several answers rest on is told of once."""
     told, seen = [], set[str]()
     for each in asked:
         if each.result and each.result.caution:
@@ -68,12 +103,17 @@ def cautions(asked: Iterable[Question]) -> list[tuple[str, str]]:
 
 
 class Notes:
-    """Each note once: those of the main test at the top, and the others' where they belong."""
+    """Each note once: those of the main test at the top, and the others' where they belong.
+
+    At the top, the ``warnings`` are set apart from the ``remarks``, which are harmless.
+    """
 
     def __init__(self, found: Findings, recorded: list[str]) -> None:
         others = {note for each in found.further for note in each.notes}
-        self.main = [note for note in recorded if note in found.moran.notes or note not in others]
-        self._shown = set(self.main)
+        main = [note for note in recorded if note in found.moran.notes or note not in others]
+        self.warnings = [note for note in main if isinstance(note, Warned)]
+        self.remarks = [note for note in main if not isinstance(note, Warned)]
+        self._shown = set(main)
 
     def of(self, result: Described) -> list[str]:
         fresh = [note for note in result.notes if note not in self._shown and can_follow(note)]
@@ -85,71 +125,54 @@ def next_step(found: Findings) -> str:
     moran, regions, terms = found.moran, found.regions, found.coefficients
     placed = regions and regions.pvalue <= LEVEL and not regions.caution
     if moran.caution:
-        return "Act on the first caution, before you use these answers."
+        return "Act on the first caution below before you use any of these answers."
     if terms and terms.caution:
-        return "Act on the caution about the coefficients, before you report them."
+        return "Act on the caution about the coefficients before you report them."
     if not verdict(moran):
         elsewhere = {
-            "a two-sided test": moran.alternative != "two-sided" and abs(moran.z) > 1.96,
-            "the regions": placed,
-            "the correlogram": found.curve and found.curve.pvalue <= LEVEL,
-            "the test by draws": found.perm and verdict(found.perm),
-            "the other weights": found.weights_agree is False,
+            "a two-sided test": answers.has_the_other_sign(found),
+            "the regions (question 3)": placed,
+            "the correlogram (question 4)": found.curve and found.curve.pvalue <= LEVEL,
+            f"the {method(found.perm or moran)} (question 1)": found.perm and verdict(found.perm),
+            "the other weights (question 1)": found.weights_agree is False,
         }
         if seen := [name for name, shows in elsewhere.items() if shows]:
-            return f"Look at {' and '.join(seen)}, which may show what the main test does not."
-        if terms and terms.answer.startswith(CHANGED):
-            return "Report the test, and the confidence intervals in place of the ordinary ones."
-        return "None. Report the test with its weights, as the last paragraph does."
-    look = f"Look at {'the regions' if placed else 'the residuals'} for a regressor that is missing"
+            return f"Look at {_joined(seen)}, which may show a pattern that the main test misses."
+        if terms and answers.conclusions_change(terms):
+            return "Report the test, and both kinds of confidence interval under question 5."
+        return "None. Report the test and its weights, as the last paragraph of this page does."
     if not has_regressors(found.sample):
-        return "Explain the pattern: give a formula such as y ~ x, and test what it leaves."
+        return (
+            "Explain the pattern. Add variables that might cause it, in a formula such as y ~ x, "
+            "and run the report again to see whether any pattern is left."
+        )
+    look = (
+        f"Look at {'the regions' if placed else 'the residuals'} for a sign of an explanatory "
+        "variable that the model lacks. If you find none,"
+    )
     if moran.model:
-        return f"{look}; or fit a model that allows for more, and test it again."
-    steps = ["report the intervals that allow for the pattern"]
+        return f"{look} fit a more flexible spatial model, and test its residuals."
+    steps = ["report confidence intervals that allow for the pattern (question 5)"]
     if found.scores and found.scores.suggestion != "none":
-        steps.append("fit the suggested model and test it again")
-    return f"{look}. Failing that, {', or '.join(steps)}."
+        steps.append("fit the suggested model (question 6) and test its residuals")
+    return f"{look} {', or '.join(steps)}."
 
 
 def agreement(found: Findings) -> str:
-    """What follows the headline."""
-    if not found.perm or found.moran.caution:  # those tests share the premise that failed
+    """Whether another test and other weights give the same answer to the first question."""
+    if not found.perm or found.moran.caution:  # those tests share the assumption that failed
         return ""
-    name, p = method(found.perm)[0], format_p(found.perm.pvalue)
+    name, p = method(found.perm), format_p(found.perm.pvalue)
     agrees = verdict(found.moran) == verdict(found.perm)
     tests = f"The {name} {'agrees' if agrees else 'disagrees at the 5% level'} (p {p})."
-    draws = found.perm.n_resamples
-    if not can_reject(found.perm):
-        tests = f"With only {count(draws, 'draw')}, the {name} cannot reject at the 5% level."
+    if not answers.can_reject(found.perm):
+        maps = count(found.perm.n_resamples, "random map")
+        tests = f"With only {maps}, the {name} can never be significant at the 5% level."
     if found.weights_agree is None:
         return tests
     if found.weights_agree:
         return tests + " The other weights tried give the same finding."
     return tests + " The finding depends on the weights: see the table below."
-
-
-def trust(found: Findings) -> str:
-    """The table of premises in a line."""
-    states = found.moran.premises["state"].value_counts()
-    if found.moran.caution:
-        said = f"Not as it stands: {count(states[FAILS], 'premise')} failed."
-    else:
-        words = {
-            HOLDS: "held",
-            FAILS: "failed without changing the finding",
-            ASSUMED: "could only be assumed",
-        }
-        parts = [f"{states[state]} {what}" for state, what in words.items() if state in states]
-        said = f"Of its {states.sum()} premises, {' and '.join(parts)}."
-        said = f"Each of its {states.sum()} premises held." if [*states.index] == [HOLDS] else said
-    able = [check for check in found.checks if can_reject(check)]
-    said += " The tests disagree at the 5% level." * (len(set(map(verdict, able))) > 1)
-    return said + " The finding depends on the weights." * (found.weights_agree is False)
-
-
-def can_reject(result: Result) -> bool:
-    return result.premises["state"].get(ENOUGH_DRAWS.name) != FAILS
 
 
 def paragraph(found: Findings, seed: int) -> str:
@@ -168,9 +191,14 @@ def paragraph(found: Findings, seed: int) -> str:
 
 
 def _left_out(found: Findings) -> list[str]:
-    gaps = len(found.data.units.frame) - found.sample.n
-    islands = int(empty_rows(found.sample.w).sum())
-    return [
-        *[f"We left out {count(gaps, 'unit')} with missing values or no neighbour."] * (gaps > 0),
-        *[f"We kept {count(islands, 'unit')} with no neighbour."] * (islands > 0),
-    ]
+    noun, said = place(found), []
+    if rows := rows_left_out(found):
+        said.append(
+            f"We left out {count(rows, 'row')} with missing values before combining the rows of "
+            f"each {noun}."
+        )
+    if gaps := len(found.data.units.frame) - found.sample.n:
+        said.append(f"We left out {count(gaps, noun)} with missing values or no neighbour.")
+    if islands := int(empty_rows(found.sample.w).sum()):
+        said.append(f"We kept {count(islands, noun)} with no neighbour.")
+    return said
