@@ -284,7 +284,7 @@ def test_the_map_labels_its_regions_as_text():
     frame, _ = raised(150)
     ax = frame.assign(name=[f"$\\no{{$ {i}" for i in range(150)]).sac.regions("y", rng=0).plot()
     ax.figure.canvas.draw()
-    assert ax.texts[0].get_text().startswith("1 $")
+    assert ax.texts[0].get_text().startswith("1. $")
     assert (
         points(60).sac.regions("y", rng=1).plot().get_title().startswith("No region is significant")
     )

@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from helpers import AWKWARD, CRIME, dataset, points, said, squares, visits
 from matplotlib import pyplot
+from statsmodels.formula.api import ols
 
 import geosac
 
@@ -310,6 +311,8 @@ def test_the_title_is_for_a_reader(quick):
     page = frame.sac.report("deaths", family="poisson", exposure="BIR74", n_resamples=99).html
     assert "<h1>Deaths, allowing for population</h1>" in page
     assert "tested: that places of similar population vary by similar amounts" in page
+    fit = ols("CRIME ~ INC + C(CP)", columbus := dataset("columbus")).fit()
+    assert "<h1>CRIME, allowing for CP and INC</h1>" in columbus.sac.report(fit).html
 
 
 def test_only_warnings_are_in_the_warning_box(quick):

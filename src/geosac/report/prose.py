@@ -43,10 +43,8 @@ def title(found: Findings) -> str:
         outcome = str(data.y.name)
     elif isinstance(data.y, str):
         outcome = data.y if data.y in data.frame else data.y.partition("~")[0].strip(" `")
-    elif formula := re.search(r"(?:^|.* of )(.+?) ~ ", design.name):
-        outcome = formula[1]
-    else:
-        return f"Residuals of {design.name}" if has_regressors(found.sample) else design.name
+    else:  # a fitted model, or values with no name
+        outcome = re.split(r" ~ |, ", design.name.rpartition(" fit of ")[2])[0]
     if outcome.isalpha() and outcome.islower() and len(outcome) > 2:
         outcome = outcome.capitalize()
 
@@ -55,7 +53,8 @@ def title(found: Findings) -> str:
     allowed = [name for name in dict.fromkeys(factors) if name not in answers.CONSTANTS]
     if len(allowed) > _MOST_IN_TITLE:
         allowed[2:] = [f"{len(allowed) - 2} other variables"]
-    if data.options.exposure is not None and not _is_number(found, data.options.exposure):
+    exposure = data.options.exposure
+    if (design.exposed or exposure is not None) and not _is_number(found, exposure):
         allowed.insert(0, "population")
     if design.fitted_model:
         return f"{outcome}, after fitting a {design.fitted_model.name}"
