@@ -184,7 +184,8 @@ def _as_image(
         x, y = back.transform(*np.meshgrid(west + steps * (east - west), latitudes))
     units = cells.at(np.column_stack([x.ravel(), y.ravel()])).reshape(side, side)
     unseen = {"style_kwds": {"stroke": False, "fill": False}, "highlight": False}
-    drawn = edge.explore(**_with_defaults(options, _usual(edge, True)) | unseen)
+    silent = {"tooltip": False, "popup": False}
+    drawn = edge.explore(**_with_defaults(options, _usual(edge, True)) | unseen | silent)
     picture = images.pixels(units, classes.codes, classes.fills)
     ImageOverlay(picture, [[south, west], [north, east]], opacity=0.85).add_to(drawn)
     return drawn
