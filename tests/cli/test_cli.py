@@ -28,10 +28,12 @@ def run(capsys):
 
 def test_demo(run):
     out = run("demo").out
-    assert len(out.splitlines()) < 30
+    assert len(out.splitlines()) < 45
     assert out.index("Positive spatial") < out.index("No evidence") < out.index("Around Minami-ku")
     made = {path.name for path in Path("geosac-demo").iterdir()}
-    assert made == {"residuals.png", "report.html", "Wnn_5.txt"}
+    assert made == {"report.html", "Wnn_5.txt"} | {
+        f"{name}.png" for name in ("residuals", "permutations", "clusters", "correlogram")
+    }
     assert geosac.read_weights("geosac-demo/Wnn_5.txt").n_edges == 262 * 5
 
 

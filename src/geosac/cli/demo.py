@@ -13,6 +13,7 @@ from geosac.cli.pictures import save
 
 EXAMPLES = ("-o tokyo",)
 _FIRST = "db2564 ~ OCC_TEC + OWNH"
+_CHART = 6.4, 4.6
 _COUNTS: dict[str, Any] = {"family": "negative_binomial", "exposure": "eb2564"}
 
 
@@ -22,7 +23,7 @@ def declare(sub: ArgumentParser) -> None:
         "--output",
         default="geosac-demo",
         metavar="FOLDER",
-        help="where to save the report, the map and the weights (default: %(default)s)",
+        help="where to save the report, the pictures and the weights (default: %(default)s)",
     )
 
 
@@ -34,22 +35,35 @@ def run(args: Namespace) -> None:
     tokyo = datasets.load("tokyo_mortality")
     _say(
         f"Deaths at ages 25 to 64 in {len(tokyo)} municipalities around Tokyo, 1990.",
-        "We model the counts by the shares of professional workers and of home owners.",
+        "We model the number of deaths, allowing for the number expected in each municipality, "
+        "by its shares of professional workers and of home owners.",
     )
     first = tokyo.sac.moran(_FIRST, **_COUNTS)
-    _say("1. Does the model leave a pattern?", first.reading)
-    _say("2. Does that change its conclusions?", tokyo.sac.coefficients(_FIRST, **_COUNTS).reading)
+    _say("1. Do the model's residuals have a spatial pattern?", first.reading)
+    coefficients = tokyo.sac.coefficients(_FIRST, **_COUNTS)
+    _say("2. Does that pattern change the model's conclusions?", coefficients.reading)
     second = tokyo.sac.moran(f"{_FIRST} + POP65 + UNEMP", **_COUNTS)
-    _say("3. Do two more regressors, old age and unemployment, cure it?", second.reading)
+    _say("3. Does the pattern go when we add old age and unemployment?", second.reading)
     regions = tokyo.sac.regions(_FIRST, rng=0, **_COUNTS)
     _say("4. Where did the first model go wrong?", regions.reading)
+    curve = tokyo.sac.correlogram(_FIRST, rng=0, **_COUNTS)
+    _say("5. How far does the first model's pattern reach?", curve.reading)
 
     tokyo.sac.report(_FIRST, path=folder / "report.html", **_COUNTS)
     print(f"Wrote {folder / 'report.html'}")
     tokyo.sac.write_weights("knn:5", folder / "Wnn_5.txt", id="ID")
-    print(f"Wrote {folder / 'Wnn_5.txt'}, five nearest neighbours for ArcMap")
+    print(f"Wrote {folder / 'Wnn_5.txt'}, a weights file of five nearest neighbours for ArcMap")
     title = "Where deaths exceed what the first model expects"
     save(partial(regions.plot, title=title), figure_size(tokyo), folder / "residuals.png")
+    permutations = tokyo.sac.perm(_FIRST, rng=0, **_COUNTS)
+    title = "The first model's residuals, compared with random permutations"
+    save(partial(permutations.plot, title=title), _CHART, folder / "permutations.png")
+    # A regressor is mapped, since no municipality's residual is significant on its own.
+    clusters = tokyo.sac.local_moran("OCC_TEC", rng=0)
+    title = "Clusters (local Moran) in one regressor: the share of professional workers"
+    save(partial(clusters.plot, title=title), figure_size(tokyo), folder / "clusters.png")
+    title = "How far the pattern in the first model's residuals reaches"
+    save(partial(curve.plot, title=title), _CHART, folder / "correlogram.png")
 
 
 def _say(lead: str, text: str) -> None:
