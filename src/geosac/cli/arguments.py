@@ -15,8 +15,9 @@ if TYPE_CHECKING:
     from argparse import _ActionsContainer
 
 _WEIGHTS = (
-    "queen, rook, queen:2, boundary, delaunay, knn:5, band:25000, inverse_distance:2, or a weights "
-    "file (default: queen for polygons, knn:5 for points)"
+    "which rows are neighbours: queen, rook, queen:2, boundary, delaunay, knn:5, "
+    "band:25000, inverse_distance:2, or a weights file (default: queen for polygons, "
+    "knn:5 for points)"
 )
 _LAYOUTS = ("matrix", "links")
 ENDINGS = ", ".join(f".{name}" for name in FORMATS)
@@ -32,12 +33,15 @@ def _layer(sub: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--layer",
         metavar="NAME",
-        help="which layer, if DATA has several; for a raster, the band's number",
+        help="the layer to read, if DATA has several; for a raster, the band's number",
     )
     group.add_argument(
         "--xy", nargs=2, metavar=("X", "Y"), help="the coordinate columns of a table of points"
     )
-    group.add_argument("--crs", help="the CRS, such as EPSG:4326, if DATA has none or a wrong one")
+    group.add_argument(
+        "--crs",
+        help="DATA's coordinate reference system, such as EPSG:4326, if it is missing or wrong",
+    )
     group.add_argument("--to-crs", metavar="CRS", help="reproject DATA to this CRS first")
     group.add_argument(
         "--join",
@@ -49,19 +53,25 @@ def _layer(sub: argparse.ArgumentParser) -> None:
         "--on",
         action="append",
         metavar="COLUMN[=COLUMN]",
-        help="the key of that join: DATA's column, and TABLE's if it differs",
+        help="the column to join on; write DATA_COLUMN=TABLE_COLUMN if the two names differ",
     )
     dialect(sub)
 
 
 def dialect(sub: argparse.ArgumentParser) -> None:
-    group = sub.add_argument_group("for a table whose file does not tell")
-    group.add_argument(
-        "--encoding", metavar="NAME", help="its code page, if not UTF or Windows-1252"
+    group = sub.add_argument_group(
+        "reading a table (needed only if geosac cannot tell from the file)"
     )
-    group.add_argument("--separator", metavar="MARK", help="',', ';', '|', tab or space")
-    group.add_argument("--decimal", metavar="MARK", help="its decimal mark, '.' or ','")
-    group.add_argument("--sheet", metavar="NAME", help="which sheet of a workbook")
+    group.add_argument(
+        "--encoding", metavar="NAME", help="the text encoding, if it is not Unicode or Windows-1252"
+    )
+    group.add_argument(
+        "--separator",
+        metavar="MARK",
+        help="what separates the columns: ',', ';', '|', tab or space",
+    )
+    group.add_argument("--decimal", metavar="MARK", help="the decimal mark, '.' or ','")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet to read from a workbook")
 
 
 def weights_table(group: _ActionsContainer, layout_flag: str) -> None:
@@ -69,7 +79,7 @@ def weights_table(group: _ActionsContainer, layout_flag: str) -> None:
         layout_flag,
         dest="layout",
         choices=_LAYOUTS,
-        help="what a table of weights is, if it could be either",
+        help="whether a table of weights is a matrix or a list of links, if it could be either",
     )
     group.add_argument(
         "--value-column",
@@ -84,8 +94,8 @@ def output_layout(sub: argparse.ArgumentParser) -> None:
         "--layout",
         dest="output_layout",
         choices=_LAYOUTS,
-        help="of the table to write (default: links for .csv, a labelled matrix for .xlsx and "
-        ".dta)",
+        help="write a table as a matrix or as a list of links (default: links for .csv, a "
+        "labelled matrix for .xlsx and .dta)",
     )
 
 
@@ -100,22 +110,33 @@ def layer_and_weights(sub: argparse.ArgumentParser, layout_flag: str = "--layout
         + " (default: r for named weights, o for a file)",
     )
     group.add_argument(
-        "--threshold", type=float, metavar="DISTANCE", help="the cut-off of inverse_distance"
+        "--threshold",
+        type=float,
+        metavar="DISTANCE",
+        help="for inverse_distance, the greatest distance between neighbours",
     )
-    group.add_argument("-k", type=int, help="limit inverse_distance to the K nearest")
     group.add_argument(
-        "--within", metavar="COLUMN", help="link only rows with the same value, as of one section"
+        "-k", type=int, help="for inverse_distance, use only the K nearest neighbours"
+    )
+    group.add_argument(
+        "--within",
+        metavar="COLUMN",
+        help="link only rows that have the same value in this column, such as a tissue "
+        "section's name",
     )
     group.add_argument("--z", action="store_true", help="measure distance in three dimensions")
     group.add_argument("--symmetric", action="store_true", help="add the reverse of every link")
     group.add_argument(
-        "--attach-islands", action="store_true", help="link each island to the nearest unit"
+        "--attach-islands",
+        action="store_true",
+        help="link each area that has no neighbours to the nearest area",
     )
     group.add_argument(
         "--tolerance",
         type=float,
         metavar="GAP",
-        help="the widest gap between polygons that touch, in the CRS's units (default: 1 cm)",
+        help="the widest gap between polygons that still count as touching, in the CRS's units "
+        "(default: 1 cm)",
     )
     weights_table(group, layout_flag)
     sub.set_defaults(layout_argument=layout_flag[2:])
@@ -126,18 +147,19 @@ def key(sub: argparse.ArgumentParser, flag: str) -> None:
     column = ways.add_argument(
         flag,
         metavar="COLUMN",
-        help="the column that holds the ids of a weights file (default: the one that it names)",
+        help="the column that holds the ids used in a weights file (default: the column that "
+        "the file names)",
     )
     for key, meaning in (
         (BY_POSITION, "row numbers, from 0 or from 1"),
-        (BY_INDEX, "the layer's index, which unless it stores one counts the rows from 0"),
+        (BY_INDEX, "the layer's index (row numbers from 0, unless the layer stores an index)"),
     ):
         ways.add_argument(
             key.flag,
             dest=column.dest,
             action="store_const",
             const=key,
-            help=f"its ids are {meaning}",
+            help=f"the ids in the weights file are {meaning}",
         )
 
 
@@ -147,29 +169,32 @@ def model(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
         "--family",
         choices=FAMILIES,
-        help="Y is a count: fit this model, and test its Pearson residuals",
+        help="if Y is a count, the model to fit; its Pearson residuals are tested",
     )
     sub.add_argument(
         "--exposure",
         metavar="COLUMN",
-        help="what each row is out of: population, expected count or trials. With no --family, Y "
-        "is a rate and is weighted by it",
+        help="each row's population at risk, expected count or number of trials. Without "
+        "--family, Y is taken to be a rate and is weighted by this column",
     )
     sub.add_argument(
-        "--unit", metavar="COLUMN", help="what names each row's place, if places have several rows"
+        "--unit",
+        metavar="COLUMN",
+        help="the column that names each row's place, if places have several rows",
     )
     key(sub, "--id")
     sub.add_argument(
         "--islands",
         choices=("keep", "drop", "raise"),
         default="keep",
-        help="what to do with units that have no neighbour (default: %(default)s)",
+        help="what to do with areas that have no neighbours; raise stops with an error "
+        "(default: %(default)s)",
     )
     nan_policy(sub, "leaves out rows with missing values")
 
 
 def nan_policy(sub: _ActionsContainer, omit_does: str) -> None:
-    text = f"omit {omit_does} (default: %(default)s)"
+    text = f"raise stops with an error, and omit {omit_does} (default: %(default)s)"
     sub.add_argument("--nan-policy", choices=("raise", "omit"), default="raise", help=text)
 
 
@@ -183,19 +208,29 @@ def shared_by_tests(sub: argparse.ArgumentParser, seed: str, draws: str = "9999"
         "--alternative",
         choices=ALTERNATIVES,
         default="two-sided",
-        help="greater is positive autocorrelation, or for regions high ones (default: %(default)s)",
+        help="the alternative hypothesis: greater looks only for positive autocorrelation (or "
+        "high regions), and less only for negative (or low regions) (default: "
+        "%(default)s)",
     )
     sub.add_argument(
-        "--resamples", type=int, metavar="N", help=f"the number of permutations (default: {draws})"
+        "--resamples",
+        type=int,
+        metavar="N",
+        help=f"the number of permutations or simulations (default: {draws})",
     )
     sub.add_argument(
-        "--seed", type=int, metavar="N", help=f"the seed of the permutations (default: {seed})"
+        "--seed",
+        type=int,
+        metavar="N",
+        help=f"the random seed, which makes the result repeatable (default: {seed})",
     )
 
 
 def shape(sub: _ActionsContainer) -> None:
     sub.add_argument(
-        "--shape", choices=("circle", "connected"), help="of the regions (default: circle)"
+        "--shape",
+        choices=("circle", "connected"),
+        help="look for circular regions, or for connected regions of any shape (default: circle)",
     )
 
 
@@ -203,6 +238,6 @@ def self_weight(sub: _ActionsContainer) -> None:
     sub.add_argument(
         "--self-weight",
         metavar="NUMBER",
-        help="in hot spots, a unit's own weight or a column of them; 1 is ArcGIS's (default: that "
-        "of its strongest link)",
+        help="for hot spots, each area's weight in its own neighbourhood, as a number or a "
+        "column. ArcGIS uses 1 (default: the largest weight of its neighbours)",
     )

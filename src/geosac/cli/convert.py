@@ -35,7 +35,7 @@ def declare(sub: ArgumentParser) -> None:
             dest=f"{side}_format",
             choices=FORMATS,
             metavar="FORMAT",
-            help=f"the format of {side.upper()}, if its ending is not one",
+            help=f"the format of {side.upper()}, if its ending does not show it",
         )
 
 

@@ -72,7 +72,7 @@ def located(frame: pd.DataFrame, name: str, xy: list[str] | None, crs: str | Non
             geometry_of(frame, "--crs needs")
             frame.set_crs(crs, allow_override=True, inplace=True)
         except RuntimeError:
-            raise ValueError(f"{show(crs)} is not a CRS. Give a code, as EPSG:4326.") from None
+            raise ValueError(f"{show(crs)} is not a CRS. Give a code such as EPSG:4326.") from None
     if hasattr(type(frame), "crs") and frame.crs is None:
         lacking = ".prj file" if name.lower().endswith(".shp") else "CRS"
         text = (

@@ -10,17 +10,23 @@ from geosac._version import __version__
 
 # Each command's module and purpose.
 _COMMANDS = {
-    "demo": ("demo", "follow one question from the test to the map, on the Tokyo mortality data"),
-    "test": ("testing", "test a column, or a regression's residuals"),
-    "report": ("report", "write the whole diagnosis as one HTML page"),
-    "regions": ("regions", "name the regions that are high or low"),
+    "demo": ("demo", "run a worked example on deaths around Tokyo"),
+    "test": ("testing", "test a column, or a regression's residuals, for spatial autocorrelation"),
+    "report": ("report", "write a report of the tests, maps and assumptions as one HTML page"),
+    "regions": (
+        "regions",
+        "find regions that are higher or lower than expected (spatial scan statistic)",
+    ),
     "coefficients": (
         "coefficients",
-        "give a regression's coefficients intervals that allow for the pattern",
+        "give regression coefficients standard errors that allow for spatial autocorrelation",
     ),
-    "local": ("local", "write a copy of the layer with each unit's cluster or hot spot"),
+    "local": (
+        "local",
+        "find clusters (local Moran, LISA) or hot spots (Getis-Ord Gi*), and save them as a layer",
+    ),
     "map": ("pictures", "draw a map of residuals, regions, clusters or hot spots"),
-    "weights": ("weights", "build weights for a layer and write them to a file"),
+    "weights": ("weights", "build spatial weights for a layer and write them to a file"),
     "convert": ("convert", "convert a weights file to another format"),
 }
 

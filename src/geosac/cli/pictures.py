@@ -33,13 +33,15 @@ EXAMPLES = (
 
 
 def declare(sub: ArgumentParser) -> None:
-    arguments.shared_by_tests(sub, seed="0", draws="enough to find one unit alone")
+    arguments.shared_by_tests(sub, seed="0", draws="enough for a single area to be significant")
     group = sub.add_argument_group("the picture")
     arguments.output(group, "PICTURE", "the .png, .pdf or .svg to write")
-    group.add_argument("--kind", choices=KINDS, default="residuals", help="default: %(default)s")
+    group.add_argument(
+        "--kind", choices=KINDS, default="residuals", help="what to map (default: %(default)s)"
+    )
     arguments.shape(group)
     arguments.self_weight(group)
-    group.add_argument("--title", help='in place of the usual one; "" for none')
+    group.add_argument("--title", help='a title to replace the usual one; "" for none')
     group.add_argument(
         "--colors",
         help="grey, a matplotlib colormap, or colours from low to high with commas between",
@@ -47,12 +49,18 @@ def declare(sub: ArgumentParser) -> None:
     group.add_argument(
         "--legend",
         choices=("below", "right", "none"),
-        help="default: where it leaves the map larger",
+        help="where to put the legend (default: where it leaves the map larger)",
     )
     group.add_argument(
-        "--width", type=float, default=7.0, metavar="INCHES", help="default: %(default)s"
+        "--width",
+        type=float,
+        default=7.0,
+        metavar="INCHES",
+        help="the width (default: %(default)s)",
     )
-    group.add_argument("--dpi", type=float, default=300, help="default: %(default)s")
+    group.add_argument(
+        "--dpi", type=float, default=300, help="dots per inch (default: %(default)s)"
+    )
 
 
 def run(args: Namespace) -> None:
@@ -66,7 +74,8 @@ def run(args: Namespace) -> None:
     check_number("--dpi", args.dpi, least=30, below=1201)
     if args.kind == "residuals" and args.weights:
         raise ValueError(
-            "A map of residuals needs no weights. For one that does, add --kind clusters."
+            "A map of residuals needs no weights. Leave out -w, or add --kind clusters to map "
+            "local Moran's clusters."
         )
     inputs.check_output(args)
     colors = args.colors.split(",") if args.colors and "," in args.colors else args.colors

@@ -24,7 +24,10 @@ def declare(sub: ArgumentParser) -> None:
     arguments.layer_and_weights(sub, "--source-layout")
     arguments.output(sub, "FILE", f"the file to write: {arguments.ENDINGS}")
     sub.add_argument(
-        "--format", choices=FORMATS, metavar="FORMAT", help="its format, if its ending is not one"
+        "--format",
+        choices=FORMATS,
+        metavar="FORMAT",
+        help="the file's format, if its ending does not show it",
     )
     sub.add_argument(
         "--id",
@@ -52,7 +55,9 @@ def run(args: Namespace) -> None:
                 "Name another file."
             )
     field = find_field(frame, args.id or DEFAULT_FIELD)
-    offer = "Add --write-layer NEW.shp to save a copy of the layer with one, numbered from 1."
+    offer = (
+        "Add --write-layer NEW.shp to save a copy of the layer with that column, numbered from 1."
+    )
     if field is None and args.id and not args.write_layer:
         raise ValueError(
             f"The layer has no column {show(args.id)}.{suggest(args.id, frame.columns)} {offer}"
@@ -61,7 +66,10 @@ def run(args: Namespace) -> None:
         field = args.id or DEFAULT_FIELD
         frame[field] = np.arange(1, len(frame) + 1, dtype=np.int32)  # ArcMap's Long Integer
         if not args.write_layer:
-            warn(f"The rows are numbered from 1 as {field}, a column that the layer lacks. {offer}")
+            warn(
+                f"The rows are numbered from 1 as {field}, a column that the layer lacks, so other "
+                f"programs cannot join the weights to the layer. {offer}"
+            )
     if args.write_layer and (short := writer.field_in(args.write_layer, field)) != field:
         if find_field(frame.drop(columns=field, errors="ignore"), short) is not None:
             raise ValueError(
@@ -82,7 +90,7 @@ def run(args: Namespace) -> None:
         format=args.format,
         layout=args.output_layout,
     )
-    print(f"Wrote {args.output}: {len(frame):,} units, identified by {field}")
+    print(f"Wrote {args.output}: weights for {len(frame):,} rows, identified by {field}")
     if args.write_layer:
         writer.write(frame, args.write_layer)
         print(f"Wrote {args.write_layer}: the layer, with the column {field}")

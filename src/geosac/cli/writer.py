@@ -93,7 +93,7 @@ def _under_free_names(new: pd.DataFrame, layer: pd.DataFrame, target: Target) ->
         free[field] = taken[-1]
     if clashes := [field for field in new if free[field] != target.fit(field, "")]:
         renamed = few([free[field] for field in clashes])
-        warn(f"The layer has {few(clashes)} already, so the new ones are {renamed}.")
+        warn(f"The layer has {few(clashes)} already, so the new columns are named {renamed}.")
     return new.rename(columns=free)
 
 
@@ -158,7 +158,7 @@ def _columns(layer: pd.DataFrame, target: Target, file: str) -> Columns:
     if unfit:
         warn(
             f"{file} has no type for the values of {few(unfit, 50)}, so they are written as text. "
-            "A .parquet would keep them."
+            "A .parquet file would keep them."
         )
     return columns | {field: fields.as_text(columns[field]) for field in unfit}
 
@@ -179,5 +179,5 @@ def _compare(columns: Columns, path: Path, file: str) -> None:
     ]:
         warn(
             f"{file} does not give back {few(changed, 50)} as written: the format changes a name, "
-            "a type or some values. A .parquet would keep them."
+            "a type or some values. A .parquet file would keep them."
         )
