@@ -54,6 +54,7 @@ _ARGUMENTS = _by_guess(
 )
 _ATTRIBUTES = _by_guess(
     ("I Is C G L", "statistic", "The test statistic is .statistic."),
+    ("p_sim", "pvalue_ordinary", "esda's p-value is like .pvalue_ordinary, but report .pvalue."),
     ("p p_value pval pvalues", "pvalue", "The p-value is .pvalue."),
     (
         "p_sim p_z_sim p_norm p_rand",
@@ -64,7 +65,8 @@ _ATTRIBUTES = _by_guess(
     ("VI VI_norm VI_rand VC_norm VC_rand VG", "variance", "The variance is .variance."),
     ("seI_norm seI_rand", "variance", "The standard error is the square root of .variance."),
     ("Zs", "confidence", "The z-scores of Gi* are .statistic."),
-    ("z_norm z_rand z_sim z_score zscore Zs", "z", "The z-score is .z."),
+    ("z_norm z_rand z_score zscore Zs", "z", "The z-score is .z."),
+    ("z_sim", "z", "The z-score is .z, which comes from a formula, not from permutations."),
     ("q quadrant labels get_cluster_labels", "cluster", "Each row's class is in .cluster."),
     ("sim", "null_distribution", "The simulated values are .null_distribution."),
     ("permutations", "n_resamples", "The number of permutations is .n_resamples."),
@@ -115,7 +117,7 @@ def no_attribute(owner: object, name: str) -> NoReturn:
         object.__getattribute__(owner, name)  # Python's error, or the one that a property raised
     known = [each for each in dir(owner) if not each.startswith("_")]
     advice = _advice(name, _ATTRIBUTES, known)
-    if "_sim" in name and "statistic" in known and "n_resamples" not in known:
+    if "_sim" in name and "method" in known and not vars(owner).get("n_resamples"):
         # Pointing to .pvalue alone would pass a z-test off as a permutation test.
         advice = f" This test used no permutations.{advice} {_NO_PERMUTATIONS}"
     advice = advice or suggest(name, known) or f" It has {', '.join(known)}."

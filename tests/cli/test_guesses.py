@@ -53,6 +53,8 @@ def test_attributes():
         (moran, "EI", ".expected"),
         (moran, "p_sim", "used no permutations"),
         (moran, "pvalu", "Did you mean 'pvalue'"),
+        (sac.geary("CRIME"), "p_sim", "used no permutations"),
+        (sac.bivariate("CRIME", "INC", n_resamples=99), "p_sim", "pvalue_ordinary"),
         (local, "q", ".cluster"),
         (local, "p_sim", "'p_sim'. The p-value is .pvalue"),
         (sac, "lisa", "local_moran"),
