@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 import pandas as pd
 
 from geosac.catalogue import CATALOGUE
-from geosac.cli import arguments, inputs, pictures, writer
+from geosac.cli import arguments, inputs, pictures, tables, writer
 from geosac.cli.printing import in_shell_words
 from geosac.messages import recording
 
@@ -19,13 +19,24 @@ EXAMPLES = (
 
 def declare(sub: ArgumentParser) -> None:
     arguments.model(sub)
-    sub.add_argument("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
-    arguments.output(
-        sub, "FILE", "a new table to write, or a .png, .pdf or .svg picture", required=False
+    sub.add_argument(
+        "--level",
+        type=float,
+        default=0.95,
+        help="the confidence level of the intervals (default: 0.95)",
     )
+    arguments.output(
+        sub,
+        "FILE",
+        "write the unrounded numbers to a new file such as a .csv, or draw them as a "
+        ".png, .pdf or .svg",
+        required=False,
+    )
+    tables.declare(sub)
 
 
 def run(args: Namespace) -> None:
+    tables.check(args)
     if args.output:
         inputs.check_output(args)
     if args.output and not pictures.is_picture(args.output):
@@ -38,3 +49,6 @@ def run(args: Namespace) -> None:
     elif args.output:
         writer.write(result.to_frame().reset_index(), args.output)
         print(f"Wrote {args.output}")
+    if args.table:
+        tables.write([result.table()], args.table)
+        print(f"Wrote {args.table}")

@@ -30,7 +30,10 @@ _BUILDING = ("symmetric", "attach_islands", "tolerance", "threshold", "k", "with
 def frame_and_weights(args: Namespace) -> tuple[pd.DataFrame, Source | spec.Spec | str | None]:
     tables, keys = args.join or [], args.on or []
     if len(keys) not in ({1, len(tables)} if tables else {0}):
-        raise ValueError("--join TABLE and --on COLUMN go together: one --on for all, or one each.")
+        raise ValueError(
+            "--join TABLE and --on COLUMN go together. Give one --on for all the tables, or "
+            "one for each table."
+        )
     dialect, w = _from(args, Dialect), getattr(args, "weights", None)
     building = given(**{name: getattr(args, name, None) for name in _BUILDING})
     if not is_built(w):
@@ -38,7 +41,8 @@ def frame_and_weights(args: Namespace) -> tuple[pd.DataFrame, Source | spec.Spec
         within, z = building.pop("within", None), building.pop("z", False)
         if building:
             raise ValueError(
-                f"{for_shell(option(next(iter(building))))} is for named weights, not a file."
+                f"{for_shell(option(next(iter(building))))} is for named weights, not a file. "
+                "Leave it out, or give -w a name such as queen or knn:5."
             )
         only_workbook = not any(str(n).lower().endswith(_WORKBOOKS) for n in (args.data, *tables))
         w = load(
@@ -68,7 +72,7 @@ def _reprojected(frame: pd.DataFrame, crs: str) -> pd.DataFrame:
     from pyproj.exceptions import ProjError
 
     if geometry_of(frame, "--to-crs needs").crs is None:
-        raise ValueError("The layer has no CRS to reproject from. Say which it is with --crs.")
+        raise ValueError("The layer has no CRS to reproject from. Give its present CRS with --crs.")
     try:
         return frame.to_crs(crs)
     except ProjError:
@@ -94,8 +98,12 @@ def given(**values: object) -> dict[str, Any]:
 
 
 def check_output(args: Namespace) -> None:
+    check_not_input(args, args.output)
+
+
+def check_not_input(args: Namespace, output: str) -> None:
     """Refuse an output that would replace any input."""
     for source in (args.data, *(args.join or ())):
-        layers.check_not_part_of(source, args.output)
-    if getattr(args, "weights", None) and same_file(args.weights, args.output):
-        raise ValueError(f"{args.output} is the source of the weights. Name another file.")
+        layers.check_not_part_of(source, output)
+    if getattr(args, "weights", None) and same_file(args.weights, output):
+        raise ValueError(f"{output} is the source of the weights. Name another file.")

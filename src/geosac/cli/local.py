@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 
 from geosac.catalogue import CATALOGUE
-from geosac.cli import arguments, inputs, writer
+from geosac.cli import arguments, inputs, tables, writer
 from geosac.cli.printing import in_shell_words
 from geosac.messages import recording
 
@@ -16,37 +16,51 @@ EXAMPLES = (
 
 
 def declare(sub: ArgumentParser) -> None:
-    arguments.shared_by_tests(sub, seed="0", draws="enough to find one unit alone")
+    arguments.shared_by_tests(sub, seed="0", draws="enough for a single area to be significant")
     arguments.output(
         sub,
         "LAYER",
         "the new layer or table to write, such as a .shp, .gpkg, .gdb, .csv, .xlsx or .dta",
     )
-    sub.add_argument("--hot-spots", action="store_true", help="ArcMap's Gi*, not local Moran")
+    sub.add_argument(
+        "--hot-spots",
+        action="store_true",
+        help="compute Getis-Ord Gi* (ArcMap's Hot Spot Analysis) instead of local Moran",
+    )
     arguments.self_weight(sub)
-    sub.add_argument("--method", choices=("permutation", "exact"), help="default: permutation")
+    sub.add_argument(
+        "--method",
+        choices=("permutation", "exact"),
+        help="how local Moran's p-values are computed (default: permutation)",
+    )
     sub.add_argument(
         "--adjust",
         choices=("fdr", "bonferroni", "none"),
         default="fdr",
-        help="how to allow for the number of tests (default: %(default)s)",
+        help="the correction for multiple testing; fdr controls the false discovery rate "
+        "(default: %(default)s)",
     )
-    sub.add_argument("--alpha", type=float, help="the level (default: 0.05)")
+    sub.add_argument("--alpha", type=float, help="the significance level (default: 0.05)")
+    tables.declare(sub)
 
 
 def run(args: Namespace) -> None:
+    tables.check(args)
     inputs.check_output(args)
     options = inputs.given(
         method=args.method, alpha=args.alpha, n_resamples=args.resamples, rng=args.seed
     )
     if args.hot_spots and options:
         raise ValueError(
-            "--method, --alpha, --resamples and --seed are for local Moran, not --hot-spots."
+            "--method, --alpha, --resamples and --seed are for local Moran, not --hot-spots. "
+            "Leave them out."
         )
     if not args.hot_spots and args.method != "exact":
         options["rng"] = args.seed or 0  # as in the report and the map, so that the three agree
     if args.self_weight is not None and not args.hot_spots:
-        raise ValueError("--self-weight is for --hot-spots.")
+        raise ValueError(
+            "--self-weight is for --hot-spots. Add --hot-spots, or leave --self-weight out."
+        )
     options |= inputs.given(self_weight=args.self_weight) | {
         "adjust": None if args.adjust == "none" else args.adjust,
         "alternative": args.alternative,
@@ -61,10 +75,14 @@ def run(args: Namespace) -> None:
         if args.hot_spots
         else ("LM_I", "LM_P", "LM_ADJ", "LM_CLASS")
     )
-    fields = result.to_frame().astype({"cluster": object}).set_axis(names, axis=1)
+    fields = result.to_frame()[["statistic", "pvalue", "adjusted", "cluster"]]
+    fields = fields.astype({"cluster": object}).set_axis(names, axis=1)
     fields.insert(0, "RESID", result.residuals)
     if args.hot_spots:
         fields["GI_BIN"] = result.confidence.astype("Int32")
     written = writer.write(data.frame, args.output, fields)
     print(in_shell_words(result))
     print(f"Wrote {args.output}: the layer, with {', '.join(written)}")
+    if args.table:
+        tables.write([result.table()], args.table)
+        print(f"Wrote {args.table}")

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 import pandas as pd
 
 from geosac.catalogue import CATALOGUE
-from geosac.cli import arguments, inputs, writer
+from geosac.cli import arguments, inputs, tables, writer
 from geosac.cli.printing import in_shell_words
 from geosac.messages import recording
 
@@ -19,15 +19,30 @@ EXAMPLES = (
 
 def declare(sub: ArgumentParser) -> None:
     arguments.shared_by_tests(sub, seed="0", draws="999")
-    arguments.output(sub, "LAYER", "a new layer to write, with the regions", required=False)
+    arguments.output(
+        sub,
+        "LAYER",
+        "write a copy of the layer, with each row's region, to this new file",
+        required=False,
+    )
     arguments.shape(sub)
     sub.add_argument(
-        "--max-share", type=float, metavar="SHARE", help="of the largest circle (default: 0.25)"
+        "--max-share",
+        type=float,
+        metavar="SHARE",
+        help="the largest share of the areas, or of the expected cases, that a circle may hold "
+        "(default: 0.25)",
     )
-    sub.add_argument("--alpha", type=float, help="the chance of any false region (default: 0.05)")
+    sub.add_argument(
+        "--alpha",
+        type=float,
+        help="the significance level: the chance of reporting any false region (default: 0.05)",
+    )
+    tables.declare(sub)
 
 
 def run(args: Namespace) -> None:
+    tables.check(args)
     if args.output:
         inputs.check_output(args)
     options = inputs.given(
@@ -51,3 +66,6 @@ def run(args: Namespace) -> None:
         table = pd.DataFrame({name: column.to_numpy() for name, column in fields.items()})
         written = writer.write(data.frame, args.output, table)
         print(f"Wrote {args.output}: the layer, with {', '.join(written)}")
+    if args.table:
+        tables.write([result.table()], args.table)
+        print(f"Wrote {args.table}")

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 
 Columns: TypeAlias = dict[str, pa.Array]
 
-_FORMULA = re.compile(r"[=+@\t\r-](?![0-9.]*\Z)")
+# What starts a formula, unless a number such as -1,200 or -2e-05 is all that follows.
+_FORMULA = re.compile(r"[=+@\t\r-](?![0-9.]*\Z|[0-9][0-9.,]*(e[-+]?[0-9]+)?\Z)")
 _LONG = 2**31 - 1
 
 
@@ -107,7 +108,7 @@ def _csv(columns: Columns, _: object, path: Path) -> None:
     if risky:
         warn(
             f"A spreadsheet would run {few(dict.fromkeys(risky))} as a formula, so the CSV has an "
-            "apostrophe before each. An .xlsx needs none."
+            "apostrophe before each. To keep the text unchanged, write an .xlsx file."
         )
 
 
@@ -138,7 +139,7 @@ def _excel(columns: Columns, _: object, path: Path) -> None:
     if changed:
         warn(
             "A cell of Excel holds 32,767 characters and no control codes, so some text in "
-            f"{few(changed)} is cut or changed. A .gpkg would keep it."
+            f"{few(changed)} is cut or changed. A .gpkg file would keep it."
         )
 
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import json
 import math
+import sys
 from argparse import ArgumentParser, Namespace
 
 from geosac.advice import for_shell
 from geosac.catalogue import CATALOGUE, TESTS, bind
-from geosac.cli import arguments, inputs
+from geosac.cli import arguments, inputs, tables
 from geosac.cli.printing import in_shell_words
 from geosac.messages import recording
 from geosac.results.base import Result
@@ -32,31 +33,35 @@ def declare(sub: ArgumentParser) -> None:
         action="append",
         choices=_TESTS,
         metavar="TEST",
-        help=f"one of {', '.join(_TESTS)}; may be repeated (default: moran)",
+        help=f"the test to run: one of {', '.join(_TESTS)}; may be repeated (default: moran)",
     )
     sub.add_argument(
         "--method",
-        help="for moran: auto, randomization, normal, exact, robust or population; for lr: chi2 "
-        "or simulated; for geary, general_g and join_counts: also permutation; for bivariate: "
-        "moran or lee",
+        help="how the p-value is computed. For moran: auto, randomization, normal, exact, "
+        "robust or population. For lr: chi2 or simulated. For geary, general_g and "
+        "join_counts: also permutation. For bivariate it chooses the statistic: moran or "
+        "lee",
     )
     sub.add_argument(
         "--with",
         dest="second",
         metavar="COLUMN",
-        help="a second variable, to test whether the two maps go together (-t bivariate)",
+        help="a second variable, to test whether the two maps are related (-t bivariate)",
     )
     sub.add_argument(
         "--resample",
         choices=RESAMPLES,
-        help="for perm: how draws are made (default: one that holds its level)",
+        help="for perm, how maps with no autocorrelation are simulated (default: a way that is "
+        "valid for the data)",
     )
     sub.add_argument(
         "--json", action="store_true", help="print a JSON object; for several tests, a list of them"
     )
+    tables.declare(sub)
 
 
 def run(args: Namespace) -> None:
+    tables.check(args)
     names = args.test or ["bivariate" if args.second else "moran"]
     extras = inputs.given(
         alternative=args.alternative,
@@ -78,6 +83,9 @@ def run(args: Namespace) -> None:
         print(json.dumps(records[0] if len(records) == 1 else records, indent=2, allow_nan=False))
     else:
         print(*results, sep="\n\n")
+    if args.table:
+        tables.write([each.table() for each in results], args.table)
+        print(f"Wrote {args.table}", file=sys.stderr if args.json else sys.stdout)
 
 
 def _record(result: Result) -> dict[str, object]:
