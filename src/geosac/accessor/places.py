@@ -85,8 +85,11 @@ class PlaceMethods(Methods):
         RegionsResult
             ``to_frame()`` has a row for each region, strongest first, and at least three if there
             are so many candidates: ``kind``, ``units``, ``places``, ``observed``, ``expected``,
-            ``statistic`` and ``pvalue``. ``region`` numbers the frame's rows, with 0 outside the
-            significant ones. ``plot()`` and ``explore()`` outline them.
+            ``statistic``, ``pvalue`` and ``ratio`` (observed over expected, for counts). Circles
+            also have the name of their ``centre``, and their ``radius`` in the CRS's units, or in
+            metres if the CRS is geographic. ``table()`` lists every place of each region.
+            ``region`` numbers the frame's rows, with 0 outside the significant regions. ``plot()``
+            and ``explore()`` outline them.
 
         Examples
         --------
@@ -152,8 +155,11 @@ class PlaceMethods(Methods):
         Returns
         -------
         LocalResult
-            ``to_frame()`` has ``statistic``, ``pvalue``, ``adjusted`` and ``cluster`` on the
-            frame's index. ``plot()`` is the cluster map.
+            ``to_frame()`` has ``statistic``, ``pvalue``, ``adjusted``, ``cluster``, ``z`` and
+            ``lag`` on the frame's index. ``z`` uses the statistic's mean and variance under
+            conditional randomisation, or for "exact" under normal errors. ``lag`` is the spatial
+            lag of the variable, or of a model's residuals. ``table()`` lists the significant areas,
+            and ``plot()`` is the cluster map.
 
         Notes
         -----
@@ -210,8 +216,9 @@ class PlaceMethods(Methods):
         Returns
         -------
         HotSpotResult
-            As for `local_moran`. ``statistic`` is the z-score, and ``cluster`` the class at 90, 95
-            or 99% confidence; ``confidence`` is ArcMap's Gi_Bin.
+            As for `local_moran`, without the columns ``z`` and ``lag``. ``statistic`` is the
+            z-score, and ``cluster`` the class at 90, 95 or 99% confidence;
+            ``confidence`` is ArcMap's Gi_Bin.
 
         Notes
         -----

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geosac.arrays import Seed
+from geosac.inference.about import about
 from geosac.messages import check_draws
 from geosac.results.bivariate import BivariateResult
 from geosac.sample.pairs import Pair
@@ -30,7 +31,7 @@ def bivariate(
     x, y = s.w @ a if method == "lee" else a, s.w @ b
     line = nn.regress(y, x, intercept=True)
     return BivariateResult(
-        **s.about(alternative, variable=" and ".join(names)),
+        **about(s, alternative, variable=" and ".join(names)),
         statistic=float(c @ b),
         pvalue=float(tails.pvalue(alternative)),
         pvalue_ordinary=float(ordinary.pvalue(alternative)),

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from geosac.advice import call
 from geosac.arrays import Floats, Ints, Mask, Matrix, Seed, row_of_each_link
+from geosac.inference.about import about
 from geosac.messages import Refusal, Untestable, check_draws, few
 from geosac.parallel import batch_sizes, run_tasks
 from geosac.results.classics import GearyResult, GeneralGResult, JoinCountsResult
@@ -120,7 +121,7 @@ def _fields(
         tails = normal_tails(z)
     else:
         tails = simulated_tails(sign * statistic, sign * draws, 1e-12 * expected)
-    return s.about(alternative) | {
+    return about(s, alternative) | {
         "statistic": float(statistic),
         "pvalue": float(tails.pvalue(alternative)),
         "method": method,

@@ -11,6 +11,7 @@ from scipy import linalg
 from scipy.special import stdtr, stdtrit
 
 from geosac.arrays import Floats, Ints, is_row_standardised
+from geosac.inference.about import about
 from geosac.inference.moran import moran
 from geosac.messages import Refusal, check_number, few, note, warn, warnings_silenced
 from geosac.parallel import progress_bar
@@ -66,7 +67,7 @@ def coefficients(s: Sample, *, level: float = 0.95, progress: bool = True) -> Co
     }
     changed = (np.abs(estimates) >= usual) != (np.abs(estimates) >= margins)
     return CoefficientsResult(
-        **s.about("two-sided", variable=s.regression.design.name, weights=label),
+        **about(s, "two-sided", variable=s.regression.design.name, weights=label),
         method="averaged",
         level=float(level),
         _table=pd.DataFrame(table, pd.Index(terms, name="term")),

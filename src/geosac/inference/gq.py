@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from geosac.advice import call
+from geosac.inference.about import about
 from geosac.messages import Refusal, check_number
 from geosac.results.gq import GQResult
 from geosac.sample.core import Sample
@@ -22,7 +23,7 @@ def gq_sp(s: Sample, *, alternative: str = "two-sided", drop: float = 1 / 3) -> 
     statistic = float(gq.statistic(filtered, low, high))
     pvalue = float(gq.tails(statistic, low, high).pvalue(alternative))
     return GQResult(
-        **s.about(alternative),
+        **about(s, alternative),
         statistic=statistic,
         pvalue=pvalue,
         method="F",

@@ -13,6 +13,7 @@ from geosac import columns
 from geosac.advice import option
 from geosac.arguments import Values
 from geosac.arrays import Floats, Ints, Seed, empty_rows, is_row_standardised, with_data
+from geosac.inference.about import about
 from geosac.messages import MOST_DRAWS, check_choice, check_draws, check_number, few, note, warn
 from geosac.names import name_source
 from geosac.parallel import progress_bar, run_tasks
@@ -20,7 +21,7 @@ from geosac.results.columns import FrameColumns
 from geosac.results.local import CLUSTERS, SPOTS, HotSpotResult, LocalResult
 from geosac.sample import variables
 from geosac.sample.core import Sample
-from geosac.stats.local import conditional, indicators
+from geosac.stats.local import conditional, indicators, moments
 from geosac.stats.pvalues import Tails, adjusted, near_threshold, normal_tails
 from geosac.stats.resampling import shuffle
 from geosac.weights.geometry import has_geometry
@@ -50,18 +51,20 @@ def local_moran(
     needed = alpha / sides / (np.sum(~alone) if adjust else 1)
     if method == "exact":
         draws, tails = None, indicators.exact_tails(statistic, s.w, s.fit.basis)
+        z = moments.exact_z(statistic, s.w, s.fit.basis)
     else:
         if n_resamples is not None:
             check_draws("n_resamples", n_resamples)
         draws = int(n_resamples or _default_draws(s, needed))
-        tails = _permuted(s, draws, rng, n_jobs, progress)
+        tails, z = _permuted(s, draws, rng, n_jobs, progress), moments.conditional_z(s.e, s.w)
 
     statistic, pvalues = np.where(alone, np.nan, [statistic, tails.pvalue(alternative)])
     corrected = adjusted(pvalues, adjust)
     high, among_high, found = s.e > 0, s.w @ s.e > 0, corrected <= alpha
     codes = np.select([alone, ~found, high == among_high], [-1, 4, 1 - high], 3 - high)
+    lag = np.where(alone, np.nan, s.w @ (s.regression.design.y if s.plain else s.e * s.fit.scale))
     return LocalResult(
-        **_fields(s, alternative, statistic, pvalues, corrected, codes, CLUSTERS),
+        **_fields(s, alternative, statistic, pvalues, corrected, codes, CLUSTERS, z=z, lag=lag),
         method=method,
         adjust=adjust,
         alpha=float(alpha),
@@ -165,6 +168,7 @@ def _fields(
     corrected: Floats,
     codes: Ints,
     classes: tuple[str, ...],
+    **further: Floats,
 ) -> dict[str, Any]:
     """With the sample's values put back on all the rows of its frame."""
     assert s.units is not None  # only a simulated sample has none
@@ -178,9 +182,10 @@ def _fields(
     figures = {"statistic": statistic, "pvalue": pvalues, "adjusted": corrected}
     table = pd.DataFrame({name: spread(values) for name, values in figures.items()}, frame.index)
     table["cluster"] = pd.Categorical.from_codes(spread(codes, -1), classes)
+    table = table.assign(**{name: spread(values) for name, values in further.items()})
     residuals = spread(s.e * s.fit.scale)
     places = {"value": spread(s.regression.design.y), "residual": residuals}
-    return s.about(alternative) | {
+    return about(s, alternative) | {
         "residuals": units.spread(pd.Series(residuals, frame.index, name="resid")),
         "_table": table,
         "_places": pd.DataFrame(places),

@@ -6,6 +6,7 @@ import numpy as np
 
 from geosac.advice import call, option
 from geosac.arrays import Floats, Seed
+from geosac.inference.about import about
 from geosac.messages import check_choice, check_draws, warn
 from geosac.parallel import batch_sizes, progress_bar
 from geosac.results.lr import LRResult
@@ -61,7 +62,7 @@ def lr(
             "p-value does not hold there. " + advice + "."
         )
     return LRResult(
-        **s.about(alternative),
+        **about(s, alternative),
         statistic=float(peak.statistic[0]),
         pvalue=pvalue,
         method=method,

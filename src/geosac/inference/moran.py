@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from geosac.advice import call
+from geosac.inference.about import about
 from geosac.messages import Untestable, note
 from geosac.parallel import progress_bar
 from geosac.results.moran import MoranResult
@@ -27,7 +28,7 @@ def moran(
 
 def moran_fields(s: Sample, method: str, alternative: str, progress: bool) -> dict[str, Any]:
     statistic = float(moran_stats.statistic(s.e, s.w))
-    fields = s.about(alternative) | {"statistic": statistic, "method": method}
+    fields = about(s, alternative) | {"statistic": statistic, "method": method}
     if method == "population":
         standardised = moran_fields(s.standardised, "normal", alternative, progress)
         return standardised | fields | {"standardised": standardised["statistic"]}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from geosac.advice import call
+from geosac.inference.about import about
 from geosac.messages import note
 from geosac.results.nn import NNResult
 from geosac.sample.core import Sample
@@ -23,7 +24,7 @@ def nn_regression(
     )
     pvalue = float(line.tails.pvalue(alternative))
     return NNResult(
-        **s.about(alternative),
+        **about(s, alternative),
         statistic=line.slope,
         pvalue=pvalue,
         method="heuristic",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from geosac.inference.about import about
 from geosac.inference.moran import moran_fields
 from geosac.messages import Untestable
 from geosac.results.moran import PanelResult
@@ -42,7 +43,7 @@ def _persistent_fields(data: Panel, alternative: str) -> dict[str, Any]:
             "No two neighbours both have a residual, so the variance that allows for persistence "
             "is zero. Use weights with more links, or fewer effects."
         )
-    return s.about(alternative, method="persistent", **null._asdict()) | {
+    return about(s, alternative, method="persistent", **null._asdict()) | {
         "statistic": float(moran_stats.statistic(s.e, s.w)),
         "pvalue": float(normal_tails(null.z).pvalue(alternative)),
     }

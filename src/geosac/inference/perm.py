@@ -7,6 +7,7 @@ import pandas as pd
 
 from geosac.advice import option
 from geosac.arrays import Floats, Seed
+from geosac.inference.about import about
 from geosac.messages import Refusal, check_draws
 from geosac.parallel import run_tasks
 from geosac.results.perm import PermResult
@@ -45,7 +46,7 @@ def perm(
         table = {"statistic": permutation.statistics(s.e, s.w), "standardised": observed}
     table |= {"pvalue": pvalues, "p_greater": tails.greater}
     return PermResult(
-        **s.about(alternative),
+        **about(s, alternative),
         statistic=float(table["statistic"][0]),
         pvalue=float(pvalues[0]),
         method=resample,

@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from geosac.advice import option
 from geosac.arrays import Floats, Ints, Seed
+from geosac.inference.about import about
 from geosac.messages import Refusal, check_draws, check_number, note
 from geosac.names import place_names
 from geosac.parallel import batch_sizes, run_tasks
@@ -100,8 +101,8 @@ def regions(
             f"The expected cases were multiplied by {scanned.scale:.3g}, to match the map's total."
         )
     return RegionsResult(
-        **s.about(alternative, weights=how),
-        **_described(s, listed, alpha, counted, scanned.scale),
+        **about(s, alternative, weights=how),
+        **_described(s, places, listed, alpha, counted, scanned.scale),
         statistic=abs(listed[0][1]) if listed else 0.0,
         pvalue=listed[0][2] if listed else 1.0,
         method="model" if counted else "ranks",
@@ -210,7 +211,12 @@ def _outcome(s: Sample) -> tuple[Floats, Floats, Floats]:
 
 
 def _described(
-    s: Sample, listed: list[Region], alpha: float, counted: bool, scale: float
+    s: Sample,
+    points: Places | None,
+    listed: list[Region],
+    alpha: float,
+    counted: bool,
+    scale: float,
 ) -> dict[str, Any]:
     """The table, in cases or else in the outcome's mean; and what the maps need."""
     assert s.units is not None  # only a simulated sample has none
@@ -218,7 +224,8 @@ def _described(
     weights, observed, expected = _outcome(s)
     expected = expected * scale
 
-    names, rows = place_names(frame).to_numpy(), []
+    names, rows, amounts = place_names(frame).to_numpy(), [], []
+    by_place = np.column_stack([observed, expected]) * (weights[:, None] if counted else 1)
     codes = np.zeros(len(frame), dtype=np.int32)
     for number, (members, signed, pvalue) in enumerate(listed, 1):
         excess = np.sign(signed) * (weights * (observed - expected))[members]
@@ -228,7 +235,12 @@ def _described(
         side = "high" if signed > 0 else "low"
         figures = share @ observed[members], share @ expected[members], abs(signed), pvalue
         rows.append((side, len(members), names[s.rows[members]].tolist(), *figures))
+        amounts.append(by_place[members])
     table = pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="region"), COLUMNS)
+    table["ratio"] = table["observed"] / table["expected"] if counted else np.nan
+    if points is not None:  # a circle's places come in order of distance from its centre
+        centres, edges = (np.array([each[0][i] for each in listed], np.intp) for i in (0, -1))
+        table["centre"], table["radius"] = names[s.rows[centres]], points.distances(centres, edges)
 
     values = observed * weights if counted else observed
     places = pd.DataFrame({"value": values, "resid": e}, s.rows).reindex(range(len(frame)))
@@ -239,6 +251,7 @@ def _described(
         "residuals": units.spread(places["resid"]),
         "_table": table,
         "_places": places,
+        "_members": tuple(amounts),
         "_spread": float(np.linalg.norm(e) / np.sqrt(s.n - s.fit.rank)),
         "_columns": FrameColumns.of(frame),
         "_geometry": frame.geometry.copy() if has_geometry(frame) else None,

@@ -12,6 +12,7 @@ from scipy.special import chdtrc
 from geosac.arrays import is_row_standardised
 from geosac.formats import graph
 from geosac.formats.links import Links
+from geosac.inference.about import about
 from geosac.messages import check_choice, note
 from geosac.results.scores import ScoresResult
 from geosac.sample.core import Sample
@@ -55,7 +56,7 @@ def lm_tests(
     table = table.reindex(scores.NAMES).astype({"df": "Int64"})
     score = score or ("sarma" if "sarma" in found else "error")
     result = ScoresResult(
-        **s.about(alternative),
+        **about(s, alternative),
         statistic=rows[score][0],
         pvalue=rows[score][2],
         method=score,

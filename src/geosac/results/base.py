@@ -5,6 +5,7 @@ from __future__ import annotations
 import html
 import textwrap
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ import pandas as pd
 
 from geosac.arguments import Colors, Legend
 from geosac.guesses import no_attribute
+from geosac.messages import count
 from geosac.stats.algebra.quadform import SMALLEST
 
 if TYPE_CHECKING:
@@ -38,6 +40,24 @@ def format_p(p: float, bound: bool = False) -> str:
 
 def format_figure(value: float) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e12 else f"{value:.3g}"
+
+
+def p_cell(p: float, bound: bool = False) -> str:
+    """A p-value that stands alone, as in a table; empty if it is missing."""
+    return "" if pd.isna(p) else format_p(p, bound).removeprefix("= ")
+
+
+def number_cell(value: float | None) -> str:
+    """Four significant digits, or all the digits of a whole number; empty if it is missing."""
+    if value is None or pd.isna(value):
+        return ""
+    if abs(value) < 1e12 and (abs(value) >= 999.95 or value == round(value)):
+        return f"{value + 0.0:,.0f}"
+    return f"{value:#.4g}"
+
+
+def text_table(rows: Iterable[Mapping[str, str]], headings: Iterable[str] = ()) -> pd.DataFrame:
+    return pd.DataFrame(list(rows), columns=list(headings) or None).fillna("")
 
 
 def to_map(geometry: GeoSeries | None) -> GeoSeries:
@@ -74,6 +94,18 @@ class Drawn(ABC):
         with looking(title, colors, legend):
             return self._draw(ax)
 
+    def table(self) -> pd.DataFrame:
+        """The result as a table for a paper: rounded numbers as text, under plain headings.
+
+        Names are left exactly as they are in your data. To write LaTeX, escape them with
+        ``.to_latex(index=False, escape=True)``; ``.to_html(index=False)`` escapes them itself.
+        For numbers to compute with, use ``to_frame()``.
+        """
+        return self._paper_table()
+
+    @abstractmethod
+    def _paper_table(self) -> pd.DataFrame: ...
+
     @abstractmethod
     def _draw(self, ax: Axes | None) -> Axes: ...
 
@@ -106,6 +138,7 @@ class Described(Drawn):
     caution: str = ""
     overdispersion: float | None = None
     _premises: tuple[tuple[str, str, str], ...] = ()
+    _noun: str = "place"  # what the layer has: "area", "point", "place" or "row"
 
     @property
     def premises(self) -> pd.DataFrame:
@@ -175,6 +208,10 @@ class Described(Drawn):
             *self._figures(),
         ]
 
+    def _count(self, number: int) -> str:
+        """'14 areas'."""
+        return count(number, self._noun)
+
     def _code(self) -> tuple[str, ...]:
         """The lines to run next."""
         return ()
@@ -189,8 +226,11 @@ class Described(Drawn):
     def _caption(self) -> str:
         return f"{self._title()}\n{self.variable}\n{self.weights}"
 
+    def _of_residuals(self) -> bool:
+        return "residuals of " in self.variable
+
     def _subject(self) -> str:
-        return "the " * ("residuals of " in self.variable) + self.variable
+        return "the " * self._of_residuals() + self.variable
 
     @abstractmethod
     def _found(self) -> bool:
@@ -220,6 +260,25 @@ class Result(Described):
     def to_frame(self) -> pd.DataFrame:
         """The result as a table of one row."""
         return pd.DataFrame([self._record()], index=[self._name()])
+
+    def _paper_table(self) -> pd.DataFrame:
+        shared = {
+            "Test": self._title(),
+            "Variable": self.variable,
+            "Weights": self.weights,
+            "n": f"{self.n:,}",
+            "Alternative": self._side(),
+        }
+        return text_table(shared | row for row in self._paper_rows())
+
+    def _paper_rows(self) -> list[dict[str, str]]:
+        """The cells that are not shared with other tests."""
+        cells = {"Statistic": number_cell(self.statistic), **self._paper_cells()}
+        return [cells | {"p-value": self._p().removeprefix("= ")}]
+
+    def _paper_cells(self) -> dict[str, str]:
+        """Those between the statistic and the p-value."""
+        return {}
 
     def _found(self) -> bool:
         return self.pvalue <= LEVEL

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from geosac.arrays import Floats
-from geosac.results.base import LEVEL, Result, format_p
+from geosac.results.base import LEVEL, Result, format_p, number_cell, p_cell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -87,6 +87,12 @@ class BivariateResult(Result):
         names = f"{first} (z-scores)", f"Spatial lag of {b} (z-scores)"
         note = f"{_STATISTICS[self.method]} = {style.signed(self.statistic)}, p {self._p()}"
         return curves.scatter(*self._points, self._line, note, names, self._caption(), ax)
+
+    def _paper_rows(self) -> list[dict[str, str]]:
+        return [super()._paper_rows()[0] | {"Ordinary p-value": p_cell(self.pvalue_ordinary)}]
+
+    def _paper_cells(self) -> dict[str, str]:
+        return {"Correlation": number_cell(self.correlation)}
 
     def _name(self) -> str:
         return "bivariate"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geosac.arrays import Floats
-from geosac.results.base import LEVEL, Result, format_p
+from geosac.results.base import LEVEL, Result, format_p, number_cell, p_cell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,6 +50,9 @@ class ClassicResult(Result):
             )
         note = f"{self._NAMES[2]} = {style.signed(self.statistic)}, p {self._p()}"
         return nulls.bell_curve(self.z, self.alternative, note, self._caption(), ax, self._SIDES)
+
+    def _paper_cells(self) -> dict[str, str]:
+        return {"Expected": number_cell(self.expected), "z": number_cell(self.z)}
 
     def _name(self) -> str:
         return self._NAMES[0]
@@ -119,6 +122,21 @@ class JoinCountsResult(ClassicResult):
         return curves.joins(
             names, table["z"].to_numpy(), (table["first"] == table["second"]).to_numpy(), title, ax
         )
+
+    def _paper_rows(self) -> list[dict[str, str]]:
+        pairs = [
+            {
+                "Joins": f"{first} – {second}",
+                "Statistic": number_cell(count),
+                "Expected": number_cell(expected),
+                "z": number_cell(z),
+                "p-value": p_cell(p),
+            }
+            for first, second, count, expected, z, p in self._table.itertuples(index=False)
+        ]
+        # In every row of this table, z is positive if there are more joins than expected.
+        unlike = super()._paper_rows()[0] | {"z": number_cell(-self.z)}
+        return [*pairs, {"Joins": "All unlike joins"} | unlike]
 
     def _strongest(self) -> pd.DataFrame:
         return self._table.loc[

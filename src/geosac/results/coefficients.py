@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geosac.arrays import Floats
-from geosac.results.base import Described, format_p
+from geosac.results.base import Described, format_p, number_cell, p_cell, text_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,6 +78,23 @@ class CoefficientsResult(Described):
         which = some if len(table) < len(self._slopes()) else "Coefficients"
         title = f"{which}, {100 * self.level:g}% intervals\n{self.variable}"
         return curves.intervals(names, [c.to_numpy() for c in columns], title, ax)
+
+    def _paper_table(self) -> pd.DataFrame:
+        return text_table(
+            {
+                "Term": str(row.Index),
+                "Estimate": number_cell(row.estimate),
+                "Std. error": number_cell(row.stderr),
+                "Ordinary std. error": number_cell(row.stderr_ordinary),
+                self._interval(): f"{number_cell(row.lower)} to {number_cell(row.upper)}",
+                "p-value": p_cell(row.pvalue),
+                "Ordinary p-value": p_cell(row.pvalue_ordinary),
+            }
+            for row in self._table.itertuples()
+        )
+
+    def _interval(self) -> str:
+        return f"{100 * self.level:g}% confidence interval"
 
     def _slopes(self) -> pd.DataFrame:
         """All terms but the constant, unless it is alone; each with its factor and its change."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geosac.messages import count
-from geosac.results.base import LEVEL, Result, format_p
+from geosac.results.base import LEVEL, Result, format_p, number_cell, p_cell, text_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,6 +59,19 @@ class CorrelogramResult(Result):
             table["adjusted"] <= LEVEL,
         )
         return curves.correlogram([column.to_numpy() for column in columns], name, title, ax)
+
+    def _paper_table(self) -> pd.DataFrame:
+        shown = {"statistic": "Moran's I", "standardised": "Standardised", "expected": "Expected"}
+        shown = {name: heading for name, heading in shown.items() if name in self._table}
+        rings = [
+            {"Distance up to": self._span(ring["upper"]), "Links": f"{ring['links']:,}"}
+            | {heading: number_cell(ring[name]) for name, heading in (shown | {"z": "z"}).items()}
+            | {"p-value": p_cell(ring["pvalue"]), "Adjusted p-value": p_cell(ring["adjusted"])}
+            for ring in self._table.to_dict("records")
+        ]
+        return text_table(
+            [*rings, {"Distance up to": "Whole curve", "p-value": p_cell(self.pvalue)}]
+        )
 
     def _scale(self) -> tuple[float, str]:
         far = self.units == "m" and self._table["upper"].max() >= 5000

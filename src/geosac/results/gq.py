@@ -31,6 +31,9 @@ class GQResult(Result):
         title = f"GQ_sp = {self.statistic:.4g}, p {self._p()}\n{self.variable}\n{self.weights}"
         return curves.filtered_series(self._eigenvalues, self._filtered, self._groups, title, ax)
 
+    def _paper_cells(self) -> dict[str, str]:
+        return {"df": f"{self.df[0]}, {self.df[1]}"}
+
     def _name(self) -> str:
         return "gq_sp"
 

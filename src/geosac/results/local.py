@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
 from geosac.arguments import Colors, Legend
 from geosac.messages import count
 from geosac.names import place_names
-from geosac.results.base import Described, format_p, to_map
+from geosac.results.base import Described, format_p, number_cell, p_cell, to_map
 from geosac.results.columns import NO_COLUMNS, FrameColumns
 
 if TYPE_CHECKING:
@@ -47,10 +47,17 @@ class LocalResult(Described):
     _places: pd.DataFrame | None = None  # the value and residual of each of the table's
     _name_source: pd.DataFrame | None = None  # in an older pickle, `_places` has the names
 
+    _SYMBOL: ClassVar[str] = "Local Moran's I"
+
     statistic = property(lambda self: self.to_frame()["statistic"])
     pvalue = property(lambda self: self.to_frame()["pvalue"])
     adjusted = property(lambda self: self.to_frame()["adjusted"])
     cluster = property(lambda self: self.to_frame()["cluster"])
+
+    @property
+    def z(self) -> pd.Series:
+        """Each statistic's z-score. The p-values are not computed from it."""
+        return self.to_frame().reindex(columns=["z"])["z"]  # an older pickle has none
 
     @property
     def counts(self) -> pd.Series:
@@ -101,6 +108,22 @@ class LocalResult(Described):
         # An older pickle has only labels, and residuals by row.
         places = pd.DataFrame({"name": place_names(self._table).to_numpy()})
         return places.assign(residual=self.residuals.to_numpy()) if self._by_row is None else places
+
+    def _paper_table(self) -> pd.DataFrame:
+        """The significant places, class by class, and the strongest first."""
+        places = self._about_places().join(self._table.reset_index(drop=True))
+        found = places[places["cluster"].notna() & (places["cluster"] != NOT_SIGNIFICANT)]
+        found = found.sort_values(["cluster", "pvalue"])
+        headings = {"value": "Value", "residual": "Residual", "lag": "Spatial lag"}
+        if not self._of_residuals():
+            del headings["residual"]
+        headings |= {"statistic": self._SYMBOL, "z": "z"}
+        cells = {"Place": found["name"].map(str), "Class": found["cluster"].astype(str)}
+        cells |= {new: found[old].map(number_cell) for old, new in headings.items() if old in found}
+        cells["p-value"] = found["pvalue"].map(p_cell)
+        if self.adjust:
+            cells["Adjusted p-value"] = found["adjusted"].map(p_cell)
+        return pd.DataFrame(cells).astype(str).reset_index(drop=True)
 
     def _found(self) -> bool:
         cluster = self._table["cluster"].array
@@ -172,6 +195,13 @@ class LocalResult(Described):
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class HotSpotResult(LocalResult):
     """As for local Moran, with Gi*'s z-score as the ``statistic``."""
+
+    _SYMBOL = "Gi* z-score"
+
+    @property
+    def z(self) -> pd.Series:
+        """The same as ``statistic``."""
+        return self.statistic.rename("z")
 
     @property
     def confidence(self) -> pd.Series:

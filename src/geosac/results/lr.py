@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from geosac.arrays import Floats
-from geosac.results.base import Result
+from geosac.results.base import Result, number_cell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +33,9 @@ class LRResult(Result):
 
     def _tails(self) -> int:
         return 1  # both sides are folded into one
+
+    def _paper_cells(self) -> dict[str, str]:
+        return {"Spatial coefficient": number_cell(self.coefficient)}
 
     def _name(self) -> str:
         return f"lr_{self.model}"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from geosac.results.base import LEVEL, SIDES, Result, format_p
+from geosac.results.base import LEVEL, SIDES, Result, format_p, number_cell, p_cell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,6 +22,7 @@ _METHODS = {
     "fitted": "z-test, allowing for the fit",
     "robust": "z-test, robust to unequal variances",
 }
+_HEADINGS = {name: name.capitalize() for name in ("statistic", "standardised", "expected")}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -82,6 +83,10 @@ class MoranResult(Result):
             f"{SIDES[self.alternative]}: p {self._p()})."
         )
 
+    def _paper_cells(self) -> dict[str, str]:
+        values = {"Standardised": self.standardised, "Expected": self.expected, "z": self.z}
+        return {name: number_cell(value) for name, value in values.items() if value is not None}
+
     def _name(self) -> str:
         return "moran"
 
@@ -133,6 +138,17 @@ class PanelResult(MoranResult):
         return curves.by_period(
             table.index, values, band, getattr(self, tested), self._caption(), ax
         )
+
+    def _paper_rows(self) -> list[dict[str, str]]:
+        whole = super()._paper_rows()[0]
+        table = self.by_period.rename(columns=lambda name: _HEADINGS.get(name, name))
+        periods = [
+            {"Period": period}
+            | {name: number_cell(row[name]) for name in ("n", *whole) if name in row}
+            | {"p-value": p_cell(row.get("pvalue", np.nan))}
+            for period, row in zip(table.index.astype(str), table.to_dict("records"), strict=True)
+        ]
+        return [{"Period": "All periods"} | whole, *periods]
 
     def _name(self) -> str:
         return "panel_moran"

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from geosac.arrays import Floats
-from geosac.results.base import Result
+from geosac.results.base import Result, number_cell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +32,13 @@ class NNResult(Result):
         note = f"slope {style.signed(self.statistic)}, p {self._p()}"
         line, names = (self.intercept or 0.0, self.statistic), ("Neighbours' residual", "Residual")
         return curves.scatter(*self._points, line, note, names, self._caption(), ax)
+
+    def _paper_cells(self) -> dict[str, str]:
+        return {
+            "Std. error": number_cell(self.stderr),
+            "t": number_cell(self.t),
+            "df": str(self.df),
+        }
 
     def _name(self) -> str:
         return "nn_regression"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from geosac.arguments import Colors, Legend
 from geosac.messages import check_choice
-from geosac.results.base import Result, format_p
+from geosac.results.base import Result, format_p, number_cell, p_cell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,6 +91,15 @@ class PermResult(Result):
 
     def _sentence(self) -> str:
         return f"Against {self.n_resamples:,} {_DRAWS[self.method]}, Moran's I gave p {self._p()}."
+
+    def _paper_rows(self) -> list[dict[str, str]]:
+        shown = [name for name in ("statistic", "standardised") if name in self._table]
+        return [
+            {"Test": f"{_WORDS[name]} ({self.n_resamples:,} {_DRAWS[self.method]})"}
+            | {column.capitalize(): number_cell(row[column]) for column in shown}
+            | {"p-value": p_cell(row["pvalue"])}
+            for name, row in self._table.iterrows()
+        ]
 
     def _name(self) -> str:
         return "perm"

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from geosac.arrays import Floats
-from geosac.results.base import Drawn
+from geosac.results.base import Drawn, text_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,6 +61,14 @@ class PowerResult(Drawn):
             for test in self._table["test"].unique()
         }
         return curves.power_curves(lines, self.alpha, self._heading(), ax)
+
+    def _paper_table(self) -> pd.DataFrame:
+        return text_table(
+            {"Test": row.test, "Spatial coefficient": f"{row.coefficient:.4g}"}
+            | {"Power": f"{row.power:.3f}"}
+            | ({} if self.n_draws is None else {"Std. error": f"{row.se:.3f}"})
+            for row in self._table.itertuples()
+        )
 
     def __repr__(self) -> str:
         return f"{self._heading()}\n{self._wide().to_string(float_format='{:.3f}'.format)}"

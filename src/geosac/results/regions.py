@@ -10,9 +10,17 @@ import numpy as np
 import pandas as pd
 
 from geosac.arguments import Colors, Legend
-from geosac.arrays import Ints
+from geosac.arrays import Floats, Ints
 from geosac.messages import count
-from geosac.results.base import Result, format_figure, format_p, to_map
+from geosac.results.base import (
+    Result,
+    format_figure,
+    format_p,
+    number_cell,
+    p_cell,
+    text_table,
+    to_map,
+)
 from geosac.results.columns import NO_COLUMNS, FrameColumns
 
 if TYPE_CHECKING:
@@ -59,6 +67,7 @@ class RegionsResult(Result):
     _spread: float
     _geometry: GeoSeries | None
     _columns: FrameColumns = NO_COLUMNS
+    _members: tuple[Floats, ...] = ()  # for each region, its places' observed and expected values
 
     @property
     def answer(self) -> str:
@@ -70,7 +79,10 @@ class RegionsResult(Result):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each region, strongest first. ``places`` begins with the one that adds most to
-        its excess. ``observed`` and ``expected`` are cases, or else the outcome's mean."""
+        its excess. ``observed`` and ``expected`` are cases, or else the outcome's mean, and
+        ``ratio`` is observed over expected cases. A circle has the name of its ``centre``, and its
+        ``radius`` to the furthest centroid: in the CRS's units, or in metres if it is geographic.
+        """
         return self._table.assign(places=self._table["places"].map(list))
 
     def _draw(self, ax: Axes | None) -> Axes:
@@ -82,7 +94,13 @@ class RegionsResult(Result):
         heading = f"{count(found, 'region')} at {level}" if found else "No region is significant"
         residuals, title = self._places["resid"].to_numpy(), f"{heading}\n{self.variable}"
         return maps.residual_map(
-            to_map(self._geometry), residuals, self._spread, title, ax, self._outlines(), self.variable
+            to_map(self._geometry),
+            residuals,
+            self._spread,
+            title,
+            ax,
+            self._outlines(),
+            self.variable,
         )
 
     def explore(
@@ -113,15 +131,44 @@ class RegionsResult(Result):
             )  # fmt: skip
 
     def _outlines(self) -> list[Outline]:
-        """Those of the significant regions, or else of the strongest candidate."""
         from geosac.plots.outlines import Outline
 
-        codes, shown = self._places["candidate"].to_numpy(), self._significant()
-        shapes, significant = to_map(self._geometry), len(shown) > 0
+        codes = self._places["candidate"].to_numpy()
+        shapes, significant = to_map(self._geometry), len(self._significant()) > 0
         return [
             Outline.of(shapes[codes == row.Index], row.Index, row.places[0], row.kind, significant)
-            for row in (shown if significant else self._table.head(1)).itertuples()
+            for row in self._shown().itertuples()
         ]
+
+    def _paper_table(self) -> pd.DataFrame:
+        """For each region that the map shows, a row of totals and then a row for each place."""
+        counted, rows = self.method == "model", []
+        for region in self._shown().itertuples():
+            kind = region.kind + " (not significant)" * (region.pvalue > self.alpha)
+            head = {"Region": str(region.Index), "Kind": kind}
+            whole = f"{'Total' if counted else 'Mean'} of {self._count(region.units)}"
+            amounts = self._amounts(region.observed, region.expected)
+            rows.append(head | {"Place": whole} | amounts | {"p-value": p_cell(region.pvalue)})
+            # An older pickle has only the places' names.
+            figures = self._members[region.Index - 1] if self._members else None
+            for i, name in enumerate(region.places):
+                amounts = {} if figures is None else self._amounts(*figures[i])
+                rows.append(head | {"Place": str(name)} | amounts)
+        return text_table(rows, ["Region", "Kind", "Place", *self._amounts(1, 1), "p-value"])
+
+    def _amounts(self, observed: float, expected: float) -> dict[str, str]:
+        if self.method != "model":
+            values = {"Observed": observed, "Expected": expected, "Difference": observed - expected}
+            return {heading: number_cell(value) for heading, value in values.items()}
+        return {
+            "Observed": number_cell(round(observed, 6)),
+            "Expected": number_cell(expected),
+            "Observed / expected": f"{observed / expected:.2f}" if expected else "",
+        }
+
+    def _shown(self) -> pd.DataFrame:
+        """The significant regions, or else the strongest candidate."""
+        return self._table.head(max(len(self._significant()), 1))
 
     def _significant(self) -> pd.DataFrame:
         return self._table[self._table["pvalue"] <= self.alpha]

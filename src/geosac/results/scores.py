@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from geosac.results.base import LEVEL, Result, format_p
+from geosac.results.base import LEVEL, Result, format_p, number_cell, p_cell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,6 +17,7 @@ _WORDS = {
     "error": "error", "lag": "lag", "robust_error": "robust error", "robust_lag": "robust lag",
     "sarma": "SARMA", "wx": "WX", "robust_wx": "robust WX", "durbin": "Durbin",
 }  # fmt: skip
+_SIDED = list(_WORDS)[:4]  # the other tests have no sign
 _MODELS = {
     "error": "a spatial error model",
     "lag": "a spatial lag model",
@@ -56,7 +57,7 @@ class ScoresResult(Result):
 
         table = self._table.dropna()
         df = table["df"].to_numpy(dtype=float)
-        sided = (self.alternative != "two-sided") & table.index.isin(list(_WORDS)[:4])
+        sided = (self.alternative != "two-sided") & table.index.isin(_SIDED)
         columns = (
             table["statistic"].to_numpy(),
             chdtri(df, LEVEL * (1 + sided)),
@@ -123,6 +124,18 @@ class ScoresResult(Result):
     def _is_tied(self) -> bool:
         """Whether the data cannot tell a lag from spatial errors."""
         return bool(np.isnan(self._table["pvalue"]["robust_lag"]))
+
+    def _paper_rows(self) -> list[dict[str, str]]:
+        return [
+            {
+                "Test": f"Lagrange multiplier, {_WORDS[name]}",
+                "Alternative": self._side() if name in _SIDED else "two-sided",
+                "Statistic": number_cell(statistic),
+                "df": number_cell(df),
+                "p-value": p_cell(p) or "not defined",
+            }
+            for name, statistic, df, p in self._table.itertuples()
+        ]
 
     def _name(self) -> str:
         return "lm_tests"

@@ -1,0 +1,150 @@
+"""``table()``, and the columns that describe regions and local statistics."""
+
+import itertools
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import CRIME, ROOT, dataset, dense, every_test, points, squares
+from pyproj import Geod
+from scipy.linalg import null_space
+
+import geosac
+
+NAMES = ["=1+1", "A & B", "5% up", "a_b", "$x$", "<b>"]
+QUICK = {"rng": 1, "n_resamples": 99}
+
+
+def numbers(cells):
+    return pd.to_numeric(cells.str.replace(",", "")).to_numpy()
+
+
+def is_text(table):
+    return all(isinstance(cell, str) and cell != "nan" for cell in table.to_numpy().ravel())
+
+
+def deaths():
+    return dataset("nc_sids").eval("deaths = SID74 + SID79").eval("births = BIR74 + BIR79")
+
+
+@every_test
+def test_a_test_of_the_whole_map(run):
+    result = run(dataset("columbus"), CRIME)
+    assert is_text(table := result.table())
+    assert numbers(table["Statistic"])[0] == pytest.approx(result.statistic, rel=1e-3)
+    assert numbers(table["p-value"])[0] == pytest.approx(result.pvalue, rel=1e-2)
+
+
+def test_other_results():
+    frame = squares(5, 5)
+    panel = pd.concat([frame.assign(t=t, y=frame[y], u=range(25)) for t, y in enumerate("ya")])
+    for result, heading, column in (
+        (frame.sac.lm_tests("y ~ a"), "Statistic", "statistic"),
+        (frame.sac.bivariate("y", "a", **QUICK), "Ordinary p-value", "pvalue_ordinary"),
+        (frame.sac.correlogram("y", 3, **QUICK), "Moran's I", "statistic"),
+        (frame.assign(c=frame.y > frame.a).sac.join_counts("c"), "z", "z"),
+        (panel.sac.panel_moran("y", unit="u", time="t"), "z", "z"),
+        (geosac.power(geosac.lattice(4, 4), [0, 0.1], method="exact"), "Power", "power"),
+    ):
+        expected = result.to_frame()[column].to_numpy()
+        assert is_text(table := result.table())
+        assert numbers(table[heading])[: len(expected)] == pytest.approx(expected, 1e-2, 1e-3, True)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")  # NumPy has moved names
+@pytest.mark.parametrize("path", sorted((ROOT / "tests/released").glob("*.pickle")))
+def test_old_pickles(path):
+    results = [each for each in pickle.loads(path.read_bytes()).values() if hasattr(each, "table")]
+    assert results
+    assert all(is_text(result.table()) for result in results)
+
+
+def test_every_place_of_a_region_with_its_cases():
+    frame = deaths()
+    result = frame.sac.regions("deaths", family="poisson", exposure="births", **QUICK)
+    frame = frame.assign(expected=frame.births * frame.deaths.sum() / frame.births.sum())
+    assert result.region.max() > 1
+    for number, inside in frame[result.region > 0].groupby(result.region):
+        table = result.table().query(f"Region == '{number}'")
+        assert sorted(table["Place"][1:]) == sorted(inside.NAME)
+        cases = inside.set_index("NAME").loc[table["Place"][1:], ["deaths", "expected"]].to_numpy()
+        observed, expected = np.vstack([cases.sum(axis=0), cases]).T
+        assert numbers(table["Observed"]) == pytest.approx(observed)
+        assert numbers(table["Expected"]) == pytest.approx(expected, rel=1e-3)
+        assert numbers(table["Observed / expected"]) == pytest.approx(observed / expected, abs=6e-3)
+        assert result.to_frame()["ratio"][number] == pytest.approx(observed[0] / expected[0])
+
+
+@pytest.mark.parametrize("crs", [32617, 4326])
+def test_a_circle_holds_just_the_places_within_its_radius(crs):
+    frame = deaths().to_crs(32617)
+    frame = frame.set_geometry(frame.centroid).to_crs(crs).set_index("NAME")
+    frame["y"] = (frame.deaths / frame.births).mask(frame.index == "Ashe")
+    table = frame.sac.regions("y", nan_policy="omit", **QUICK).to_frame()
+    assert table["ratio"].isna().all()
+    xy = frame.dropna(subset="y").get_coordinates()
+    for region in table.itertuples():
+        centre = np.broadcast_to(xy.loc[region.centre], xy.shape)
+        apart = np.hypot(*(xy.to_numpy() - centre).T)
+        if crs == 4326:
+            apart = Geod(a=6371008.8, f=0).inv(*xy.to_numpy().T, *centre.T.copy())[2]
+        assert set(xy.index[apart <= region.radius * (1 + 1e-5)]) == set(region.places)
+        assert apart[xy.index.isin(region.places)].max() == pytest.approx(region.radius, rel=1e-5)
+
+
+def test_names_stay_as_they_are():
+    frame = squares(6, 6).assign(name=[*NAMES, *map(str, range(30))], y=np.arange(36.0) // 6)
+    for result in (
+        frame.sac.regions("y", max_share=0.5, **QUICK),
+        frame.sac.local_moran("y", adjust=None, rng=1),
+        frame.sac.hot_spots("y", adjust=None),
+    ):
+        assert set(NAMES) <= set(result.table()["Place"])
+        assert r"A \& B" in result.table().to_latex(index=False, escape=True)
+
+
+def test_local_tables_have_the_significant_places():
+    frame = dataset("columbus").assign(name=lambda f: "tract " + f.index.astype(str))
+    result = frame.sac.local_moran("CRIME", adjust=None, method="exact")
+    expected = frame.join(result.to_frame()).query("pvalue <= 0.05").set_index("name")
+    table = result.table().set_index("Place").loc[expected.index]
+    assert len(result.table()) == len(expected)
+    assert table["Class"].tolist() == expected.cluster.tolist()
+    assert numbers(table["Value"]) == pytest.approx(expected.CRIME.to_numpy(), rel=1e-3)
+    empty = frame.sac.local_moran("CRIME", method="exact", alpha=1e-12).table()
+    assert (len(empty), empty.columns[0]) == (0, "Place")
+
+
+@pytest.mark.filterwarnings("ignore::geosac.SpatialWarning")  # of the island
+def test_local_z_and_lag_by_enumeration():
+    frame = points(7)
+    w = np.random.default_rng(0).random((7, 7)) * (1 - np.eye(7))
+    w[6], e = 0, (frame.y - frame.y.mean()).to_numpy()
+    found = frame.sac.local_moran("y", w, transform="o", **QUICK).to_frame()
+    for i in range(6):
+        lags = np.array(list(itertools.permutations(np.delete(e, i)))) @ np.delete(w[i], i)
+        assert found.z[i] == pytest.approx(e[i] * (w[i] @ e - lags.mean()) / (e[i] * lags).std())
+        assert found.lag[i] == pytest.approx(w[i] @ frame.y)
+    assert found.loc[6, ["z", "lag"]].isna().all()
+
+
+def test_exact_local_z_by_eigenvalues():
+    frame = dataset("columbus")
+    w, basis = dense(frame.sac.weights()), null_space(frame[["INC", "HOVAL"]].assign(c=1).T)
+    result, e = frame.sac.local_moran(CRIME, method="exact"), basis @ basis.T @ frame.CRIME
+    assert result.to_frame().lag.to_numpy() == pytest.approx(w @ e)
+    for i in range(0, 49, 8):
+        form = 49 * np.outer(basis[i], w[i] @ basis)
+        roots = np.linalg.eigvalsh((form + form.T) / 2)
+        sd = np.sqrt(2 * roots.var() / (len(roots) + 2))
+        assert result.z[i] == pytest.approx((result.statistic[i] - roots.mean()) / sd)
+
+
+def test_coefficients_show_every_term():
+    frame = dataset("columbus").assign(g=np.arange(49) % 14).rename(columns={"INC": "<i>"})
+    result = frame.sac.coefficients("CRIME ~ `<i>` + C(g)")
+    table, expected = result.table(), result.to_frame()
+    assert table["Term"].tolist() == expected.index.tolist()
+    for heading, column in ("Std. error", "stderr"), ("Ordinary std. error", "stderr_ordinary"):
+        assert numbers(table[heading]) == pytest.approx(expected[column].to_numpy(), rel=1e-3)
