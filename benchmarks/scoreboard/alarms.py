@@ -19,12 +19,12 @@ POISSON = {"family": "poisson", "exposure": "population"}
 PLACE, EQUAL = "each row is its own place", "equal variances"
 FORM, POPULATION = "the regression has the right form", "counts are not just population"
 APPROXIMATION = "the approximation holds"
-# The assumptions of regions and coefficients alone are measured in those tests' sections.
+# The assumptions of regions, coefficients and bivariate alone are measured in those tests' sections.
 ASSUMPTIONS = sorted(
     {
         premise.name
         for name, test in CATALOGUE.items()
-        if name not in ("regions", "coefficients")
+        if name not in ("regions", "coefficients", "bivariate")
         for method in (
             [test.methods] if isinstance(test.methods, Method) else test.methods.values()
         )
@@ -67,6 +67,10 @@ def trials(name: str) -> dict[tuple[str, str, tuple[str, ...]], Callable[..., An
         size = np.round(1500 * np.exp(0.3 * rng.normal(size=n)))
         return sites.assign(size=size, y=5 * np.round(size / 30 * np.exp(0.3 * field(rng))))
 
+    def labelled(rng: np.random.Generator) -> Any:
+        labels = {f"random {k}": rng.integers(k, size=n).astype(str) for k in (2, 4, 8)}
+        return sites.assign(zone=pd.qcut(field(rng), 4, labels=False), **labels)
+
     def line(rng: np.random.Generator) -> Any:
         x = field(rng, 0.9)
         return table.assign(x=x, y=x + field(rng))
@@ -107,6 +111,9 @@ def trials(name: str) -> dict[tuple[str, str, tuple[str, ...]], Callable[..., An
         ),
         ("SAR −0.7, with a mean of 1", "moran", ("stored residuals are those of least squares",)): (
             lambda r: table.sac.moran(1 + field(r, -0.7), w)
+        ),
+        ("SAR 0.6, beside ordinary categories", "moran", ("the rows lie on one map",)): lambda r: (
+            labelled(r).sac.moran(field(r))
         ),
         ("logs of round prices", "moran", (PLACE,)): lambda r: prices(r).sac.moran(
             "np.log(y) ~ 1", w
