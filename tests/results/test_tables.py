@@ -94,13 +94,15 @@ def test_a_circle_holds_just_the_places_within_its_radius(crs):
 
 
 def test_names_stay_as_they_are():
-    frame = squares(6, 6).assign(name=[*NAMES, *map(str, range(30))], y=np.arange(36.0) // 6)
+    names = [f"{name} {row}" for row in range(6) for name in NAMES]
+    frame = squares(6, 6).assign(name=names, y=np.arange(36.0))
     for result in (
         frame.sac.regions("y", max_share=0.5, **QUICK),
         frame.sac.local_moran("y", adjust=None, rng=1),
         frame.sac.hot_spots("y", adjust=None),
     ):
-        assert set(NAMES) <= set(result.table()["Place"])
+        found = set(result.table()["Place"]) & set(names)
+        assert {name[:-2] for name in found} == set(NAMES)
         assert r"A \& B" in result.table().to_latex(index=False, escape=True)
 
 
@@ -148,3 +150,23 @@ def test_coefficients_show_every_term():
     assert table["Term"].tolist() == expected.index.tolist()
     for heading, column in ("Std. error", "stderr"), ("Ordinary std. error", "stderr_ordinary"):
         assert numbers(table[heading]) == pytest.approx(expected[column].to_numpy(), rel=1e-3)
+    assert len(table) == 15
+    assert all(term in str(result) for term in expected.index)
+    assert result._repr_html_().count('<td style="text-align:right">') == 15 * 6
+    assert "<i>" not in result._repr_html_()
+    assert table["Estimate"][1] in result.sentence
+
+
+def test_findings_speak_of_what_the_layer_has():
+    frame = squares(5, 5)
+    w, dots = dense(frame.sac.weights()), frame.set_geometry(frame.centroid)
+    for noun, layer in ("areas", frame), ("points", dots), ("rows", frame.drop(columns="geometry")):
+        assert f"25 {noun}" in layer.sac.moran("y", w).sentence
+
+
+@every_test
+def test_the_null_hypothesis_is_printed(run):
+    result = run(dataset("columbus"), CRIME)
+    for form in str(result), result._repr_html_():
+        assert "null hypothesis" in form
+        assert "errors are independent" in form

@@ -98,7 +98,7 @@ class PlaceMethods(Methods):
         >>> counts = {"family": "poisson", "exposure": births}
         >>> result = nc.sac.regions("deaths", alternative="greater", rng=1, **counts)
         >>> result.reading.partition(". ")[0]
-        'Around Robeson, 4 units had 107 cases where 58 were expected (p = 0.001)'
+        'Region 1 (high): 4 areas around Robeson had 107 cases, where 58 were expected (p = 0.001)'
         """
         from geosac.catalogue.table import REGIONS
 

@@ -67,7 +67,7 @@ def general_g(
     x = s.regression.design.y
     if x.min() < 0:
         raise Refusal(
-            f"General G needs values that are not negative, unlike those of rows "
+            f"General G needs values that are not negative, but there are negative values in rows "
             f"{few(s.names[x < 0])}. Use " + call("moran") + " or " + call("geary") + "."
         )
     if np.count_nonzero(x) < 2:

@@ -85,7 +85,10 @@ def _on_the_rows(s: Sample) -> tuple[Regression, Ints]:
     with warnings_silenced():  # the same remarks have been made of the places
         regression = regress(rows.design, kept, rows.names)
     if (model := regression.model) and model.family.free and len(kept) > s.n:
-        note(f"On the rows, which give these estimates, alpha is {model.family.alpha:.4g}.")
+        note(
+            "These estimates come from the separate rows, where the negative binomial's "
+            f"overdispersion parameter alpha is {model.family.alpha:.4g}."
+        )
     return regression, np.searchsorted(s.rows, rows.codes[kept])
 
 
@@ -152,12 +155,15 @@ def _tell_of_differences(design: Design, ordinary: dict[str, float]) -> None:
     if design.unpooled and design.unpooled.instead_of:
         warn(
             "These estimates are those of least squares on the rows, and can differ from those of "
-            f"the {design.unpooled.instead_of}. The intervals allow for its groups."
+            f"the {design.unpooled.instead_of}. The intervals allow for that model's groups."
         )
     elif design.stderr:
         reported = zip(design.names_on_rows, np.asarray(design.stderr()), strict=False)
         if any(abs(value / ordinary.get(term, value) - 1) > 0.02 for term, value in reported):
-            note("The ordinary standard errors are the classical ones, and not the fit's own.")
+            note(
+                "The ordinary standard errors are the classical ones, so they differ from those "
+                "that your fitted model reports."
+            )
 
 
 def _regressors(regression: Regression) -> tuple[Floats, list[str]]:
@@ -169,5 +175,8 @@ def _regressors(regression: Regression) -> tuple[Floats, list[str]]:
     if not len(kept := ols.independent(x)):
         raise Refusal("This model has no coefficients. Give a formula such as 'y ~ x'.")
     if dropped := [term for i, term in enumerate(terms) if i not in kept]:
-        note(f"Left out {few(dropped)}, which the terms before explain.")
+        note(
+            f"Left out {few(dropped)}, which the earlier terms explain exactly (perfect "
+            "collinearity)."
+        )
     return x[:, kept], [terms[i] for i in kept]

@@ -43,7 +43,8 @@ def correlogram(
     fit, nulls = rings.regression.fit, rings.nulls
     if not nulls:
         raise Refusal(
-            "No ring tells near from far. Give other " + option("bins") + f", in {rings.units}."
+            "No distance band can be tested, since each holds either no pairs of places or all of "
+            "them. Give other band edges with " + option("bins") + f", in {rings.units}."
         )
 
     statistic = np.array([moran.statistic(fit.residuals, rings.weights[j]) for j in nulls])

@@ -19,7 +19,10 @@ def gq_sp(s: Sample, *, alternative: str = "two-sided", drop: float = 1 / 3) -> 
     filtered = vectors.T @ s.e
     if max(low.mean_square(filtered), high.mean_square(filtered)) <= 1e-24 * np.mean(s.e**2):
         advice = "Lower drop, or use " + call("moran") + "."
-        raise Refusal("Nothing varies in either group of components. " + advice)
+        raise Refusal(
+            "GQ_sp compares the variation in two groups of map patterns (eigenvectors), and these "
+            "values do not vary in either group. " + advice
+        )
     statistic = float(gq.statistic(filtered, low, high))
     pvalue = float(gq.tails(statistic, low, high).pvalue(alternative))
     return GQResult(

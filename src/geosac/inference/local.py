@@ -13,7 +13,7 @@ from geosac import columns
 from geosac.advice import option
 from geosac.arguments import Values
 from geosac.arrays import Floats, Ints, Seed, empty_rows, is_row_standardised, with_data
-from geosac.inference.about import about
+from geosac.inference.about import about, noun_of
 from geosac.messages import MOST_DRAWS, check_choice, check_draws, check_number, few, note, warn
 from geosac.names import name_source
 from geosac.parallel import progress_bar, run_tasks
@@ -89,13 +89,17 @@ def _borderline(
     near = near_threshold(shares, completed, sides, adjust, alpha)
     if 2 * np.sum(near & stopped) > near.sum():
         note(
-            "More draws would not settle the units near the threshold: with unequal weights, a "
-            f"unit's draws stop once {conditional.ENOUGH} have matched it."
+            f"More permutations would not settle the {noun_of(s)}s near the significance "
+            "threshold. With unequal weights, each test stops once "
+            f"{conditional.ENOUGH} permutations are as extreme as the data."
         )
     elif near.any() and 4 * draws < MOST_DRAWS:
         more = min(max(10 * draws + 9, _default_draws(s, needed)), MOST_DRAWS - 1)
         advice = option("n_resamples", more)
-        note("To settle more of the units near the threshold, use " + advice + ".")
+        note(
+            f"To settle more of the {noun_of(s)}s near the significance threshold, use more "
+            "permutations: " + advice + "."
+        )
     return int(near.sum())
 
 
@@ -152,11 +156,11 @@ def _self_weights(s: Sample, self_weight: Values) -> Floats:
     if is_row_standardised(s.w) and np.any(s.w.data != 1):
         warn(
             "These weights are row-standardised, so " + option("self_weight") + " is set against "
-            "all of a unit's neighbours together. For ArcGIS's Gi*, name the weights, or build "
-            "them with " + option("transform", "o") + "."
+            f"the total weight of each {noun_of(s)}'s neighbours. For ArcGIS's Gi*, give the "
+            "weights by name, or build them with " + option("transform", "o") + "."
         )  # fmt: skip
     up_to = f" to {weights.max():g}" if np.ptp(weights) else ""
-    note(f"A unit's weight in its own neighbourhood is {weights.min():g}{up_to}.")
+    note(f"Each {noun_of(s)}'s weight in its own neighbourhood is {weights.min():g}{up_to}.")
     return weights
 
 

@@ -58,8 +58,8 @@ def lr(
         advice = "Use " + option("method", "simulated") + ", or " + call("moran", method="exact")
         warn(
             f"The {model.upper()} likelihood has no interior maximum: it is highest at the edge of "
-            f"the range, {peak.coefficient[0]:.4g}. That is no estimate, and the chi-squared "
-            "p-value does not hold there. " + advice + "."
+            f"the range, {peak.coefficient[0]:.4g}. That coefficient is not a real estimate, and "
+            "the chi-squared p-value is not valid there. " + advice + "."
         )
     return LRResult(
         **about(s, alternative),

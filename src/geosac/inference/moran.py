@@ -38,14 +38,20 @@ def moran_fields(s: Sample, method: str, alternative: str, progress: bool) -> di
         variance = moran_stats.randomization_variance(s.e, s.w, s.moments)
     if method == "robust":
         if (null := s.robust) is None:
-            reason = "No two neighbours both have a residual, so the robust variance is zero."
+            reason = (
+                "No two neighbours both have a residual other than zero, so the robust variance "
+                "is zero and there is no z-score."
+            )
             raise Untestable(f"{reason} Use " + call("perm") + ".")
         expected, variance, _ = null
     if fit := s.regression.design.fitted_model:
         errors, u = s.null_distribution(), s.moments.u
         variance = s.moments.factor**2 * (fitted := errors.null(u, s.e)).variance
         if not variance > 1e-12 * s.moments.variance:
-            raise Untestable("The model has fitted all that these weights can see. Use others.")
+            raise Untestable(
+                "The model has already fitted every pattern that these weights can detect, so "
+                "nothing is left to test. Use other weights."
+            )
         expected = statistic - np.sqrt(variance) * errors.z([u], [fitted], s.e[:, None]).item()
         fields |= {"model": fit.name, "_error": fit.error}
     z = float((statistic - expected) / np.sqrt(variance))

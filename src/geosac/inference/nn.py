@@ -19,9 +19,10 @@ def nn_regression(
     lag, scale = s.w @ s.e, s.fit.scale
     line = nn.regress(s.e, lag, with_intercept)
     note(
-        "This is a heuristic. Each residual stands on both sides of the regression, so the t-test "
-        "rejects too often. Publish " + call("moran") + " or " + call("perm") + "."
-    )
+        "This is only a rough check (a heuristic). Each residual appears on both sides of the "
+        "regression, so the t-test gives too many false positives. For a p-value to publish, use "
+        + call("moran") + " or " + call("perm") + "."
+    )  # fmt: skip
     pvalue = float(line.tails.pvalue(alternative))
     return NNResult(
         **about(s, alternative),

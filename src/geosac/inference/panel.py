@@ -40,8 +40,8 @@ def _persistent_fields(data: Panel, alternative: str) -> dict[str, Any]:
     s, null = data.sample, data.persistent
     if null is None:
         raise Untestable(
-            "No two neighbours both have a residual, so the variance that allows for persistence "
-            "is zero. Use weights with more links, or fewer effects."
+            "No two neighbours both have a residual other than zero, so the variance that allows "
+            "for persistence is zero. Use weights with more links, or fewer fixed effects."
         )
     return about(s, alternative, method="persistent", **null._asdict()) | {
         "statistic": float(moran_stats.statistic(s.e, s.w)),

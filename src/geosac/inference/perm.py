@@ -57,7 +57,7 @@ def perm(
 
 
 def usual_resample(regression: Regression) -> str:
-    """The one that holds its level for these residuals."""
+    """The one that is valid for these residuals."""
     if regression.has_few_counts:
         return "model"
     return {"robust": "sign"}.get(method := regression.allowance or "permutation", method)
@@ -69,7 +69,8 @@ def drawable(regression: Regression) -> tuple[glm.Model, Floats]:
     if model is None or not model.can_draw:
         advice = option("family") + ", or use " + option("resample", "population")
         raise Refusal(
-            option("resample", "model") + " draws from a Poisson, negative binomial or binomial "
-            "model of whole counts. Name one with " + advice + "."
+            option("resample", "model")
+            + " simulates from a Poisson, negative binomial or binomial "
+            "model of whole counts. Name that model with " + advice + "."
         )
     return model, of_arrays(design.y, design.x, design.intercept).fit.basis

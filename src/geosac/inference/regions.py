@@ -62,7 +62,7 @@ def regions(
     check_number("max_share", max_share, least=1e-9, below=1)
     s, places = area.sample, area.places
     if places is None and max_share != 0.25:
-        note(option("max_share") + " limits circles, and not connected regions.")
+        note(option("max_share") + " was ignored: it limits circles, and not connected regions.")
     order, model = _by_place(area), s.regression.model
     if model is not None and model.family.name in glm.FAMILIES:
         counted, scanned = True, _counts(model.take(order))
@@ -130,8 +130,8 @@ def _circles(
         raise Refusal(f"There are no {description}. Raise " + option("max_share") + ".")
     if circles.whole:
         note(
-            f"Circles of over {circles.whole:,} units were drawn around only some centres: a "
-            f"quarter as many for each fourfold size."
+            f"To save time, circles of over {circles.whole:,} places were tried around only some "
+            "centres, so the edge of a large region is approximate."
         )
     return circles
 

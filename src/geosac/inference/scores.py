@@ -42,13 +42,14 @@ def lm_tests(
         )
     if x.shape[1] and "sarma" not in found:
         note(
-            "The robust and SARMA tests are not identified: the regressors explain the spatial lag "
-            "of the fitted values, so lag and error cannot be told apart."
+            "The robust and SARMA tests cannot be computed (they are not identified): the "
+            "regressors explain the spatial lag of the fitted values exactly, so the lag and error "
+            "models cannot be told apart."
         )
     if x.shape[1] and "wx" not in found:
         note(
-            "The WX and Durbin tests are not identified: the regressors explain their own spatial "
-            "lags."
+            "The WX and Durbin tests cannot be computed (they are not identified): the regressors "
+            "explain their own spatial lags exactly."
         )
 
     rows = {name: (lm.statistic, lm.df, _pvalue(lm, alternative)) for name, lm in found.items()}
@@ -87,7 +88,9 @@ def _calls(s: Sample, suggestion: str) -> tuple[str, ...]:
 def spreg_arguments(s: Sample) -> dict[str, Any]:
     design = s.regression.design
     if design.kind != LEAST_SQUARES:
-        raise ValueError("spreg's models are of unweighted least squares. Give a formula.")
+        raise ValueError(
+            "spreg's models need an unweighted least-squares regression. Give a formula."
+        )
     kept = ols.independent(np.column_stack([np.ones(s.n), design.x]))[1:] - 1
     return {
         "y": design.y[:, None].copy(),

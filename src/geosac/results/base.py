@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -31,6 +32,8 @@ SIDES = {
     "greater": "one-sided, for positive autocorrelation",
     "less": "one-sided, for negative autocorrelation",
 }
+_STATES = {"holds": "passed", "fails": "failed", "assumed": "not tested"}
+_LEFT = 'style="text-align:left"'
 
 
 def format_p(p: float, bound: bool = False) -> str:
@@ -58,6 +61,40 @@ def number_cell(value: float | None) -> str:
 
 def text_table(rows: Iterable[Mapping[str, str]], headings: Iterable[str] = ()) -> pd.DataFrame:
     return pd.DataFrame(list(rows), columns=list(headings) or None).fillna("")
+
+
+def html_table(
+    headings: Iterable[str], rows: Iterable[Iterable[str]], figures: bool = False
+) -> str:
+    """With ``figures``, all columns but the first are aligned on the right."""
+    rest = 'style="text-align:right"' if figures else _LEFT
+
+    def line(tag: str, cells: Iterable[str]) -> str:
+        tagged = (
+            f"<{tag} {rest if i else _LEFT}>{html.escape(cell)}</{tag}>"
+            for i, cell in enumerate(cells)
+        )
+        return f"<tr>{''.join(tagged)}</tr>"
+
+    head, body = line("th", headings), "".join(line("td", row) for row in rows)
+    return f'<table style="margin-left:0"><thead>{head}</thead><tbody>{body}</tbody></table>'
+
+
+def _two_lines(heading: str) -> list[str]:
+    """A long heading is split before its last part: "Ordinary", "std. error"."""
+    found = re.fullmatch(r"(.+) (std\. error|p-value|interval|expected)", heading)
+    return list(found.groups()) if found else ["", heading]
+
+
+def _aligned(table: pd.DataFrame) -> list[str]:
+    """A table's lines. To save width, a long heading takes two of them."""
+    columns = []
+    for heading, cells in table.items():
+        column = [*_two_lines(str(heading)), *cells]
+        width = max(map(len, column))
+        columns.append([cell.rjust(width) if columns else cell.ljust(width) for cell in column])
+    lines = ("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+    return [f"  {line}" for line in lines if line]
 
 
 def to_map(geometry: GeoSeries | None) -> GeoSeries:
@@ -142,7 +179,7 @@ class Described(Drawn):
 
     @property
     def premises(self) -> pd.DataFrame:
-        """What the p-value rests on: whether each premise "holds", "fails" or is "assumed"."""
+        """The assumptions behind the p-value: whether each "holds", "fails" or is "assumed"."""
         table = pd.DataFrame(list(self._premises), None, ["premise", "state", "detail"], object)
         return table.set_index("premise")
 
@@ -160,7 +197,8 @@ class Described(Drawn):
     def sentence(self) -> str:
         """The method and its result, worded for a paper."""
         failed = " and ".join(f"“{name}”" for name, state, _ in self._premises if state == "fails")
-        return self._sentence() + f" The data contradict its premise {failed}." * bool(self.caution)
+        doubt = f" This result may be unreliable, since the data fail the assumption {failed}."
+        return self._sentence() + doubt * bool(self.caution)
 
     def __repr__(self) -> str:
         rows = self._rows()
@@ -168,6 +206,7 @@ class Described(Drawn):
         lines = [
             self._title(),
             *(f"  {name:<{width}}  {value}" for name, value in rows),
+            *([] if (table := self._printed_table()) is None else ["", *_aligned(table), ""]),
             *textwrap.wrap(self._finding(), 100),
             *textwrap.wrap(self.caution, 96),
             *(f"    {line}" for line in self._code()),
@@ -176,37 +215,46 @@ class Described(Drawn):
         return "\n".join([*lines, *notes])
 
     def _repr_html_(self) -> str:
-        cell = 'style="text-align:left"'
         rows = "".join(
-            f"<tr><th {cell}>{html.escape(name)}</th><td {cell}>{html.escape(value)}</td></tr>"
+            f"<tr><th {_LEFT}>{html.escape(name)}</th><td {_LEFT}>{html.escape(value)}</td></tr>"
             for name, value in self._rows()
         )
         notes = "".join(f"<p><small>Note: {html.escape(note)}</small></p>" for note in self.notes)
-        premises = "".join(
-            "<tr>" + "".join(f"<td {cell}>{html.escape(part)}</td>" for part in row) + "</tr>"
-            for row in self._premises
-        )
-        premises = premises and (
-            f"<details{' open' * bool(self.caution)}><summary>What this rests on</summary>"
-            f'<table style="margin-left:0">{premises}</table></details>'
-        )
+        checks = [(name, _STATES[state], detail) for name, state, detail in self._premises]
+        premises = (
+            f"<details{' open' * bool(self.caution)}><summary>Assumptions of this test</summary>"
+            f"{html_table(['Assumption', 'Check', 'Details'], checks)}</details>"
+        ) * bool(checks)
+        table = self._printed_table()
+        figures = "" if table is None else html_table(table.columns, table.to_numpy(), figures=True)
         code = "".join(f"<pre>{html.escape(line)}</pre>" for line in self._code())
         # The classes keep a notebook from reading dollar signs in a name as mathematics.
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self._title())}</b></p>'
-            f'<table style="margin-left:0">{rows}</table>'
+            f'<table style="margin-left:0">{rows}</table>{figures}'
             f"<p>{html.escape(self.reading)}</p>{code}{premises}{notes}</div>"
         )
 
     def _rows(self) -> list[tuple[str, str]]:
+        overdispersion = f"{self.overdispersion or 0:.3g} (1 if counts vary as their model expects)"
         return [
             ("tested", self.variable),
             ("weights", self.weights),
+            ("null hypothesis", self._null()),
             ("alternative", self._side()),
             ("n", f"{self.n:,}"),
-            *[("overdispersion", f"{self.overdispersion or 0:.3g}")] * bool(self.overdispersion),
+            *[("overdispersion", overdispersion)] * bool(self.overdispersion),
             *self._figures(),
         ]
+
+    def _null(self) -> str:
+        if self._of_residuals():
+            return "the model's errors are independent (no spatial autocorrelation)"
+        return "the values are arranged at random over the map"
+
+    def _printed_table(self) -> pd.DataFrame | None:
+        """A table of text that follows the printed rows."""
+        return None
 
     def _count(self, number: int) -> str:
         """'14 areas'."""
@@ -217,7 +265,7 @@ class Described(Drawn):
         return ()
 
     def _tails(self) -> int:
-        """What a tail's share of the draws is multiplied by."""
+        """What a tail's share of the simulations is multiplied by."""
         return 2 if self.alternative == "two-sided" else 1
 
     def _side(self) -> str:
@@ -288,15 +336,20 @@ class Result(Described):
         if self.pvalue > LEVEL:
             return f"No evidence of {self._sought()} at the 5% level ({p})."
         if self.alternative == "greater" or (self.alternative == "two-sided" and self._positive()):
-            return (
-                f"Positive spatial autocorrelation: neighbours are more alike than by chance ({p})."
-            )
-        return f"Negative spatial autocorrelation: neighbours differ more than by chance ({p})."
+            sign, how = "Positive", "are more alike"
+        else:
+            sign, how = "Negative", "differ more"
+        what = "residuals" if self._of_residuals() else "values"
+        return (
+            f"{sign} spatial autocorrelation: neighbouring {what} {how} than expected by chance "
+            f"({p})."
+        )
 
     def _sentence(self) -> str:
         return (
-            f"For {self._subject()}, with weights of {self.weights}, {self._title()} gave "
-            f"{self.statistic:.4g} ({self.n:,} units; {SIDES[self.alternative]}: p {self._p()})."
+            f"{self._title()}, applied to {self._subject()} in {self._count(self.n)} (weights: "
+            f"{self.weights}), gave a statistic of {self.statistic:.4g} "
+            f"({SIDES[self.alternative]}: p {self._p()})."
         )
 
     def _outcome(self) -> str:

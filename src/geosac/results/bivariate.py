@@ -46,8 +46,8 @@ class BivariateResult(Result):
                 f"No evidence of a {sign}spatial association between {a} and {b} (p {self._p()})."
             )
         sign, level = ("Positive", "high") if self._positive() else ("Negative", "low")
-        where = "neighbourhoods" if self.method == "lee" else "places"
-        have = "also have" if self.method == "lee" else "have neighbours with"
+        where = "neighbourhoods" if self.method == "lee" else f"{self._noun}s"
+        have = "tend to have" if self.method == "lee" else "tend to have neighbours with"
         return (
             f"{sign} spatial association: {where} with high {a} {have} {level} {b} (p {self._p()})."
         )
@@ -62,19 +62,20 @@ class BivariateResult(Result):
         elif self.pvalue <= LEVEL < self.pvalue_ordinary:
             said.append(
                 f"The ordinary permutation test is not significant ({ordinary}), but it ignores "
-                "each map's own pattern, and these two leave less to chance than it assumes."
+                "each map's own autocorrelation, which here makes that test too cautious."
             )
         if self._found():
             said.append(
-                "This is association, not influence: much of it can come from the plain "
-                f"correlation at each place, which is {self.correlation:.2f}."
+                "This does not show that one variable influences the other nearby. Much of the "
+                f"association can come from their ordinary correlation within the same "
+                f"{self._noun}s, which is {self.correlation:.2f}."
             )
         return " ".join(said)
 
     def _sentence(self) -> str:
         return (
-            f"For {self.variable}, with weights of {self.weights}, {_STATISTICS[self.method]} was "
-            f"{self.statistic:.4g} ({self.n:,} units; p {self._p()} by Moran spectral "
+            f"For {self.variable} (weights: {self.weights}), {_STATISTICS[self.method]} was "
+            f"{self.statistic:.4g} ({self._count(self.n)}; p {self._p()} by Moran spectral "
             f"randomisation, with {self.n_resamples:,} simulations)."
         )
 
@@ -100,17 +101,26 @@ class BivariateResult(Result):
     def _title(self) -> str:
         return "Lee's L" if self.method == "lee" else "Bivariate Moran's I"
 
+    def _null(self) -> str:
+        return "the two maps are unrelated, though each may have a pattern of its own"
+
     def _side(self) -> str:
         return f"{self.alternative} ({_SIGNS[self.alternative]} association)"
 
     def _rows(self) -> list[tuple[str, str]]:
         ordinary = format_p(self.pvalue_ordinary).removeprefix("= ")
-        return [*super()._rows(), ("ordinary p-value", f"{ordinary} (by permutation)")]
+        return [
+            *super()._rows(),
+            (
+                "ordinary p-value",
+                f"{ordinary} (by permutation; not valid if both maps have a pattern)",
+            ),
+        ]
 
     def _figures(self) -> list[tuple[str, str]]:
         return [
             ("L" if self.method == "lee" else "I", f"{self.statistic:.6g}"),
-            ("correlation", f"{self.correlation:.6g}"),
+            ("correlation", f"{self.correlation:.6g} (Pearson's, ignoring the neighbours)"),
             ("simulations", f"{self.n_resamples:,}, which keep the maps' own autocorrelation"),
         ]
 

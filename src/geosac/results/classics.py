@@ -21,7 +21,7 @@ _MOST_PRINTED = 15  # pairs of categories
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ClassicResult(Result):
     """A statistic with its ``expected`` value, ``variance`` and ``z``, which is positive for
-    clustering. ``null_distribution`` has the draws of a permutation test."""
+    clustering. ``null_distribution`` has the statistic for each permutation."""
 
     expected: float
     variance: float
@@ -36,7 +36,7 @@ class ClassicResult(Result):
         return None if self.null_distribution is None else len(self.null_distribution)
 
     def _draw(self, ax: Axes | None) -> Axes:
-        """The bell curve with the z-score marked, or the histogram of the draws."""
+        """The bell curve with the z-score marked, or the histogram of the permutations."""
         from geosac.plots import nulls, style
 
         if self.null_distribution is not None:
@@ -78,6 +78,10 @@ class GearyResult(ClassicResult):
 
     _NAMES = "geary", "Geary's C", "C"
 
+    def _figures(self) -> list[tuple[str, str]]:
+        (name, value), *rest = super()._figures()
+        return [(name, f"{value} (below its expected value means positive autocorrelation)"), *rest]
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class GeneralGResult(ClassicResult):
@@ -91,8 +95,14 @@ class GeneralGResult(ClassicResult):
             kind = {"greater": "high", "less": "low"}.get(self.alternative, "high or low")
             return f"No evidence that {kind} values cluster, at the 5% level (p {self._p()})."
         if self.z > 0:
-            return f"High values cluster: they lie together more than by chance (p {self._p()})."
-        return f"Low values cluster, or high ones keep apart more than by chance (p {self._p()})."
+            return (
+                "High values cluster: they are neighbours more often than expected by chance "
+                f"(p {self._p()})."
+            )
+        return (
+            "Low values cluster, or high values are neighbours less often than expected by chance "
+            f"(p {self._p()})."
+        )
 
     def _side(self) -> str:
         return {"greater": "high values cluster", "less": "low values cluster"}.get(
@@ -153,7 +163,12 @@ class JoinCountsResult(ClassicResult):
             for first, second, count, expected, z, p in self._strongest().itertuples(index=False)
         ]
         more = len(self._table) - len(pairs)
-        return [*pairs, *[("more pairs", f"{more:,}")] * bool(more), *super()._figures()]
+        return [
+            ("a join", "is a pair of neighbours; an unlike join links two different categories"),
+            *pairs,
+            *[("more pairs", f"{more:,} not shown")] * bool(more),
+            *super()._figures(),
+        ]
 
 
 def _cut(name: object, most: int) -> str:

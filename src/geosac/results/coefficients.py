@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from geosac.arrays import Floats
+from geosac.messages import count
 from geosac.results.base import Described, format_p, number_cell, p_cell, text_table
 
 if TYPE_CHECKING:
@@ -17,14 +18,14 @@ if TYPE_CHECKING:
 
 _CONSTANTS = "Intercept", "const", "CONSTANT"
 _MOST_SHOWN, _MOST_TOLD = 12, 4
-_BIAS = "A missing regressor can bias the estimates all the same."
-_LOST = "A wider interval means a less precise estimate, not that there is no effect."
+_BIAS = "The estimates can still be biased if the model leaves out an important variable."
+_LOST = "A wider confidence interval means a less precise estimate, not that there is no effect."
 # Why an interval differs from the ordinary one.
 PATTERN = "the spatial pattern in the residuals"
 FAINT_PATTERN = "a spatial pattern in the residuals that Moran's test does not show"
 PRICE = "the allowance for a spatial pattern, although none was found"
 UNEQUAL = "unequal variances (heteroskedasticity)"
-ALIKE = "the likeness of the rows of one place"
+ALIKE = "the similarity of rows that share a place"
 CHANGED = "Conclusions change"
 OVERDISPERSION, UNDERDISPERSION = "overdispersion", "underdispersion"
 # By whether a term was significant, and whether it is.
@@ -51,13 +52,13 @@ class CoefficientsResult(Described):
             return f"No conclusion changes: {self._changes()}."
         if self._is_only_the_price():
             return (
-                "No spatial pattern was found in the residuals, but allowing for one has a price "
-                f"in precision: {self._changes()}."
+                "No spatial pattern was found in the residuals, but allowing for a possible one "
+                f"widens the confidence intervals: {self._changes()}."
             )
         return f"{CHANGED}: {self._changes()}.{self._why('is')}"
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each term. ``stderr`` is the one that gives the 95% interval by the t law."""
+        """A row for each term. ``stderr`` is the one that gives the 95% interval by Student's t."""
         return self._table.copy()
 
     def _draw(self, ax: Axes | None) -> Axes:
@@ -117,7 +118,7 @@ class CoefficientsResult(Described):
     def _found(self) -> bool:
         return bool(np.any(self._slopes()["change"] < 3))
 
-    def _changes(self, one: str = "is", many: str = "are", link: str = "from") -> str:
+    def _changes(self, one: str = "is", many: str = "are") -> str:
         clauses: list[str] = []
         for change, table in self._slopes().groupby("change"):
             if change == 3 and clauses and table["levels"].min() > 1:
@@ -135,7 +136,7 @@ class CoefficientsResult(Described):
             )
             if len(table) == 1 and change < 3:
                 now, before = (format_p(table[p].iloc[0]) for p in ("pvalue", "pvalue_ordinary"))
-                clause += f" (p {now}, {link} {before.removeprefix('= ')})"
+                clause += f" (p {now}; ordinary p {before})"
             clauses.append(clause)
         return "; ".join(clauses)
 
@@ -164,27 +165,32 @@ class CoefficientsResult(Described):
         return f"{self.answer}{lost} {_BIAS}"
 
     def _sentence(self) -> str:
+        table = self._table.iloc[self._shown()]
+        estimates = "; ".join(
+            f"{row.Index}, {number_cell(row.estimate)} ({number_cell(row.lower)} to "
+            f"{number_cell(row.upper)}, p {format_p(row.pvalue)})"
+            for row in table.itertuples()
+        )
+        if more := len(self._slopes()) - len(table):
+            estimates += f"; and {count(more, 'more term')}"
         return (
-            f"With {100 * self.level:g}% intervals averaged over spatial covariances of the "
-            f"errors, {self._changes('was', 'were', 'against an ordinary')}.{self._why('was')}"
+            f"The estimates, with {self._interval()}s that allow for spatial autocorrelation in "
+            f"the errors, were: {estimates}. Compared with the ordinary intervals, "
+            f"{self._changes('was', 'were')}.{self._why('was')}"
         )
 
     def _title(self) -> str:
-        return f"Coefficients, with {100 * self.level:g}% intervals that allow for the pattern"
+        return f"Coefficients, with {self._interval()}s that allow for spatial autocorrelation"
+
+    def _null(self) -> str:
+        return "for each term, its true coefficient is zero"
 
     def _rows(self) -> list[tuple[str, str]]:
         rows = [row for row in super()._rows() if row[0] != "alternative"]
         return [("model", self.variable), *rows[1:]]
 
     def _figures(self) -> list[tuple[str, str]]:
-        shown = self._table.iloc[self._shown()]
-        lines = [
-            (
-                str(row.Index),
-                f"{row.estimate:.4g} ({row.lower:.4g} to {row.upper:.4g}), s.e. {row.stderr:.3g} "
-                f"from {row.stderr_ordinary:.3g}, p {format_p(row.pvalue)}",
-            )
-            for row in shown.itertuples()
-        ]
-        more = len(self._slopes()) - len(shown)
-        return [*lines, *[("more terms", f"{more:,}")] * bool(more)]
+        return [("ordinary", "means the usual figure, which assumes independent errors")]
+
+    def _printed_table(self) -> pd.DataFrame:
+        return self.table()

@@ -84,21 +84,21 @@ class CorrelogramResult(Result):
         return f"{value / scale:,.6g} {units}"
 
     def _finding(self) -> str:
-        told = self._told("no evidence", "reaches", "shows")
+        told = self._told("no evidence", "reaches", "appears")
         return told[0].upper() + told[1:]
 
     def _sentence(self) -> str:
-        rings = f"{count(len(self._table), 'ring')} and {self.n_resamples:,} draws"
-        told = self._told("there was no evidence", "reached", "showed")
+        rings = f"{count(len(self._table), 'distance band')} ({self._simulations()})"
+        told = self._told("there was no evidence", "reached", "appeared")
         return f"In a correlogram of {rings}, {told}"
 
     def _told(self, none: str, reaches: str, shows: str) -> str:
         p, rings = f"(p {self._p()} for the whole curve).", self._table.dropna()
         if self.pvalue > LEVEL:
-            return f"{none} of {self._sought()} in any ring at the 5% level {p}"
+            return f"{none} of {self._sought()} in any distance band at the 5% level {p}"
         far = f"positive spatial autocorrelation {reaches}"
         if self.reach == rings["upper"].max():
-            return f"{far} at least {self._span(self.reach)}, the end of the last ring {p}"
+            return f"{far} at least {self._span(self.reach)}, the furthest distance tested {p}"
         if self.reach:
             last = rings["upper"][(rings["adjusted"] <= LEVEL) & (rings["z"] > 0)].max()
             again = f", and {shows} again as far as {self._span(last)}" * int(last > self.reach)
@@ -106,7 +106,7 @@ class CorrelogramResult(Result):
         first = rings[rings["adjusted"] <= LEVEL].iloc[0]
         return (
             f"{'positive' if first['z'] > 0 else 'negative'} spatial autocorrelation first {shows} "
-            f"in the ring that ends at {self._span(first['upper'])} {p}"
+            f"in the distance band that ends at {self._span(first['upper'])} {p}"
         )
 
     def _tails(self) -> int:
@@ -116,13 +116,27 @@ class CorrelogramResult(Result):
         return "correlogram"
 
     def _title(self) -> str:
-        return f"Correlogram ({self.n_resamples:,} draws)"
+        return f"Correlogram ({self._simulations()})"
+
+    def _simulations(self) -> str:
+        permuted = self.method in ("permutation", "population")
+        return f"{self.n_resamples:,} {'permutations' if permuted else 'simulations'}"
+
+    def _null(self) -> str:
+        if self.method == "fitted":
+            return "the fitted model leaves no spatial autocorrelation at any distance"
+        return "there is no spatial autocorrelation at any distance"
+
+    def _rows(self) -> list[tuple[str, str]]:
+        *rows, (name, p) = super()._rows()
+        adjusted = "adjusted p", "allows for testing several distance bands at once"
+        return [*rows, adjusted, (name, f"{p} (for the whole curve)")]
 
     def _figures(self) -> list[tuple[str, str]]:
         return [
             (
-                f"to {self._span(ring.upper)}",
-                "no test"
+                f"up to {self._span(ring.upper)}",
+                "cannot be tested"
                 if np.isnan(ring.z)
                 else (
                     f"I = {ring.statistic:.4f}, z = {ring.z:.2f}, adjusted p "

@@ -42,8 +42,8 @@ class GQResult(Result):
 
     def _figures(self) -> list[tuple[str, str]]:
         return [
-            ("GQ_sp", f"{self.statistic:.6g} (below 1 is positive autocorrelation)"),
-            ("df", f"{self.df[0]}, {self.df[1]}"),
+            ("GQ_sp", f"{self.statistic:.6g} (below 1 means positive autocorrelation)"),
+            ("df", f"{self.df[0]}, {self.df[1]} (degrees of freedom of the F distribution)"),
         ]
 
     def _extras(self) -> dict[str, object]:

@@ -1,7 +1,8 @@
-"""The results that have a test for each unit: local Moran, and hot spots."""
+"""The results that have a test for each place: local Moran, and hot spots."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -26,7 +27,16 @@ SPOTS = (
     *(f"Cold spot {level}%" for level in (90, 95, 99)),
 )
 _MOST_NAMED = 3
-_ASSUMPTION = "Local p-values assume no autocorrelation anywhere on the map."
+_ASSUMPTION = (
+    "Local p-values assume no autocorrelation anywhere on the map. If the whole map is "
+    "autocorrelated, they show only where the pattern is strongest."
+)
+_MEANINGS = {
+    "High-High": "high, with high neighbours",
+    "Low-Low": "low, with low neighbours",
+    "High-Low": "high, with low neighbours",
+    "Low-High": "low, with high neighbours",
+}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -143,30 +153,42 @@ class LocalResult(Described):
 
     def _control(self) -> str:
         level = f"{100 * self.alpha:g}%"
-        words = {"fdr": f"false discovery rate {level}", "bonferroni": f"{level} by Bonferroni"}
-        return words.get(self.adjust or "", f"{level} unadjusted")
+        words = {
+            "fdr": f"false discovery rate {level}",
+            "bonferroni": f"{level}, Bonferroni correction",
+        }
+        return words.get(self.adjust or "", f"{level}, not corrected for multiple testing")
 
     def _finding(self) -> str:
         hh, ll, hl, lh, _ = self.counts
         near = (
-            f"{count(self.unsettled, 'unit')} {'is' if self.unsettled == 1 else 'are'} too near "
-            "the threshold for these draws to settle, so another seed may change the count. "
+            f"{self._are(self.unsettled)} so close to the significance threshold that another "
+            "random seed may change the count. "
         ) * bool(self.unsettled)
         if not hh + ll + hl + lh:
             return (
-                f"No unit stands out from chance ({self._control()}). The strongest, with "
-                f"unadjusted p-values: {self._strongest()}. {near}{_ASSUMPTION}"
+                f"No {self._noun} is a significant cluster or outlier ({self._control()}). The "
+                f"strongest candidates, with unadjusted p-values, are {self._strongest()}. "
+                f"{near}{_ASSUMPTION}"
             )
+        one, many = "is a spatial outlier, unlike its", "are spatial outliers, unlike their"
+        outliers = one if hl + lh == 1 else many
         return (
-            f"{count(hh, 'unit')} in High-High clusters, {ll:,} in Low-Low clusters, and "
-            f"{count(hl + lh, 'outlier')} unlike the neighbours ({self._control()}). "
-            f"{near}{_ASSUMPTION}"
+            f"{self._are(hh)} in High-High clusters and {ll:,} in Low-Low clusters; {hl + lh:,} "
+            f"{outliers} neighbours ({self._control()}). {near}{_ASSUMPTION}"
         )
+
+    def _are(self, number: int) -> str:
+        return f"{self._count(number)} {'is' if number == 1 else 'are'}"
+
+    def _null(self) -> str:
+        what = "residual" if self._of_residuals() else "value"
+        return f"each {self._noun}'s {what} is unrelated to its neighbours' {what}s"
 
     def _sentence(self) -> str:
         hh, ll, hl, lh, _ = self.counts
         return (
-            f"{self._title()} placed {count(hh, 'unit')} in high-high and {ll:,} in low-low "
+            f"{self._title()} placed {self._count(hh)} in high-high and {ll:,} in low-low "
             f"clusters, with {count(hl + lh, 'spatial outlier')} ({self._control()})."
         )
 
@@ -183,13 +205,17 @@ class LocalResult(Described):
         return "; ".join(named)
 
     def _title(self) -> str:
-        draws = self.n_resamples
-        return (
-            f"Local Moran ({'exact' if draws is None else f'{draws:,} conditional permutations'})"
-        )
+        how = f"{self.n_resamples:,} conditional permutations" if self.n_resamples else "exact"
+        return f"Local Moran (LISA, {how})"
 
     def _figures(self) -> list[tuple[str, str]]:
-        return [(str(name), f"{number:,}") for name, number in self.counts.items()]
+        return [
+            (
+                str(name),
+                self._count(number) + (f" ({_MEANINGS[name]})" if name in _MEANINGS else ""),
+            )
+            for name, number in self.counts.items()
+        ]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -213,21 +239,24 @@ class HotSpotResult(LocalResult):
         return "Hot spots"
 
     def _control(self) -> str:
-        words = {"fdr": "by false discovery rate", "bonferroni": "by Bonferroni"}
-        return words.get(self.adjust or "", "unadjusted")
+        words = {"fdr": "false discovery rate correction", "bonferroni": "Bonferroni correction"}
+        return words.get(self.adjust or "", "not corrected for multiple testing")
 
     def _finding(self) -> str:
-        return f"{self._tally()} {_ASSUMPTION}"
+        return f"{self._tally(self._are)} {_ASSUMPTION}"
 
     def _sentence(self) -> str:
-        return f"Getis and Ord's Gi* placed {self._tally()}"
+        return f"Getis-Ord Gi* placed {self._tally(self._count)}"
 
-    def _tally(self) -> str:
+    def _tally(self, counted: Callable[[int], str]) -> str:
         hot, cold = int(self.counts.iloc[:2].sum()), int(self.counts.iloc[-2:].sum())
         return (
-            f"{count(hot, 'unit')} in hot spots and {cold:,} in cold spots, at 95% confidence or "
-            f"more ({self._control()})."
+            f"{counted(hot)} in hot spots (clusters of high values) and {cold:,} in cold spots "
+            f"(low values), at 95% confidence or more ({self._control()})."
         )
+
+    def _null(self) -> str:
+        return f"each {self._noun} and its neighbours are no higher or lower than the whole map"
 
     def _title(self) -> str:
         return "Hot spots (Getis-Ord Gi*)"

@@ -43,13 +43,22 @@ class LRResult(Result):
     def _title(self) -> str:
         return f"Likelihood ratio, {self.model.upper()} errors"
 
+    def _null(self) -> str:
+        kind = "autoregressive (SAR)" if self.model == "sar" else "moving average (SMA)"
+        return f"the errors are independent: their spatial {kind} coefficient is 0"
+
     def _figures(self) -> list[tuple[str, str]]:
-        distribution = f"{self.n_resamples:,} draws" if self.n_resamples else "chi-squared, 1 df"
+        distribution = (
+            f"{self.n_resamples:,} simulations" if self.n_resamples else "chi-squared, 1 df"
+        )
         low, high = self.bounds
         return [
-            ("coefficient", f"{self.coefficient:.6g} (sought from {low:.4g} to {high:.4g})"),
+            (
+                "spatial coefficient",
+                f"{self.coefficient:.6g} (the best fit between {low:.4g} and {high:.4g})",
+            ),
             ("LR", f"{self.statistic:.6g}"),
-            ("referred to", distribution),
+            ("p-value from", distribution),
         ]
 
     def _extras(self) -> dict[str, object]:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from geosac.messages import count
 from geosac.results.base import LEVEL, SIDES, Result, format_p, number_cell, p_cell
 
 if TYPE_CHECKING:
@@ -22,6 +23,7 @@ _METHODS = {
     "fitted": "z-test, allowing for the fit",
     "robust": "z-test, robust to unequal variances",
 }
+_MEANINGS = {"standardised I": " (the I that is tested: it allows for unequal populations)"}
 _HEADINGS = {name: name.capitalize() for name in ("statistic", "standardised", "expected")}
 
 
@@ -63,25 +65,33 @@ class MoranResult(Result):
             return super()._finding()
         side = {"greater": "positive ", "less": "negative "}.get(self.alternative, "")
         if self.pvalue > LEVEL:
-            left = f"no {side}pattern that these weights can see"
+            left = f"no {side}pattern in its residuals that these weights can detect"
         elif self.z > 0:
-            left = "a pattern: neighbours are more alike than it allows"
+            left = "a pattern in its residuals: neighbours are more alike than the model expects"
         elif (self._error or 0) > 0:
-            left = "a pattern, one that reaches further than it allows"
+            left = "a pattern in its residuals, which reaches further than the model allows"
         else:
-            left = "a pattern: neighbours are less alike than it implies"
+            left = "a pattern in its residuals: neighbours are less alike than the model expects"
         return f"The {self.model} leaves {left} (p {self._p()})."
+
+    def _null(self) -> str:
+        if self.model is None:
+            return super()._null()
+        return "the fitted model accounts for all of the spatial autocorrelation"
 
     def _sentence(self) -> str:
         standardised = (
             "" if self.standardised is None else f"standardised {self.standardised:.3f}, "
         )
         return (
-            f"We tested {self._subject()} in {self.n:,} units by {self._title()}, with weights of "
-            f"{self.weights}, and found {self._outcome()} at the 5% level (I = "
+            f"We tested {self._subject()} in {self._extent()} with {self._title()}. The weights "
+            f"were {self.weights}. We found {self._outcome()} at the 5% level (I = "
             f"{self.statistic:.3f}, {standardised}expected {self.expected:.2g}, z = {self.z:.2f}; "
             f"{SIDES[self.alternative]}: p {self._p()})."
         )
+
+    def _extent(self) -> str:
+        return self._count(self.n)
 
     def _paper_cells(self) -> dict[str, str]:
         values = {"Standardised": self.standardised, "Expected": self.expected, "z": self.z}
@@ -101,7 +111,11 @@ class MoranResult(Result):
             "variance": self.variance,
             "z": self.z,
         }
-        return [(name, f"{value:.6g}") for name, value in values.items() if value is not None]
+        return [
+            (name, f"{value:.6g}{_MEANINGS.get(name, '')}")
+            for name, value in values.items()
+            if value is not None
+        ]
 
     def _extras(self) -> dict[str, object]:
         bound = {"pvalue_is_bound": self.pvalue_is_bound} if self.method == "exact" else {}
@@ -150,6 +164,13 @@ class PanelResult(MoranResult):
         ]
         return [{"Period": "All periods"} | whole, *periods]
 
+    def _extent(self) -> str:
+        places = count(self.n_units, "place" if self._noun == "row" else self._noun)
+        return f"{places} over {count(len(self.by_period), 'period')}"
+
+    def _null(self) -> str:
+        return "within each period, the errors have no spatial autocorrelation"
+
     def _name(self) -> str:
         return "panel_moran"
 
@@ -163,7 +184,7 @@ class PanelResult(MoranResult):
     def _figures(self) -> list[tuple[str, str]]:
         each = self.by_period["statistic"]
         return [
-            ("panel", f"{self.n_units:,} units, {len(each):,} periods"),
+            ("panel", self._extent()),
             ("I by period", f"{each.min():.4g} to {each.max():.4g}"),
             *super()._figures(),
         ]

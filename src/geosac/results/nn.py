@@ -44,7 +44,7 @@ class NNResult(Result):
         return "nn_regression"
 
     def _title(self) -> str:
-        return "Nearest-neighbour regression (a heuristic)"
+        return "Nearest-neighbour regression (a rough check)"
 
     def _figures(self) -> list[tuple[str, str]]:
         return [

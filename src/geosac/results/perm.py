@@ -15,28 +15,29 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _WORDS = {"moran": "Moran's I", "corr": "corr", "rho": "rho"}
+_MEANING = "the values' correlation with, and slope on, their neighbours' values (spatial lag)"
 _TITLES = {
     "permutation": "Permutation test",
     "normal": "Monte Carlo test, normal errors",
     "sign": "Monte Carlo test, random signs",
     "population": "Permutation test, variances by population",
-    "model": "Monte Carlo test, draws from the fitted model",
+    "model": "Monte Carlo test, counts simulated from the fitted model",
 }
-_DRAWS = {
+_SIMULATIONS = {
     "permutation": "permutations",
-    "normal": "draws of normal errors",
-    "sign": "draws of random signs",
+    "normal": "simulations of normal errors",
+    "sign": "simulations with random signs",
     "population": "permutations of residuals standardised by population",
-    "model": "draws from the fitted model",
+    "model": "simulations from the fitted model",
 }
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PermResult(Result):
-    """Moran, corr and rho against the same draws; ``statistic`` and ``pvalue`` are Moran's.
+    """Moran, corr and rho against the same simulations; ``statistic`` and ``pvalue`` are Moran's.
 
-    ``null_distribution`` has a row for each of the ``n_resamples`` draws. With variances that
-    follow the population, they and the p-values are those of the table's ``standardised`` column.
+    ``null_distribution`` has a row for each of the ``n_resamples`` simulations. With variances
+    that follow the population, they and the p-values are of the table's ``standardised`` column.
     """
 
     n_resamples: int
@@ -44,7 +45,7 @@ class PermResult(Result):
     _table: pd.DataFrame
 
     def to_frame(self) -> pd.DataFrame:
-        """For each statistic: its value, p-values, and the range of its draws."""
+        """For each statistic: its value, p-values, and its range in the simulations."""
         return self._table.copy()
 
     def plot(
@@ -56,7 +57,7 @@ class PermResult(Result):
         colors: Colors | None = None,
         legend: Legend = True,
     ) -> Axes:
-        """The histogram of one statistic's draws, with the observed value in red."""
+        """The histogram of one statistic's simulated values, with the observed value in red."""
         from geosac.plots.look import looking
 
         check_choice("statistic", statistic, _WORDS)
@@ -90,12 +91,15 @@ class PermResult(Result):
         return nulls.histogram(draws, observed, name, note, self._caption(), ax)
 
     def _sentence(self) -> str:
-        return f"Against {self.n_resamples:,} {_DRAWS[self.method]}, Moran's I gave p {self._p()}."
+        return (
+            f"Compared with {self.n_resamples:,} {_SIMULATIONS[self.method]}, Moran's I gave "
+            f"p {self._p()}."
+        )
 
     def _paper_rows(self) -> list[dict[str, str]]:
         shown = [name for name in ("statistic", "standardised") if name in self._table]
         return [
-            {"Test": f"{_WORDS[name]} ({self.n_resamples:,} {_DRAWS[self.method]})"}
+            {"Test": f"{_WORDS[name]} ({self.n_resamples:,} {_SIMULATIONS[self.method]})"}
             | {column.capitalize(): number_cell(row[column]) for column in shown}
             | {"p-value": p_cell(row["pvalue"])}
             for name, row in self._table.iterrows()
@@ -114,11 +118,20 @@ class PermResult(Result):
                 f"{row.statistic:.6g} ("
                 + (f"standardised {row.standardised:.4f}, " if "standardised" in row else "")
                 + f"p {format_p(row.pvalue)}; "
-                f"draws {row['min']:.4f} to {row['max']:.4f})",
+                f"simulated values {row['min']:.4f} to {row['max']:.4f})",
             )
             for name, row in self._table.iterrows()
         ]
-        return [("draws", f"{self.n_resamples:,}; the test is that of Moran's I"), *lines]
+        kind = "permutations" if self.method in ("permutation", "population") else "simulations"
+        return [
+            (kind, f"{self.n_resamples:,}"),
+            *lines,
+            ("corr and rho", _MEANING),
+        ]
+
+    def _rows(self) -> list[tuple[str, str]]:
+        *rows, (name, p) = super()._rows()
+        return [*rows, (name, f"{p} (for Moran's I)")]
 
     def _extras(self) -> dict[str, object]:
         return {"n_resamples": self.n_resamples}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import html
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -15,6 +16,11 @@ from geosac.results.base import Drawn, text_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MEANING = (
+    "Power is the chance that a test detects spatial autocorrelation of the given strength "
+    "(coefficient). At a coefficient of 0 there is none, so that row is the false-positive rate."
+)
 
 
 def power_table(
@@ -71,21 +77,23 @@ class PowerResult(Drawn):
         )
 
     def __repr__(self) -> str:
-        return f"{self._heading()}\n{self._wide().to_string(float_format='{:.3f}'.format)}"
+        table = self._wide().to_string(float_format="{:.3f}".format)
+        return f"{self._heading()}\n{table}\n{textwrap.fill(_MEANING, 100)}"
 
     def _repr_html_(self) -> str:
         heading = html.escape(self._heading()).replace("\n", "<br>")
-        return f"<div><p>{heading}</p>{self._wide().to_html(float_format='{:.3f}'.format)}</div>"
+        table = self._wide().to_html(float_format="{:.3f}".format)
+        return f"<div><p>{heading}</p>{table}<p>{_MEANING}</p></div>"
 
     def _heading(self) -> str:
         how = (
             "exact"
             if self.n_draws is None
-            else f"{self.n_draws:,} draws, s.e. to {self._table['se'].max():.3f}"
+            else f"{self.n_draws:,} simulations, std. error at most {self._table['se'].max():.3f}"
         )
         against = self.process if " " in self.process else self.process.upper()
         return (
-            f"Power against {against}, {self.alternative} at {self.alpha:g}\n"
+            f"Power against {against}, {self.alternative} at the {100 * self.alpha:g}% level\n"
             f"n = {self.n:,}; {self.weights}\n{self.errors}; {how}"
         )
 

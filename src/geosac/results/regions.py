@@ -33,8 +33,8 @@ if TYPE_CHECKING:
 COLUMNS = ["kind", "units", "places", "observed", "expected", "statistic", "pvalue"]
 _MOST_TOLD, _MOST_PRINTED = 3, 10
 _NULL = (
-    "These p-values assume that places are independent, so general spatial autocorrelation also "
-    "gives regions, where it happens to be strongest."
+    "These p-values assume that places are independent. If the whole map is autocorrelated, a "
+    "region may only show where that pattern is strongest, and need not have a cause of its own."
 )
 
 
@@ -183,21 +183,26 @@ class RegionsResult(Result):
 
     def _finding(self) -> str:
         found = self._significant()
-        told = " ".join(map(self._told, found.head(_MOST_TOLD).itertuples()))
+        told = " ".join(
+            f"Region {row.Index} ({row.kind}): {self._told(row)}"
+            for row in found.head(_MOST_TOLD).itertuples()
+        )
         if more := max(len(found) - _MOST_TOLD, 0):
             told += f" {count(more, 'more region')} {'is' if more == 1 else 'are'} significant."
         if told:
             return f"{told} {_NULL}"
         none = f"No {self._sort()}region stands out from chance at the {100 * self.alpha:g}% level."
         best = [
-            f"The strongest candidate: {self._told(row)}"
+            f"The strongest candidate could be due to chance: {self._told(row)}"
             for row in self._table.head(1).itertuples()
         ]
         return " ".join([none, *best])
 
     def _sentence(self) -> str:
         found, level = len(self._significant()), f"at the {100 * self.alpha:g}% level"
-        return f"A scan ({self.weights}; {self._draws()}) found " + (
+        kulldorff = self.method == "model" and self.shape == "circle"
+        scan = "Kulldorff's spatial scan statistic" if kulldorff else "A spatial scan statistic"
+        return f"{scan} ({self._search()}; {self._simulations()}) found " + (
             f"{count(found, self._sort() + 'region')} {level}: {self._list(with_p=True)}."
             if found
             else f"no {self._sort()}region {level} (p {self._p()})."
@@ -206,8 +211,8 @@ class RegionsResult(Result):
     def _list(self, with_p: bool = False) -> str:
         found = self._significant()
         told = [
-            f"{row.kind} {'around' if row.units > 1 else 'in'} {row.places[0]}"
-            + f" ({count(row.units, 'unit')}, p {format_p(row.pvalue)})" * with_p
+            f"a {row.kind} region {'around' if row.units > 1 else 'in'} {row.places[0]}"
+            + f" ({self._count(row.units)}, p {format_p(row.pvalue)})" * with_p
             for row in found.head(_MOST_TOLD).itertuples()
         ]
         more = len(found) - len(told)
@@ -218,29 +223,41 @@ class RegionsResult(Result):
 
     def _told(self, row: _Region) -> str:
         place = row.places[0]
-        where = f"Around {place}, {count(row.units, 'unit')}" if row.units > 1 else place
+        where = f"{self._count(row.units)} around {place}" if row.units > 1 else place
         if (row.observed > row.expected) != (row.kind == "high"):  # as one extreme value can do
-            how = f"ranked {row.kind}" if self.shape == "circle" else f"lay in a {row.kind} area"
+            how = f"ranked {row.kind}" if self.shape == "circle" else f"lay in a {row.kind} zone"
             where += f" {how}, but"
         return f"{where} {self._amount(row)} (p {format_p(row.pvalue)})."
 
     def _amount(self, row: _Region) -> str:
         if self.method == "model":
             expected = f"{row.expected:,.0f}" if row.expected >= 10 else f"{row.expected:.2g}"
-            return f"had {count(round(row.observed), 'case')} where {expected} were expected"
-        gap = row.observed - row.expected
-        verb, side = "averaged" if row.units > 1 else "had", "above" if gap > 0 else "below"
-        observed, expected, size = map(format_figure, (row.observed, row.expected, abs(gap)))
-        return f"{verb} {observed}, which is {size} {side} the {expected} expected"
+            return f"had {count(round(row.observed), 'case')}, where {expected} were expected"
+        observed, expected = format_figure(row.observed), format_figure(row.expected)
+        if observed == expected:  # the difference would be lost in the rounding
+            gap = row.observed - row.expected
+            observed += (
+                f" ({format_figure(abs(gap))} {'more' if gap > 0 else 'less'} than expected)"
+            )
+        return f"{'average' if row.units > 1 else 'has'} {observed}, where {expected} was expected"
+
+    def _search(self) -> str:
+        """The regions that were searched, in the layer's own terms."""
+        return self.weights.replace("% of the units", f"% of the {self._noun}s")
+
+    def _null(self) -> str:
+        return f"no region differs from what is expected, and the {self._noun}s are independent"
 
     def _name(self) -> str:
         return "regions"
 
     def _title(self) -> str:
-        return f"Regions ({self._draws()})"
+        return f"Regions (spatial scan statistic, {self._simulations()})"
 
-    def _draws(self) -> str:
-        how = "draws from the model" if self.method == "model" else "permutations of the ranks"
+    def _simulations(self) -> str:
+        how = (
+            "simulations from the model" if self.method == "model" else "permutations of the ranks"
+        )
         return f"{self.n_resamples:,} {how}"
 
     def _side(self) -> str:
@@ -251,19 +268,25 @@ class RegionsResult(Result):
 
     def _rows(self) -> list[tuple[str, str]]:
         return [
-            ("shape" if name == "weights" else name, text) for name, text in super()._rows()[:-1]
+            ("regions searched", self._search()) if name == "weights" else (name, text)
+            for name, text in super()._rows()[:-1]
         ]
 
     def _figures(self) -> list[tuple[str, str]]:
-        return [
-            (
-                f"{row.Index}, {row.kind}",
-                f"{', '.join(row.places[:3])}{f' and {row.units - 3:,} more' * (row.units > 3)}: "
-                f"{format_figure(row.observed)} for {format_figure(row.expected)}, "
-                f"p {format_p(row.pvalue)}",
-            )
+        return []
+
+    def _printed_table(self) -> pd.DataFrame | None:
+        rows = [
+            {
+                "Region": f"{row.Index} ({row.kind}): {', '.join(map(str, row.places[:2]))}"
+                + f" and {row.units - 2:,} more" * (row.units > 2),
+                **self._amounts(row.observed, row.expected),
+                "p-value": p_cell(row.pvalue),
+                "Significant": "yes" if row.pvalue <= self.alpha else "no",
+            }
             for row in self._table.head(_MOST_PRINTED).itertuples()
         ]
+        return text_table(rows) if rows else None
 
     def _extras(self) -> dict[str, object]:
         return {"regions": len(self._significant())}

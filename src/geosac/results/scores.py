@@ -1,4 +1,4 @@
-"""The result of Rao's score tests, and the model that they suggest."""
+"""The result of the Lagrange multiplier (Rao's score) tests, and the model that they suggest."""
 
 from __future__ import annotations
 
@@ -18,6 +18,11 @@ _WORDS = {
     "sarma": "SARMA", "wx": "WX", "robust_wx": "robust WX", "durbin": "Durbin",
 }  # fmt: skip
 _SIDED = list(_WORDS)[:4]  # the other tests have no sign
+_KEY = (
+    ("key", "error: neighbours' errors are related; lag: neighbours' outcomes matter;"),
+    ("", "WX: neighbours' regressors matter; SARMA: lag and error; Durbin: lag and WX;"),
+    ("", "a robust test allows for the rival kind of dependence"),
+)
 _MODELS = {
     "error": "a spatial error model",
     "lag": "a spatial lag model",
@@ -43,7 +48,7 @@ class ScoresResult(Result):
 
     @property
     def answer(self) -> str:
-        return f"The score tests suggested {self._suggested()}."
+        return f"The Lagrange multiplier tests suggest {self._suggested()}."
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each test: missing if the data cannot identify it, as ``notes`` then say."""
@@ -63,7 +68,7 @@ class ScoresResult(Result):
             chdtri(df, LEVEL * (1 + sided)),
             table["pvalue"].to_numpy() <= LEVEL,
         )
-        title = f"Score tests (suggestion: {self.suggestion})\n{self.variable}"
+        title = f"Lagrange multiplier tests (suggestion: {self.suggestion})\n{self.variable}"
         return curves.scores([_WORDS[name] for name in table.index], *columns, title, ax)
 
     def _choice(self) -> tuple[str, str]:
@@ -72,17 +77,18 @@ class ScoresResult(Result):
         plain = [name for name in ("error", "lag") if p[name] <= LEVEL]
         robust = [name for name in plain if p[f"robust_{name}"] <= LEVEL]
         if len(plain) < 2:
-            return (plain[0], f"Only the {plain[0]} test rejects") if plain else ("none", "")
+            return (plain[0], f"Only the {plain[0]} test is significant") if plain else ("none", "")
         if self._is_tied():
-            return "error", "The error and lag tests reject, and cannot be told apart"
+            return "error", "The error and lag tests are significant, and cannot be told apart"
         larger = max(plain, key=lambda name: statistic[f"robust_{name}"])
         if len(robust) == 2:
-            return "both", f"Both robust tests reject, that of the {larger} more strongly"
+            return "both", f"Both robust tests are significant (the {larger} test more strongly)"
         if robust:
-            return robust[0], f"Of the robust tests only that of the {robust[0]} rejects"
+            return robust[0], f"Of the two robust tests, only the {robust[0]} test is significant"
         return (
             larger,
-            f"Error and lag both reject but neither robust test does; the {larger}'s is the larger",
+            "The error and lag tests are significant, but neither robust test is. The robust "
+            f"{larger} statistic is the larger",
         )
 
     def _finding(self) -> str:
@@ -90,29 +96,30 @@ class ScoresResult(Result):
         if suggestion == "none" and self.alternative != "two-sided":
             return (
                 f"Neither the error nor the lag test finds {self._sought()} at the 5% level. "
-                "They did not look for the other sign."
+                "These one-sided tests did not look for autocorrelation of the opposite sign."
             )
         if suggestion == "none":
             return (
-                "Neither the error nor the lag test rejects at the 5% level: least squares can "
-                "stand."
+                "Neither the error nor the lag test is significant at the 5% level, so there is "
+                "no evidence that a spatial model is needed."
             )
         link = "; the simpler choice is" if self._is_tied() else ", which suggests"
         return (
-            f"{ground}{link} {_MODELS[suggestion]}. A missing regressor can give the same signal."
+            f"{ground}{link} {_MODELS[suggestion]}. A variable that is missing from the model can "
+            "give the same result."
         )
 
     def _sentence(self) -> str:
         tests = self._table["pvalue"].iloc[:4].dropna().items()
         figures = ", ".join(f"{_WORDS[name]} p {format_p(p)}" for name, p in tests)
-        return f"Rao's score tests ({figures}) suggested {self._suggested()}."
+        return f"{self._title()} ({figures}) suggested {self._suggested()}."
 
     def _suggested(self) -> str:
         if self.suggestion == "none":
             sided = self.alternative != "two-sided"
             return f"no model of {self._sought()}" if sided else "no spatial model"
         if self._is_tied():
-            return "spatial dependence, but could not tell a lag from spatial errors"
+            return "spatial dependence, which could be either a spatial lag or spatial errors"
         return _MODELS[self.suggestion]
 
     def _code(self) -> tuple[str, ...]:
@@ -141,10 +148,13 @@ class ScoresResult(Result):
         return "lm_tests"
 
     def _title(self) -> str:
-        return "Rao's score (Lagrange multiplier) tests"
+        return "Lagrange multiplier (Rao's score) tests"
+
+    def _null(self) -> str:
+        return "the regression needs no spatial term of the kind that each test names"
 
     def _rows(self) -> list[tuple[str, str]]:
-        return super()._rows()[:-1]
+        return [*super()._rows()[:-1], *_KEY]
 
     def _figures(self) -> list[tuple[str, str]]:
         return [
