@@ -15,6 +15,8 @@ from geosac.names import Names
 from geosac.sample.design import Design
 from geosac.sample.terms import Terms
 
+_LEVEL = re.compile(r"(\b(column_\d+_)[^\[:]*\[(?:[A-Z]\.)?)(-?\d+)\.0\]")
+
 
 def resolve(frame: pd.DataFrame, formula: str, intercept: bool) -> Design:
     text = Terms.of(frame, formula)
@@ -39,8 +41,22 @@ def resolve(frame: pd.DataFrame, formula: str, intercept: bool) -> Design:
     for term, column in zip(terms.columns, values.T, strict=True):
         what = f"{show(text.restored(term))} (undefined there, as the log of 0 is)"
         gaps[what] = usable & ~np.isfinite(column)
-    regressors = [text.restored(term) for term in terms.columns[1:]]
+    used = {text.stand_in(name): columns.get(frame, name)[usable] for name in text.names}
+    regressors = [text.restored(_with_plain_levels(term, used)) for term in terms.columns[1:]]
     return Design(values[:, 0], values[:, 1:], has_intercept, formula, gaps, terms=regressors)
+
+
+def _with_plain_levels(term: str, used: dict[str, pd.Series]) -> str:
+    """``C(year)[T.1994]`` and ``C(urban)[T.True]``, although formulaic was given floats."""
+
+    def plain(found: re.Match[str]) -> str:
+        before, stand_in, level = found.groups()
+        column = used[stand_in]
+        if not columns.is_numeric(column) or np.any(column.to_numpy(float) % 1):
+            return found[0]
+        return f"{before}{bool(int(level)) if column.dtype.kind == 'b' else level}]"
+
+    return _LEVEL.sub(plain, term)
 
 
 def _prepared(column: pd.Series, text: Terms, names: Names) -> pd.Series:
