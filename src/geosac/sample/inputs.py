@@ -22,6 +22,7 @@ from geosac.sample.design import Design, FittedModel
 from geosac.sample.memo import Memo
 from geosac.sample.options import GivenWeights, Options
 from geosac.sample.regression import Regression, check_rows, regress
+from geosac.sample.renumbered import check_residuals
 from geosac.sample.units import Units
 from geosac.stats.autocorrelation.after_models import NullDistribution
 from geosac.weights import spec, transform
@@ -145,6 +146,7 @@ class Inputs:
                 source=self.source,
             )
             check_labels(self.frame, self.y, options, sample)
+            check_residuals(self.frame, self.y)
             return sample
 
         return self._samples.get((resolve, letter), make)
@@ -184,10 +186,12 @@ class Inputs:
                     return found
         raise ValueError(
             f"The {model.name} was not fitted with these weights ({'; '.join(labels)}): they do "
-            "not give its residuals. Pass those that it was fitted with as " + option("fitted_w")
-            + ". If these are they, its data were in another order than its weights, and the fit "
-            "is wrong: fit it again from to_spreg()."
-        )  # fmt: skip
+            "not reproduce the model's residuals. Pass the weights that the model was fitted with "
+            "as "
+            + option("fitted_w")
+            + ". If you did use these weights, then the model's data were in another order than "
+            "its weights, and the fit is wrong: fit it again from to_spreg()."
+        )
 
     @property
     def source(self) -> CallWriter:
