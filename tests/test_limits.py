@@ -39,7 +39,7 @@ LIMITS = {
     "frame.sac.perm('y', w, n_resamples=10**9)": "20,000,000 draws",
     "frame.sac.lr('y', w, method='simulated', n_resamples=10**9)": "20,000,000 draws",
     "geosac.power(w, 0, n_draws=10**9)": "20,000,000 draws",
-    "geosac.simulate(w, 0, size=10**6)": "Draw them in parts",
+    "geosac.simulate(w, 0, size=10**6)": "Simulate fewer maps",
     "geosac.write_weights(w, 'w.dta')": "full matrix is limited",
     "geosac.write_weights(ring(6000)[1], 'w.xlsx')": "too large for a workbook",
 }

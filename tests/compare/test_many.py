@@ -197,5 +197,5 @@ def test_labels_that_are_really_positions_are_pointed_out():
     frame, table = layer(150, each=1)
     frame.index = np.random.default_rng(0).permutation(150)
     for y in (table, table["by_tract0"]):
-        with pytest.warns(geosac.SpatialWarning, match="Only by position"):
+        with pytest.warns(geosac.SpatialWarning, match="only when taken in row order"):
             frame.sac.compare(y, "knn:4")

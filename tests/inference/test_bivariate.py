@@ -120,7 +120,7 @@ def test_trends_populations_and_visits_get_cautions():
     assert "Both maps have a trend" in frame.sac.bivariate("y", "a", rng=0).caution
     frame["y"] += 3 * (wave := np.sin(14 * frame.north))
     result = frame.sac.bivariate("y", frame.a + 3 * wave, rng=0)
-    assert (result.caution, "association, not influence" in result.reading) == ("", True)
+    assert (result.caution, "does not show that one variable" in result.reading) == ("", True)
     tokyo = dataset("tokyo_mortality")
     other = np.random.default_rng(0).poisson(tokyo.eb2564)
     assert "'eb2564'" in tokyo.sac.bivariate("db2564", other, rng=0).caution
@@ -142,7 +142,7 @@ def test_large_values_that_lie_together_get_a_caution():
 def test_the_call_that_a_large_map_is_sent_to(monkeypatch):
     gdf = dataset("columbus")
     monkeypatch.setattr(gq, "MOST_UNITS", 40)
-    with pytest.raises(ValueError, match="limited to 40 units") as refusal:
+    with pytest.raises(ValueError, match="limited to 40 places") as refusal:
         gdf.sac.bivariate("CRIME", "INC", "knn:4")
     table = eval(re.search(r"gdf\.sac.*\)", str(refusal.value))[0]).to_frame()
     lag = gdf.sac.weights("knn:4").lag(gdf.INC)

@@ -164,9 +164,9 @@ def test_what_each_refuses(frame):
         (lambda: frame.sac.join_counts("CRIME"), r"not categories.*moran\(\)"),
         (lambda: frame.sac.join_counts("CP ~ INC"), "family='binomial'"),
         (lambda: frame.sac.join_counts(np.ones(49)), "Nothing varies"),
-        (lambda: frame.sac.general_g("less"), "not negative, unlike those of rows 6"),
+        (lambda: frame.sac.general_g("less"), "negative values in rows 6"),
         (lambda: frame.sac.general_g("CRIME ~ INC"), "plain variable"),
-        (lambda: frame.sac.geary("CP", family="binomial"), "does not hold"),
+        (lambda: frame.sac.geary("CP", family="binomial"), "is not valid"),
     ):
         with pytest.raises(ValueError, match=message):
             call()

@@ -219,7 +219,7 @@ def test_planted_clusters_are_found(method):
     assert (cluster[cold] == "Low-Low").mean() > 0.6
     assert cluster[14 * 20 + 14] == "High-Low"
     assert (cluster[grid.row.between(8, 10)] == "Not significant").all()
-    assert f"{result.counts['High-High']} units in High-High" in result.reading
+    assert f"{result.counts['High-High']} areas are in High-High" in result.reading
     assert "assume no autocorrelation anywhere" in result.reading
 
 
@@ -239,9 +239,9 @@ def test_the_default_draws_can_find_one_unit_and_too_few_are_pointed_out():
     frame = points(1000)
     assert 2 / (frame.sac.local_moran("y").n_resamples + 1) <= 0.05 / 1000
     caution = frame.sac.local_moran("y", n_resamples=999, rng=0).caution
-    assert "unless 40 reach the least p-value together. Use n_resamples=40000" in caution
-    assert "found." in frame.sac.local_moran("y", n_resamples=999, adjust="bonferroni").caution
-    assert "draws" not in frame.sac.local_moran("y", n_resamples=999, adjust=None).caution
+    assert "least 40 places all get the smallest possible p-value. Use n_resamples=40000" in caution
+    assert "significant." in frame.sac.local_moran("y", n_resamples=999, adjust="bonferroni").caution
+    assert "simulations" not in frame.sac.local_moran("y", n_resamples=999, adjust=None).caution
 
 
 def test_omitted_rows_and_counts():
@@ -253,7 +253,7 @@ def test_omitted_rows_and_counts():
     assert result.to_frame().isna().all(axis=1).tolist() == (frame.index == "Surry").tolist()
     assert result.statistic.mean() == pytest.approx(frame.sac.moran("SID74", **options).statistic)
     assert "Pearson" in result._repr_html_()
-    with pytest.raises(ValueError, match="does not hold for Pearson"):
+    with pytest.raises(ValueError, match="is not valid for a model of counts"):
         frame.sac.local_moran("SID74", method="exact", **options)
 
 
@@ -326,8 +326,8 @@ def test_heavy_tails_bring_a_caution_though_they_are_not_skewed():
     grid.loc[[13, 14, 25, 26], "y"] += 8
     grid.loc[[117, 118, 129, 130], "y"] -= 8
     assert abs(stats.skew(grid.y)) < 0.8 < 6 < stats.kurtosis(grid.y, fisher=False)
-    assert "heavy" in grid.sac.hot_spots("y").caution
-    assert "heavy" in grid.sac.local_moran("y", method="exact").caution
+    assert "skewed" in grid.sac.hot_spots("y").caution
+    assert "skewed" in grid.sac.local_moran("y", method="exact").caution
 
 
 def test_graded_weights_keep_their_grades_and_a_self_weight_of_one_is_arcgis():
@@ -357,7 +357,7 @@ def test_unsettled_units_against_scipy_s_intervals(frame):
     ends = np.array([stats.binomtest(k, 1999).proportion_ci(level, "wilson") for k in hits])
     may, must = (multipletests(np.minimum(2 * end, 1), method="fdr_bh")[0] for end in ends.T)
     assert result.unsettled == may.sum() - must.sum() > 1
-    assert f"{result.unsettled} units are too near the threshold" in result.reading
+    assert f"{result.unsettled} areas are so close to the significance threshold" in result.reading
     assert "n_resamples=19999" in result.notes[-1]
     assert "--resamples 19999" in for_shell(result.notes[-1])
     assert frame.sac.local_moran("CRIME", method="exact").unsettled == 0
@@ -378,7 +378,7 @@ def test_the_unsettled_count_is_about_what_seeds_change(frame, adjustment):
 def test_more_draws_are_not_advised_for_units_that_stop_early(frame):
     result = frame.sac.local_moran("CRIME", "inverse_distance:2", n_resamples=99_999, rng=0)
     assert result.unsettled
-    assert "More draws would not" in result.notes[-1]
+    assert "More permutations would not" in result.notes[-1]
 
 
 def test_the_strongest_are_named_when_none_passes(frame):

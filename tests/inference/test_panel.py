@@ -131,7 +131,7 @@ def test_period_dummies_are_never_dense():
 
 def test_both_effects_have_a_limit(panel, monkeypatch):
     monkeypatch.setattr("geosac.columns.MOST_DUMMY_CELLS", 59)
-    with pytest.raises(ValueError, match="20 units by 3 periods.*effects="):
+    with pytest.raises(ValueError, match="20 places by 3 periods.*effects="):
         run(panel, effects="both")
 
 

@@ -118,7 +118,7 @@ def test_large_overdispersion_names_the_negative_binomial():
 
 
 def test_it_needs_a_population():
-    with pytest.raises(ValueError, match="name it with exposure="):
+    with pytest.raises(ValueError, match="Name its column with exposure="):
         dataset("columbus").sac.moran("CRIME", method="population")
 
 

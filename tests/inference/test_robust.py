@@ -100,7 +100,7 @@ def test_a_finding_that_unequal_variances_may_explain(test):
     options = {"rng": 0} if test == "perm" else {}
     (row,) = frame.sac.compare("y", "knn:2", tests=test, **options).itertuples()
     assert row.pvalue < 0.05 < robust.pvalue
-    assert f"moran(method='robust'), gives p = {robust.pvalue:.3g}" in row.caution
+    assert f"'robust'), which allows for them and gives p = {robust.pvalue:.3g}" in row.caution
     assert "Unequal variances" in frame.sac.moran("y", "knn:2").reading
 
 
@@ -177,7 +177,7 @@ def test_power_on_counts_rises_with_the_coefficient():
     assert size < 0.15 < 0.7 < power
     for more, message in (
         ({"coefficients": 0.2}, "only through their overdispersion"),
-        ({"family": "poisson"}, "gq_sp does not hold"),
+        ({"family": "poisson"}, "gq_sp is not valid"),
         ({"family": "binomial"}, "rate below 1"),
         ({"population": 0}, "above zero"),
         ({"population": None, "family": "poisson"}, "need population"),

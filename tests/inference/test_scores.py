@@ -91,7 +91,7 @@ def test_the_suggestion_and_its_call(error, lag, answer):
     assert len(right) >= 10
     frame["y"], result = fields[right[0]], results[right[0]]
     if answer != "none":
-        assert "missing regressor" in result.reading
+        assert "missing from the model" in result.reading
         fitted = eval(
             result.calls[0].removeprefix("fit = "), {"spreg": spreg, "gdf": frame, "w": w, "y": "y"}
         )
@@ -124,7 +124,7 @@ def test_weighted_fits_are_refused(frame):
         {"y": CRIME, "exposure": "AREA"},
         {"y": smf.wls(CRIME, frame, weights=frame.AREA).fit()},
     ):
-        with pytest.raises(ValueError, match=r"does not hold for weighted.*moran\(\)"):
+        with pytest.raises(ValueError, match=r"is not valid for rates.*moran\(\)"):
             frame.sac.lm_tests(**options)
 
 

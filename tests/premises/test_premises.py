@@ -84,14 +84,14 @@ def test_sites_that_no_column_names():
     exact, near = (visits(60, error).drop(columns="site") for error in (0, 3))
     assert "unit='geometry'" in (result := exact.sac.moran("y")).caution
     assert exact.sac.moran("y", unit="geometry").pvalue == quoted(result)
-    assert "Name each row's place with unit=" in (result := near.sac.moran("y")).caution
+    assert "identifies the places with unit=" in (result := near.sac.moran("y")).caution
     assert visits(60, 3).sac.moran("y", unit="site").pvalue == quoted(result)
 
 
 def test_weights_between_visits_do_not_serve_for_sites():
     frame = visits(60, 0)
     w = frame.sac.weights("knn:3")
-    assert "weights that are named or keyed by place" in frame.sac.moran("y", w).caution
+    assert "with the places as their ids" in frame.sac.moran("y", w).caution
     with pytest.raises(ValueError, match="mostly those of one place"):
         frame.sac.moran("y", w, unit="site")
 
@@ -187,7 +187,7 @@ def smoothed_away(frame):
 
 def test_stored_residuals():
     frame = squares(12, 12)
-    assert "Pass the model" in frame.sac.moran(left := smoothed_away(frame)).caution
+    assert "pass the model" in frame.sac.moran(left := smoothed_away(frame)).caution
     assert STORED not in frame.sac.moran(left + 5).premises.index
     frame = dataset("columbus")
     assert frame.sac.moran(frame.sac.residuals(CRIME)).premises.state[STORED] == "assumed"
@@ -248,7 +248,7 @@ def test_every_test_on_every_failing_premise(name, premise):
     try:
         result = said(test, data, **{k: v for k, v in own.items() if k in test.options})[0]
     except ValueError as error:
-        assert re.search("does not hold|no model|not negative", str(error))  # noqa: PT017
+        assert re.search("is not valid|no model|not negative", str(error))  # noqa: PT017
         return
     if name in free or (name, premise) == ("join_counts", STORED):
         assert premise not in result.premises.index
@@ -270,7 +270,7 @@ def test_every_test_by_draws_knows_when_they_are_too_few(name):
     own |= {"b": "INC"} if name == "bivariate" else {}
     options = Options(family="poisson", exposure=1) if name == "perm_model" else Options()
     data = Inputs(frame, (frame.CRIME // 20).astype(int), None, options)
-    assert "With 9 draws" in said(test, data, n_resamples=9, rng=0, **own)[0].caution
+    assert "With only 9 simulations" in said(test, data, n_resamples=9, rng=0, **own)[0].caution
 
 
 def test_every_door_has_the_shared_options():
@@ -602,7 +602,7 @@ def test_a_small_raised_cluster_is_not_blamed_on_unequal_variances():
     w, inside = grid.sac.weights("rook").sparse, (grid.row // 3 == 2) & (grid.col // 3 == 2)
     noise = np.random.default_rng(0).normal(size=(20, 256))
     raised = [grid.sac.hot_spots(e + 2 * inside, w) for e in noise]
-    assert any("as much in the clusters" in r.premises.detail[EQUAL] for r in raised)
+    assert any("as much within the clusters" in r.premises.detail[EQUAL] for r in raised)
     assert sum(EQUAL in failing(r) for r in raised) <= 2
     noisy = [grid.sac.hot_spots(e * (1 + 5 * inside), w) for e in noise]
     assert np.mean([EQUAL in failing(r) for r in noisy if r._found()]) > 0.7

@@ -248,9 +248,9 @@ def test_a_fit_that_does_not_converge(frame, monkeypatch):
 
 def test_tests_that_do_not_hold_name_one_that_does(frame):
     for call in (frame.sac.gq_sp, frame.sac.lr, frame.sac.nn_regression):
-        with pytest.raises(ValueError, match=r"does not hold.*moran\(\) or perm\(\)"):
+        with pytest.raises(ValueError, match=r"is not valid.*moran\(\) or perm\(\)"):
             call(DEATHS, **POISSON)
-    with pytest.raises(ValueError, match="does not hold.*method='auto'"):
+    with pytest.raises(ValueError, match="is not valid.*method='auto'"):
         frame.sac.moran(DEATHS, method="exact", **POISSON)
     with pytest.raises(ValueError, match="name one with family="):
         frame.sac.perm(DEATHS, resample="model")
@@ -266,7 +266,7 @@ def test_pictures_the_report_and_the_command_line(frame, capsys):
     assert main(shlex.split("test nc.gpkg rare --family poisson --exposure BIR74 --json")) == 0
     found = json.loads(capsys.readouterr().out)
     assert found["z"] == pytest.approx(frame.sac.moran(frame.SID74 // 15, **POISSON).z)
-    assert found["reading"].endswith("use -t perm --resample model.")
+    assert found["reading"].endswith("with -t perm --resample model.")
 
 
 def test_counts_given_as_rates(frame):

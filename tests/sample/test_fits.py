@@ -292,7 +292,7 @@ def test_a_coefficient_that_the_weights_do_not_allow():
 def test_the_other_doors_take_these_fits(monkeypatch):
     fit = fitted("ML_Error")
     own = FRAME.sac.moran(fit)
-    assert "spatial error model leaves no pattern that these weights can see" in own.reading
+    assert "spatial error model leaves no pattern in its residuals" in own.reading
     table = FRAME.sac.compare(fit, ["knn:4", "queen"])
     assert table.z.tolist() == pytest.approx([FRAME.sac.moran(fit, KNN, fitted_w=QUEEN).z, own.z])
     rings = FRAME.sac.correlogram(fit, 2, kind="order", n_resamples=4999, rng=0).to_frame()
@@ -310,7 +310,7 @@ def test_the_other_doors_take_these_fits(monkeypatch):
     assert own.reading in page
     assert "not fitted with" not in page
     for test in ("perm", "gq_sp", "lr", "geary", "lm_tests"):
-        with pytest.raises(ValueError, match=r"does not hold for a spatial.*Use moran\(\)"):
+        with pytest.raises(ValueError, match=r"is not valid for a spatial.*Use moran\(\)"):
             getattr(FRAME.sac, test)(fit)
 
 

@@ -114,7 +114,7 @@ def test_a_matrix_needs_one_order_of_places():
     assert frame.sac.moran("y", w, unit="site").z == pytest.approx(
         by_site(frame).sac.moran("y", w).z
     )
-    with pytest.raises(ValueError, match="appear in one order and sort in another"):
+    with pytest.raises(ValueError, match="places are not in sorted order"):
         frame[::-1].sac.moran("y", w, unit="site")
 
 

@@ -183,7 +183,7 @@ def test_panel_power_against_fixed_weights_of_ones_own():
     assert powers(frame.iloc[::-1].sac.weights("rook")) == powers("first")
     true, unrelated = powers(points(16).sac.weights("knn:3"))
     assert unrelated < true / 3
-    with pytest.raises(ValueError, match="9 units, but the panel has 16"):
+    with pytest.raises(ValueError, match="9 places, but the panel has 16"):
         geosac.panel_power(None, 0.5, units=16, periods=2, fixed=geosac.lattice(3, 3))
     with pytest.raises(ValueError, match="'first', 'mean'"):
         powers("last")

@@ -36,6 +36,14 @@ OF_PLACES = ONE_MAP, OWN_PLACE
 OF_OUTCOMES = *OF_PLACES, POPULATIONS, NOT_JUST_POPULATION, RATE, STORED
 USUAL_KINDS = PLAIN, LEAST_SQUARES, WEIGHTED, COUNTS
 FITTED_KINDS = INNOVATIONS, SMOOTHED
+_IN_WORDS = {
+    PLAIN: "a plain variable",
+    LEAST_SQUARES: "the residuals of a regression",
+    WEIGHTED: "rates with an exposure, or a weighted regression",
+    COUNTS: "a model of counts",
+    INNOVATIONS: f"{INNOVATIONS} residuals",
+    SMOOTHED: f"{SMOOTHED} residuals",
+}
 USE_MORAN = "Use " + call("moran") + " or " + call("perm") + "."
 # For the tests that premises run. The seed is fixed, so a caution does not vary between runs.
 _CHECKING = {"n_resamples": 999, "rng": 0, "n_jobs": 1, "progress": False}
@@ -138,9 +146,9 @@ class Test(Generic[T, R]):
             possible = [methods[asked]]
         if not any(kind in method.holds_for for method in possible):
             what = option(self.switch, asked) if some and not self.fixed else self.name
-            which = "a plain variable" if kind == PLAIN else f"{kind} residuals"
+            which = _IN_WORDS[kind]
             instead = "Use " + call("moran") + "." if kind in FITTED_KINDS else possible[0].instead
-            raise Refusal(what + f" does not hold for {which}. " + instead)
+            raise Refusal(what + f" is not valid for {which}. " + instead)
 
     def __call__(self, data: Inputs, **options: object) -> R:
         """The result, with its notes and the verdicts on its premises."""

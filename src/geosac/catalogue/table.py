@@ -73,20 +73,23 @@ from geosac.stats.autocorrelation import gq, rules
 _Methods: TypeAlias = dict[str, Method[T, R]]
 
 _NORMAL = PLAIN, LEAST_SQUARES, WEIGHTED  # the kinds of residual that can have normal errors
-_PLAIN_ONLY = "It is for a plain variable only. " + USE_MORAN
+_PLAIN_ONLY = "It tests only a plain variable, with no model. " + USE_MORAN
 _Z = EQUAL_VARIANCES, NEARLY_NORMAL
 _DRAWN = EQUAL_VARIANCES, MANY_COUNTS, ENOUGH_DRAWS
 _PERMUTED = Call("perm", {"resample": "permutation"})
 _FOR_COUNTS = "Use " + option("method", "auto") + ", or " + call("perm") + "."
-_FOR_FITS = "It is for spatial, two-stage, mixed, GLS and local models."
+_FOR_FITS = (
+    "That option is for fitted spatial, two-stage, mixed, GLS and local models. Leave it out."
+)
 _MORAN: _Methods[Sample, MoranResult] = {
     "randomization": Method(
         _Z,
         (PLAIN,),
         _PERMUTED,
-        "Its variance is that of a plain variable only. Use " + option("method", "auto") + ". To "
-        "test residuals as ArcMap does, store them in a column" + either(" with residuals()", "")
-        + " and test that.",
+        "Its formula for the variance of I assumes a plain variable. Use "
+        + option("method", "auto")
+        + ". To test residuals as ArcMap does, store them in a column" + either(" with residuals()", "")
+        + " and test that column.",
     ),
     "normal": Method(_Z, by_simulation=_PERMUTED),
     "exact": Method(_Z, _NORMAL, _PERMUTED, _FOR_COUNTS),
@@ -104,7 +107,7 @@ _DRAWS: _Methods[Tested, PermResult | CorrelogramResult] = {
     "model": Method(
         (THE_MODEL, ENOUGH_DRAWS),
         (COUNTS,),
-        instead="It draws from a model of counts: name one with " + option("family") + ".",
+        instead="It simulates from a model of counts, so name one with " + option("family") + ".",
     ),
 }
 _RINGS: _Methods[Rings, CorrelogramResult] = {

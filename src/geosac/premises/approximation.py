@@ -46,7 +46,8 @@ def _few_counts(case: GeneralCase) -> Verdict | None:
     if design.weights is not None and design.y.min() == 0 and np.mean(design.y == 0) > 1 / np.e:
         return Verdict(
             FAILS,
-            "Many of these rates are zero, where this p-value is rough: test the counts, with "
+            "Many of the rates are zero, which makes this p-value unreliable. Test the counts "
+            "instead, with "
             + option("family", "poisson") + " and " + _worded(better) + ".",
             matters=True,
         )  # fmt: skip
@@ -59,14 +60,14 @@ def _few_counts(case: GeneralCase) -> Verdict | None:
         and rarer**2 * s.w.nnz >= 2 * _FEW_JOINS
     ):
         return None  # yes and no, with enough of each
-    detail = "The mean count is below 1, where this p-value is rough"
+    detail = "The mean count is below 1, which makes this p-value unreliable"
     if isinstance(case.tested, Panel):  # a panel has no test by draws
-        return Verdict(FAILS, f"{detail}: sum the counts over longer periods.", matters=True)
+        return Verdict(FAILS, f"{detail}. Sum the counts over longer periods.", matters=True)
     affordable = case.tested is s and case.found and s.n <= _MOST_REDRAWN
     other = case.run(better) if affordable else None
     advice = _worded(better) if case.tested is s else option("resample", "model")
-    advice = advice + f" {gives(other)}" if other else "use " + advice
-    return Verdict(FAILS, f"{detail}: " + advice + ".", matters=True)
+    advice += f", which {gives(other)}" if other else ""
+    return Verdict(FAILS, f"{detail}. Simulate the p-value with " + advice + ".", matters=True)
 
 
 def _heaviness(e: Floats) -> Floats:
@@ -83,23 +84,35 @@ def _is_heavy(case: GeneralCase) -> bool:
 def _redrawn(case: Case[Tested, Result], why: str) -> Verdict:
     """The verdict of the test by draws, where the finding depends on it."""
     if case.by_simulation is None:
-        return Verdict(ASSUMED, f"{why}, and this test has no form by draws.")
+        return Verdict(
+            ASSUMED,
+            f"{why}, so the p-value is only approximate. This test has no permutation version to "
+            "check it with.",
+        )
     advice = _worded(case.by_simulation)
     doubtful = case.found and case.result.pvalue > _BEYOND_DOUBT
     if not doubtful or (other := case.run(case.by_simulation)) is None:
-        return Verdict(ASSUMED, f"{why}, so the p-value is rough. " + advice + " does without it.")
+        return Verdict(
+            ASSUMED, f"{why}, so the p-value is only approximate. To check it, use " + advice + "."
+        )
     if other._found():
-        return Verdict(HOLDS, f"{why}, but " + advice + f" agrees, and {gives(other)}.")
-    detail = f"{why}, where this test rejects too often: " + advice + f" {gives(other)}."
+        return Verdict(
+            HOLDS, f"{why}, but a test by simulation agrees: " + advice + f" {gives(other)}."
+        )
+    detail = (
+        f"{why}, so this test finds a pattern too easily. Report a test by simulation instead: "
+        + advice
+        + f" {gives(other)}."
+    )
     return Verdict(FAILS, detail, matters=True)
 
 
 def _rough(case: Case[Tested, Result]) -> Verdict | None:
     n = case.sample.n
     if n < _FEW_UNITS:
-        return _redrawn(case, f"There are only {n} units")
+        return _redrawn(case, f"There are only {n} places")
     if n <= _MOST_REDRAWN and _is_heavy(case):
-        return _redrawn(case, "The values are skewed or heavy-tailed")
+        return _redrawn(case, "The values are skewed or have outliers")
     return None
 
 
@@ -117,7 +130,8 @@ def _smooth_or_confirmed(cases: Cases) -> Mask:
 
 def _few_for_chi_squared(case: Case[Tested, Result]) -> Verdict | None:
     n = case.sample.n
-    return _redrawn(case, f"For chi-squared {n} units are few") if n < _FEW_FOR_CHI2 else None
+    why = f"The chi-squared approximation needs more than these {n} places"
+    return _redrawn(case, why) if n < _FEW_FOR_CHI2 else None
 
 
 def _far_tails(case: GeneralCase) -> Verdict | None:
@@ -126,8 +140,8 @@ def _far_tails(case: GeneralCase) -> Verdict | None:
         return None
     return Verdict(
         FAILS,
-        "The values are skewed or heavy-tailed, where this test finds false clusters. Check them "
-        "with local Moran's permutations.",
+        "The values are skewed or have outliers, which can make this test find false clusters. "
+        "Check the clusters with local Moran (LISA), using its default permutation test.",
         matters=case.found,
     )
 
@@ -136,7 +150,10 @@ def _few_joins(case: Case[Sample, JoinCountsResult]) -> Verdict | None:
     table = case.result.to_frame()
     if not (sparse := table["expected"] < _FEW_JOINS).any():
         return None
-    detail = f"Fewer than {_FEW_JOINS} joins are expected of some pairs, where a z-test is rough: "
+    detail = (
+        f"Fewer than {_FEW_JOINS} joins are expected between some pairs of categories, which makes "
+        "their z-tests unreliable. Use "
+    )
     advice = option("method", "permutation")
     claimed = table.index[sparse & (table["pvalue"] <= LEVEL)]
     rare = case.found and (~sparse).sum() < 3  # then the overall count rests on them too
@@ -144,13 +161,13 @@ def _few_joins(case: Case[Sample, JoinCountsResult]) -> Verdict | None:
     small = case.sample.n <= _MOST_REDRAWN and len(table) <= _MOST_PAIRS
     other = case.run(Call("join_counts", {"method": "permutation"})) if matters and small else None
     if other is None:
-        return Verdict(FAILS, detail + "use " + advice + ".", matters)
+        return Verdict(FAILS, detail + advice + ".", matters)
     drawn = other.to_frame()["pvalue"][claimed]
     if not (drawn > LEVEL).any():
         lost = case.found and not other._found()
-        return Verdict(FAILS, detail + advice + f" {gives(other)}.", matters=lost)
+        return Verdict(FAILS, detail + advice + f", which {gives(other)}.", matters=lost)
     first, second = table.loc[drawn.idxmax(), ["first", "second"]]
-    said = f" gives p {format_p(drawn.max())} for {first} – {second}."
+    said = f", which gives p {format_p(drawn.max())} for {first} – {second}."
     return Verdict(FAILS, detail + advice + said, matters=True)
 
 
@@ -164,7 +181,8 @@ def _approximation(
     def judge(case: Case[T, R]) -> Verdict:
         found = next(filter(None, (each(case) for each in evidence)), None)
         return found or Verdict(
-            HOLDS, f"Nothing in these {case.sample.n:,} values speaks against it."
+            HOLDS,
+            f"Nothing in these {case.sample.n:,} values suggests that the p-value is inaccurate.",
         )
 
     return Premise("the approximation holds", judge, screen)

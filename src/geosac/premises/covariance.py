@@ -43,7 +43,7 @@ def _no_trend(case: Case[Sample, CoefficientsResult]) -> Verdict:
     shares, in_errors = _explained(s, xy), _trend_pvalue(s, xy[s.rows]) <= LEVEL
     suspects = [t for t in terms.index if (-1 if in_errors else _MOSTLY) < shares[t] < _WHOLLY]
     if not suspects:
-        return Verdict(HOLDS, "No significant regressor could be standing in for a trend.")
+        return Verdict(HOLDS, "No significant regressor merely follows a trend across the map.")
     longer = design.with_terms(xy, ["(x coordinate)", "(y coordinate)"])
     other = case.repeat_on(case.data.pooled(longer))
     if other is None:
@@ -56,7 +56,10 @@ def _no_trend(case: Case[Sample, CoefficientsResult]) -> Verdict:
         if after["pvalue"][term] > alpha and (shares[term] > _MOSTLY or kept[term] < _KEPT)
     ]
     if not lost:
-        return Verdict(HOLDS, "Adding the coordinates explains away no significant regressor.")
+        return Verdict(
+            HOLDS,
+            "Adding the coordinates as regressors does not explain away any significant effect.",
+        )
     both = [
         f"{term} goes from {terms['estimate'][term]:.3g} (p {format_p(terms['pvalue'][term])}) to "
         f"{after['estimate'][term]:.3g} (p {format_p(after['pvalue'][term])})"
@@ -65,9 +68,9 @@ def _no_trend(case: Case[Sample, CoefficientsResult]) -> Verdict:
     more = f"; and {len(lost) - _MOST_TOLD} more lose their significance" * (len(lost) > _MOST_TOLD)
     return Verdict(
         FAILS,
-        f"With the coordinates added as regressors, {'; '.join(both)}{more}. Two unrelated maps "
-        "look related if each has a trend across the map, and these data cannot tell a trend from "
-        "an effect. Report both results"
+        f"With the coordinates added as regressors, {'; '.join(both)}{more}. Two unrelated "
+        "variables can look related if both rise or fall across the map, and these data cannot "
+        "tell that trend from a real effect. Report both results"
         + either("; for the second, add columns of centroid.x and centroid.y to the formula.", "."),
         matters=True,
     )
@@ -110,6 +113,7 @@ def _trend_pvalue(s: Sample, xy: Floats) -> float:
 
 KNOWN_COVARIANCE = assumed(
     "the pattern runs through these weights",
-    "The errors are taken to be a smooth field on them, plus noise.",
+    "The standard errors assume that the regression's errors are a smooth pattern among these "
+    "neighbours, plus random noise.",
 )
 NO_TREND = Premise("no trend is left out", _no_trend)

@@ -43,16 +43,23 @@ class Floor(NamedTuple):
 
     def among(self, tests: int, pvalue: float) -> Verdict:
         """For a p-value that did not pass an adjustment for this many tests."""
-        outcome = f"one of {tests:,} tests cannot pass the adjustment alone"
+        outcome = (
+            "no p-value can be small enough to stay significant on its own after the adjustment "
+            f"for {tests:,} tests"
+        )
         return self.against(LEVEL / tests, outcome, pvalue <= _NEAR_THE_FLOOR * self.least)
 
     def against(self, needed: float, outcome: str, matters: bool) -> Verdict:
-        draws = count(self.draws, "draw")
+        draws = count(self.draws, "simulation")
         if self.least <= needed * (1 + 1e-9):
-            return Verdict(HOLDS, f"{draws} allow a p-value as small as {self.least:.2g}.")
+            return Verdict(HOLDS, f"With {draws}, the p-value can be as small as {self.least:.2g}.")
         enough = math.ceil(self.tails / needed)
-        advice = option("n_resamples", enough) if enough <= MOST_DRAWS else "a test that makes none"
-        return Verdict(FAILS, f"With {draws} {outcome}. Use " + advice + ".", matters)
+        advice = (
+            option("n_resamples", enough)
+            if enough <= MOST_DRAWS
+            else "a test that needs no simulations"
+        )
+        return Verdict(FAILS, f"With only {draws}, {outcome}. Use " + advice + ".", matters)
 
 
 def _enough(case: Case[Tested, Simulated]) -> Verdict | None:
@@ -61,11 +68,18 @@ def _enough(case: Case[Tested, Simulated]) -> Verdict | None:
         return None
     alpha = result.alpha if isinstance(result, LocalResult | RegionsResult) else LEVEL
     if not isinstance(result, LocalResult):
-        return floor.against(alpha, f"the test cannot reject at the {100 * alpha:g}% level", True)
+        return floor.against(
+            alpha,
+            f"the result can never be significant at the {100 * alpha:g}% level, however strong "
+            "the pattern",
+            True,
+        )
     tests = int(result._table["pvalue"].count()) if result.adjust else 1
     together = math.ceil(floor.least * tests / alpha - 1e-9)
-    unless = f" unless {together:,} reach the least p-value together" * (result.adjust == "fdr")
-    return floor.against(alpha / tests, f"no unit can be found{unless}", not case.found)
+    unless = f" unless at least {together:,} places all get the smallest possible p-value" * (
+        result.adjust == "fdr"
+    )
+    return floor.against(alpha / tests, f"no place can be significant{unless}", not case.found)
 
 
 ENOUGH_DRAWS = Premise("there are enough draws", _enough)

@@ -141,7 +141,7 @@ def _advice(data: Inputs, design: Design, terms: list[str]) -> str:
         if awkward and "Q(" not in term:
             term = re.sub("|".join(map(re.escape, awkward)), lambda name: _quoted(name[0]), term)
         formula += f" + I({term}**2)"
-    instead = ", which names the regressors itself" * (data.options.x is not None)
+    instead = ", in place of the separate list of regressors" * (data.options.x is not None)
     return f"Use the formula {formula!r}{instead}."
 
 
@@ -156,10 +156,13 @@ def _right_form(case: GeneralCase) -> Verdict | None:
     elif not case.found:
         return UNCHECKED
     if not len((squares := _kept_squares(case.data, s, fit)).places):
-        return Verdict(ASSUMED, "The regressors have their squares already.")
+        return Verdict(ASSUMED, "The model already includes the squares of its regressors.")
     chosen, z = _with_squares(s, fit, squares)
     if not chosen:
-        return Verdict(HOLDS, "No regressor's square is significant.")
+        return Verdict(
+            HOLDS,
+            "There is no sign of a curved relationship: no regressor's square is significant.",
+        )
     gone = normal_tails(z[1:]).pvalue(case.result.alternative) > LEVEL
     if gone.any():  # no more squares are named than it takes
         needed = int(np.argmax(gone)) + 1
@@ -168,16 +171,20 @@ def _right_form(case: GeneralCase) -> Verdict | None:
     seen = " and ".join(
         f"of {show(term)} (p {format_p(p)})" for term, p in zip(terms, chosen.values(), strict=True)
     )
-    seen = f"The regression lacks the square {seen}"
+    seen = f"The regression misses a curved relationship: it lacks the square {seen}"
     advice = _advice(case.data, design, terms)
     if not gone.any() and abs(z[-1]) >= abs(z[0]) / 2:
-        return Verdict(FAILS, f"{seen}, but that does not explain the pattern. {advice}")
+        return Verdict(FAILS, f"{seen}. The curve does not explain the spatial pattern. {advice}")
     of = " for least squares" * is_spatial
-    so = "the spatial model may not be needed" if is_spatial else "the pattern may be only a curve"
+    so = (
+        "the spatial model may not be needed"
+        if is_spatial
+        else "the spatial pattern may come only from the missing curve"
+    )
     return Verdict(
         FAILS,
-        f"{seen}. Adding that takes Moran's z{of} from about {z[0]:.1f} to {z[-1]:.1f}, so {so}. "
-        + advice,
+        f"{seen}. Allowing for the curve takes Moran's z{of} from about {z[0]:.1f} to {z[-1]:.1f}, "
+        f"so {so}. " + advice,
         matters=True,
     )
 

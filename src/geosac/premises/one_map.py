@@ -51,8 +51,9 @@ def _one_map(case: GeneralCase) -> Verdict | None:
     return Verdict(
         FAILS,
         f"Only {stack.share:.0%} of nearest neighbours have the same {column}, where chance would "
-        f"give {stack.chance:.0%}. Its groups seem to be separate maps laid over each other, and "
-        "links between them can hide a pattern or make one. If so, "
+        f"give {stack.chance:.0%}. The groups of {column} seem to be separate maps laid over each "
+        "other, and links between separate maps can hide a pattern or create one. To link rows "
+        "only within a group, "
         + either(
             f"pass w=gdf.sac.weights({name!r}, within={column})",
             "use named weights with " + option("within", stack.column),

@@ -40,24 +40,30 @@ def _populations(case: GeneralCase) -> Verdict | None:
             return None
         return Verdict(
             ASSUMED,
-            "If these whole numbers are counts, they follow the size of each place: pass "
+            "If these whole numbers are counts, they will tend to be higher where more people "
+            "live. To allow for that, pass "
             + option("family", "poisson") + " and " + option("exposure") + ".",
         )  # fmt: skip
     if not model.family.is_of_events:
         return None
     if design.exposed:
-        return Verdict(HOLDS, "The counts came with their exposure.")
+        return Verdict(HOLDS, "The test allows for the population at risk (the exposure).")
     if not case.found:
-        return Verdict(ASSUMED, "No exposure was given, so all places are taken to be of one size.")
+        return Verdict(
+            ASSUMED,
+            "No population at risk (exposure) was given, so the test assumes that every place has "
+            "the same population.",
+        )
     advice = (
-        "Fit the model with the populations as its exposure=, or with ones"
+        "Fit the model again with the populations as its exposure=. Use an exposure of ones"
         if design.given
-        else "Give the populations as " + option("exposure") + ", or pass " + option("exposure", 1)
+        else "Give the populations as " + option("exposure") + ". Pass " + option("exposure", 1)
     )
     return Verdict(
         FAILS,
-        "These counts have no exposure, so the pattern may be only that of the populations. "
-        + advice + " if they are equal or among the regressors.",
+        "These counts have no exposure (population at risk), so the pattern may show only where "
+        "more people live. "
+        + advice + " if the populations are all equal, or are already a regressor.",
         matters=True,
     )  # fmt: skip
 
@@ -67,7 +73,11 @@ def _rate(case: GeneralCase) -> Verdict | None:
     if design.weights is None or design.given:
         return None
     if counts.growth(design.y, design.weights) <= counts.GROWS:
-        return Verdict(HOLDS, "The outcome does not grow in step with the exposure.")
+        return Verdict(
+            HOLDS,
+            "The outcome behaves like a rate: it does not grow in step with the population (the "
+            "exposure).",
+        )
     other = None
     if case.tested is case.sample:
         rows = case.data.design()
@@ -77,9 +87,12 @@ def _rate(case: GeneralCase) -> Verdict | None:
         other = case.run(Call("moran", {}), case.data.pooled(as_counts))
     advice = "pass " + option("family", "poisson")
     if other:
-        advice = call("moran", family="poisson") + f" {gives(other)}"
-    seen = "The outcome grows with the exposure, as a count does, but was tested as a rate."
-    return Verdict(FAILS, f"{seen} For counts, " + advice + ".", matters=True)
+        advice = "use " + call("moran", family="poisson") + f", which {gives(other)}"
+    seen = (
+        "The outcome grows with the population (the exposure), as a count does, but was tested as "
+        "a rate. The result may therefore reflect only where more people live."
+    )
+    return Verdict(FAILS, f"{seen} If the outcome is a count, " + advice + ".", matters=True)
 
 
 def _stored(case: GeneralCase) -> Verdict | None:
@@ -91,18 +104,19 @@ def _stored(case: GeneralCase) -> Verdict | None:
     if abs(scaled.mean()) > _CENTRED * scaled.std() or len(np.unique(y[:200])) < 4:
         return None
     advice = (
-        either("Pass the model or its formula", "Give the formula") + " in place of its residuals."
+        "If they are residuals, "
+        + either("pass the model or its formula", "give the model's formula")
+        + " instead, so that the test can allow for the fit."
     )
     if case.found and s.moments.z(moran.statistic(s.e, s.w)) < _NEGATIVE:
         return Verdict(
             FAILS,
-            "These values have a mean of 0 and neighbours that differ, as the residuals of GWR, "
-            "mixed and machine-learning fits do even when the model is right. " + advice,
+            "These values have a mean of 0, as residuals do, and neighbours tend to differ. GWR, "
+            "mixed and machine-learning models leave that negative autocorrelation in their "
+            "residuals even when the model is right, so the finding may be false. " + advice,
             matters=True,
         )
-    return Verdict(
-        ASSUMED, "These values have a mean of 0, as residuals do. If they are: " + advice
-    )
+    return Verdict(ASSUMED, "These values have a mean of 0, as residuals do. " + advice)
 
 
 def _not_negative(cases: Cases) -> Mask:

@@ -46,7 +46,7 @@ def _no_trend(case: Case[Pair, BivariateResult]) -> Verdict:
     fits = [of_arrays(each.e, xy, True) for each in both]
     left = [np.var(f.fit.residuals) * f.fit.scale**2 / np.var(f.design.y) for f in fits]
     if max(left) > 1 - _TRENDED or min(left) < 1e-6:  # a coordinate is the user's own trend
-        return Verdict(HOLDS, "The two maps do not both have a strong trend.")
+        return Verdict(HOLDS, "At most one of the two variables has a strong trend across the map.")
     first, second = (replace(each, regression=f) for each, f in zip(both, fits, strict=True))
     detrended = Pair(first, second, pair.spectrum)
     other = bivariate(
@@ -78,9 +78,10 @@ def _equal_variances(case: Case[Pair, BivariateResult]) -> Verdict:
         return Verdict(HOLDS, "Unequal variances do not explain the association.")
     return Verdict(
         FAILS,
-        "Both maps vary most in the same places (heteroskedasticity), as rates from small "
-        f"populations do. Allowing for that, p is about {pvalue:.2g}. If these are rates, test the "
-        "residuals of a Poisson model of each count instead.",
+        "Both variables vary most in the same places (heteroskedasticity), as rates from small "
+        "populations do, which can make unrelated maps look related. Allowing for that, p is "
+        f"about {pvalue:.2g}. If these are rates, test the residuals of a Poisson model of each "
+        "count instead.",
         matters=True,
     )
 

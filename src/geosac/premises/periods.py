@@ -21,19 +21,22 @@ _BEYOND_CHANCE, _SLIGHT = 2.58, 0.1  # a z-score, and a correlation
 def _independent(case: Case[Panel, Result]) -> Verdict:
     correlation, z = case.tested.persistence
     if z != z:
-        return Verdict(ASSUMED, "There are too few periods for a check.")
+        return Verdict(
+            ASSUMED,
+            "There are too few periods to check whether residuals carry over from one period to "
+            "the next.",
+        )
     said = f"correlation with the period before is {correlation:.2f}"
     if abs(z) < _BEYOND_CHANCE or abs(correlation) < _SLIGHT:
         return Verdict(HOLDS, f"The residuals' {said}.")
     advice = option("method", "persistent")
     if case.found and (other := case.tested.persistent):
-        advice += f" gives p {format_p(normal_tails(other.z).pvalue(case.result.alternative))}"
-    else:
-        advice += " allows for that"
+        pvalue = normal_tails(other.z).pvalue(case.result.alternative)
+        advice += f", which gives p {format_p(pvalue)}"
     return Verdict(
         FAILS,
-        f"Each unit's residuals are not independent over time, so this p-value is too small: "
-        f"their {said}. " + advice + ".",
+        f"Each place's residuals are not independent over time: their {said}. The test counts "
+        "every period as new evidence, so this p-value is too small. Use " + advice + ".",
         matters=case.found,
     )
 

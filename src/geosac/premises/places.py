@@ -127,14 +127,17 @@ def _own_place(case: GeneralCase) -> Verdict:
     elif (copies := _repeated_values(seen, y)) is not None:
         codes, why = copies, "repeat the values of"
     elif seen.sites is None:
-        return Verdict(ASSUMED, "There is no geometry to check it by.")
+        return Verdict(
+            ASSUMED,
+            "Without geometry, geosac cannot check whether several rows lie at the same place.",
+        )
     else:
-        return Verdict(HOLDS, "No rows lie at one site, or repeat an id and its value.")
+        return Verdict(HOLDS, "No two rows share a location, or repeat both an id and its value.")
 
     places = codes.max() + 1
     found = (
-        f"{len(rows):,} rows {why} only {places:,} places, and the rows of one place are alike "
-        "whether or not there is a pattern. "
+        f"{len(rows):,} rows {why} only {places:,} places. Rows of the same place tend to be "
+        "alike, which can look like a spatial pattern when there is none. "
     )
     grave = places <= (1 - _GRAVE) * len(rows)
     if isinstance(case.tested, Panel):
@@ -145,11 +148,16 @@ def _own_place(case: GeneralCase) -> Verdict:
         unit = _naming(frame, rows, codes) if has_geometry(frame) else None
     other, named = _on_places(case, unit, rows, codes)
     advice = (
-        "Name each row's place with " + option("unit")
+        "To merge the rows of each place, name a column that identifies the places with "
+        + option("unit")
         if unit is None
-        else "Pass " + option("unit", unit)
+        else "To merge the rows of each place, pass " + option("unit", unit)
     )
-    advice += "" if named else ", and weights that are named or keyed by place"
+    advice += (
+        ""
+        if named
+        else ", and give the weights by name (such as 'knn:5') or with the places as their ids"
+    )
     test = "Moran's test" if _test_of_places(case) == "moran" else "the test"
     advice += f": {test} then {gives(other)}." if other else "."
     return Verdict(FAILS, found + advice, matters=bool(grave or not (other and other._found())))

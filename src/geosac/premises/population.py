@@ -174,7 +174,11 @@ def _not_just_population(case: GeneralCase) -> Verdict | None:
     if not case.found:
         return UNCHECKED
     if (name := followed_by(case.data, s)) is None:
-        return Verdict(ASSUMED, "No column looks like a population that the test leaves out.")
+        return Verdict(
+            ASSUMED,
+            "The values could be counts, but no column looks like a population that the test "
+            "should allow for.",
+        )
     if design.given:
         advice = f"fit a Poisson model with {show(name)} as its exposure"
     elif case.takes_counts:
@@ -185,8 +189,8 @@ def _not_just_population(case: GeneralCase) -> Verdict | None:
         advice += ", without the rows where that column is zero or missing"
     return Verdict(
         FAILS,
-        f"These whole numbers are roughly proportional to {show(name)}, so the pattern may be only "
-        "that of the population. If they are counts, " + advice + ".",
+        f"These whole numbers are roughly proportional to {show(name)}, so the pattern may show "
+        "only where the population is large. If the numbers are counts, " + advice + ".",
         matters=True,
     )
 

@@ -55,11 +55,11 @@ def _equal_variances(case: Case[StudyArea, RegionsResult]) -> Verdict:
             doubted.append(number)
     if not doubted:
         return Verdict(HOLDS, "Values vary no more around the regions than they do elsewhere.")
-    advice = "Treat that finding as doubtful."
+    advice = "Treat the finding there as doubtful."
     if s.regression.design.kind == LEAST_SQUARES:
         advice = (
-            "If they are rates or averages, give the population behind each as "
-            + option("exposure") + ". Otherwise treat that finding as doubtful."
+            "If the values are rates or averages, give the population behind each as "
+            + option("exposure") + ". Otherwise treat the finding there as doubtful."
         )  # fmt: skip
     return Verdict(
         FAILS,
@@ -122,7 +122,11 @@ def _overdispersion(case: Case[StudyArea, RegionsResult]) -> Verdict:
     s, result = case.sample, case.result
     model = s.regression.model
     if model is None or model.family.name == "negative_binomial":
-        return Verdict(ASSUMED, "Risk is taken to vary in the same way all over the map.")
+        return Verdict(
+            ASSUMED,
+            "The test assumes that chance differences in risk (overdispersion) are equally large "
+            "all over the map.",
+        )
     if s.regression.overdispersion is None:
         return Verdict(HOLDS, "An outcome of yes or no cannot be overdispersed.")
     if not case.found:
@@ -134,14 +138,18 @@ def _overdispersion(case: Case[StudyArea, RegionsResult]) -> Verdict:
     checked = regions.index if background.is_overdispersed else regions.index[:1]
     doubted = [k for k in checked if not background.cannot_explain(numbers == k, result.alpha)]
     if not doubted:
-        return Verdict(HOLDS, "The counts elsewhere vary too little to explain the regions.")
+        return Verdict(
+            HOLDS,
+            "Outside the regions, the counts vary too little for overdispersion to explain the "
+            "regions.",
+        )
     family = option("family", "negative_binomial")
     if (other := _allowing_for_it(case, model)) is not None:
         kinds = other._significant()["kind"].reindex(other._numbers()[s.rows]).to_numpy()
         doubted = [k for k in doubted if not np.any(kinds[numbers == k] == regions["kind"][k])]
         if not doubted:
             return Verdict(
-                HOLDS, "Allowing for overdispersion, with " + family + ", confirms them."
+                HOLDS, "Allowing for overdispersion, with " + family + ", confirms the regions."
             )
     seen = (
         f"Outside the regions, the counts vary {background.dispersion:.3g} times as much as their "
@@ -151,11 +159,14 @@ def _overdispersion(case: Case[StudyArea, RegionsResult]) -> Verdict:
         "false regions. "
     )
     if other is None:
-        return Verdict(FAILS, seen + "Allow for it with " + family + ".", matters=True)
+        return Verdict(FAILS, seen + "Allow for overdispersion with " + family + ".", matters=True)
     return Verdict(
         FAILS,
-        seen + family + f" allows for it, and does not confirm {_named(doubted)}: it finds "
-        f"{count(len(other._significant()), 'region')}, and {gives(other)}.",
+        seen
+        + "Report the scan with "
+        + family
+        + f", which allows for overdispersion. That scan does not confirm {_named(doubted)}: it "
+        f"finds {count(len(other._significant()), 'region')}, and {gives(other)}.",
         matters=True,
     )
 

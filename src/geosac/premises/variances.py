@@ -33,7 +33,12 @@ from geosac.stats.regression import population
 
 _MORE_VARIABLE = 1.25  # times the usual variance of I
 _ROUGHER = 1.5  # times the map's mean squared difference from the neighbours
-_LITTLE = "Allowing for unequal ones adds little to the variance of Moran's I."
+_LITTLE = "Allowing for unequal variances (heteroskedasticity) makes little difference."
+_STANDS = "The finding stands when unequal variances (heteroskedasticity) are allowed for"
+_UNEQUAL = (
+    "Values vary more in some parts of the map than in others. Unequal variances "
+    "(heteroskedasticity) can produce a false pattern. "
+)
 
 
 def _equal(case: Case[Tested, Result | LocalResult]) -> Verdict:
@@ -48,27 +53,37 @@ def _equal(case: Case[Tested, Result | LocalResult]) -> Verdict:
     elif s.robust:
         ratio, z = s.robust.variance / s.moments.variance, s.robust.z
     else:
-        return Verdict(ASSUMED, "Too few neighbours have residuals for a check.")
+        return Verdict(
+            ASSUMED,
+            "Too few neighbouring places have residuals other than zero to compare their "
+            "variances.",
+        )
     if ratio <= _MORE_VARIABLE:
         return Verdict(HOLDS, _LITTLE)
     pvalue = float(normal_tails(z).pvalue(case.result.alternative))
     if pvalue <= LEVEL / _comparisons(case.tested):
-        return Verdict(HOLDS, f"Allowing for unequal ones, Moran's p {format_p(pvalue)}.")
+        return Verdict(HOLDS, f"{_STANDS}: Moran's test then gives p {format_p(pvalue)}.")
     if not sized and isinstance(case.result, LocalResult) and _is_only_raised(s, case.result):
-        return Verdict(HOLDS, "Neighbours differ about as much in the clusters as elsewhere.")
+        return Verdict(HOLDS, "Values vary about as much within the clusters as elsewhere.")
     options = {"method": "population" if sized else "robust"}
     if case.unequal == "correlogram":
         options = {"resample": "population" if sized else "sign"}
     advice = "the robust test, " * (not sized) + call(case.unequal, **options)
     if (other := case.run(Call(case.unequal, options))) is None:
-        return Verdict(ASSUMED, "The check, " + advice + ", could not be run.")
-    advice += "," * (not sized) + f" {gives(other)}."
+        return Verdict(
+            ASSUMED,
+            "Equal variances could not be checked, because "
+            + advice
+            + "," * (not sized)
+            + " cannot be run on these data.",
+        )
     if other._found():
-        return Verdict(HOLDS, "They do not explain the finding: " + advice)
+        return Verdict(HOLDS, f"{_STANDS}: " + advice + "," * (not sized) + f" {gives(other)}.")
+    advice += f", which allows for them and {gives(other)}."
     if not sized:
-        advice += " A compact outbreak looks the same, and that test is blind to it."
-        advice += " If these are rates, give their populations as " + option("exposure") + "."
-    return Verdict(FAILS, "Unequal variances may explain this: " + advice, matters=True)
+        advice += " The robust test can miss one small, real cluster, so look at the map too."
+        advice += " If the values are rates, give their populations as " + option("exposure") + "."
+    return Verdict(FAILS, _UNEQUAL + "Report " + advice, matters=True)
 
 
 def _comparisons(tested: Tested) -> int:
@@ -112,16 +127,19 @@ def _after_the_fit(case: Case[Tested, Result | LocalResult]) -> Verdict:
     table = result.to_frame()
     if "z" not in table:  # a test for each unit
         return Verdict(
-            ASSUMED, "Large residuals lie together, as they would if variances differed."
+            ASSUMED,
+            "Large residuals lie close together. The cause could be real clusters or unequal "
+            "variances (heteroskedasticity), and this test cannot tell which.",
         )
     z = table["z"].to_numpy()
     pvalue = float(normal_tails(np.nanmax(np.abs(z)) / ratio**0.5).pvalue("two-sided"))
     if pvalue <= LEVEL / _comparisons(case.tested):
-        return Verdict(HOLDS, "Allowing for unequal ones leaves the finding.")
+        return Verdict(HOLDS, f"{_STANDS}.")
     return Verdict(
         FAILS,
-        f"Unequal variances may explain this: allowing for them, p is about {pvalue:.2g}. Look for "
-        "large residuals that lie together, and fit a model of the variances, or of a logarithm.",
+        f"{_UNEQUAL}Allowing for them, p is about {pvalue:.2g}. Map the residuals to see where the "
+        "large ones lie. Then fit the model to the logarithm of the outcome, or fit one that "
+        "allows for unequal variances.",
         matters=True,
     )
 
@@ -138,29 +156,39 @@ def _equal_for_g(case: Case[Sample, GeneralGResult]) -> Verdict:
     ratio = (lean @ squares + scale * s.robust.variance) / usual
     pvalue = float(normal_tails(result.z / ratio**0.5).pvalue(result.alternative))
     if ratio <= _MORE_VARIABLE or pvalue <= LEVEL:
-        return Verdict(HOLDS, "Allowing for unequal ones leaves the finding, or adds little.")
+        return Verdict(HOLDS, _LITTLE if ratio <= _MORE_VARIABLE else f"{_STANDS}.")
     return Verdict(
         FAILS,
-        f"Unequal variances may explain this: allowing for them, p is about {pvalue:.2g}. A "
-        "compact outbreak looks the same. If these are rates, use " + call("moran") + " with "
+        f"{_UNEQUAL}Allowing for them, p is about {pvalue:.2g}. One small, real cluster would look "
+        "the same, so look at the map too. If the values are rates, use " + call("moran") + " with "
         "their populations as " + option("exposure") + ".",
         matters=True,
-    )  # fmt: skip
+    )
 
 
 def _the_model(case: GeneralCase) -> Verdict:
     regression = case.sample.regression
     if not regression.is_overdispersed:
-        return Verdict(ASSUMED, "The simulations take the fitted model to be right.")
+        return Verdict(
+            ASSUMED,
+            "The simulations assume that the counts vary as much as the fitted model allows.",
+        )
     # A true pattern in the risk is overdispersion too, so what counts is whether the finding stays.
-    seen = f"The counts vary {regression.overdispersion:.3g} times as much as their model says"
+    seen = (
+        f"The counts vary {regression.overdispersion:.3g} times as much as their model allows "
+        "(overdispersion)"
+    )
     test = "correlogram" if case.unequal == "correlogram" else "perm"
     other = case.run(Call(test, {"resample": "population"})) if case.found else None
     advice = option("resample", "population")
     if other and other._found():
         agrees = advice + f" allows for that, and {gives(other)}."
         return Verdict(FAILS, f"{seen}, but the finding stands: " + agrees)
-    advice = ". Use " + advice + (f", which {gives(other)}" if other else "")
+    advice = (
+        ", which can make this p-value too small. Use "
+        + advice
+        + (f", which {gives(other)}" if other else "")
+    )
     if regression.model and regression.model.family.name == "poisson":
         advice += ", or " + option("family", "negative_binomial")
     return Verdict(FAILS, seen + advice + ".", matters=case.found)
@@ -169,6 +197,7 @@ def _the_model(case: GeneralCase) -> Verdict:
 EQUAL_VARIANCES = Premise("equal variances", _equal, _survive)
 EQUAL_FOR_G = Premise(EQUAL_VARIANCES.name, _equal_for_g)
 BY_POPULATION = assumed(
-    "variances follow the population", "Units of like size are taken to vary alike."
+    "variances follow the population",
+    "The test assumes that places of similar population vary by similar amounts.",
 )
 THE_MODEL = Premise("counts vary as their model says", _the_model)

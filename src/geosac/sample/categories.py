@@ -23,8 +23,8 @@ def resolve(frame: pd.DataFrame, y: Outcome | Design, options: Options) -> Desig
     modelled = options.x is not None or options.family or options.exposure is not None
     if modelled or variables.is_formula(frame, y) or fits.is_model(y):
         raise ValueError(
-            "Join counts take one column of categories, and no model. For yes and no with "
-            "regressors, use " + call("moran", family="binomial") + "."
+            "Join counts take one column of categories, and no model. For a yes-or-no outcome "
+            "with regressors, use " + call("moran", family="binomial") + "."
         )
     column = variables.outcome(frame, y)
     codes, levels = pd.factorize(column, sort=True)
@@ -35,8 +35,10 @@ def resolve(frame: pd.DataFrame, y: Outcome | Design, options: Options) -> Desig
     )
     if measured or len(levels) > min(_MOST_LEVELS, max(2, 0.75 * len(column))):
         raise ValueError(
-            f"{show(column.name)} has {len(levels):,} different values, which are not categories. "
-            "Class them first, or use " + call("moran") + "."
+            f"{show(column.name)} has {len(levels):,} different values, which are not categories "
+            "as join counts need. Group the values into a few classes first, or use "
+            + call("moran")
+            + "."
         )
     values, gaps = np.where(codes < 0, np.nan, codes), {show(column.name): codes < 0}
     return Design(

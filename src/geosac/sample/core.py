@@ -152,8 +152,8 @@ def cut_weights(
         note(f"Left out {count(len(dropped), 'island')}: {few(labels[dropped])}.")
     if not aligned.raw.nnz:
         raise ValueError(
-            f"The weights ({aligned.label}) have no links: no unit has a neighbour. Use nearest "
-            "neighbours, a wider band, or a larger tolerance."
+            f"The weights ({aligned.label}) have no links: no place has a neighbour. Use nearest "
+            "neighbours, a wider distance band, or a larger tolerance."
         )
     return transforms.apply(aligned.raw, letter), rows
 
@@ -168,13 +168,18 @@ def report_islands(w: Matrix, labels: Names, options: Options, cut: bool) -> Non
     if options.islands == "raise":
         keep = option("islands", "keep")
         raise ValueError(f"The weights have {found} Pass " + keep + " or " + advice)
-    warn(f"The weights have {found} Islands count in n. Pass " + advice)
+    warn(
+        f"The weights have {found} Islands still count towards the sample size and the mean, which "
+        "can shift the result. Pass " + advice
+    )
 
 
 def assemble(regression: Regression, w: Matrix, rows: Ints, label: str) -> Sample:
     """The sample, if these weights can tell one set of residuals from another."""
     if not 1e-50 < w.data.max() < 1e50:  # their fourth powers must stay in range
-        note("The weights were divided by the largest of them.")
+        note(
+            "The weights were extremely large or small, so all were divided by the largest weight."
+        )
         w = with_data(w, w.data / w.data.max())
     fitted = regression.fit
     null, n = moran.moments(w, fitted.effects, fitted.slopes), len(rows)
@@ -201,9 +206,10 @@ def check_labels(frame: pd.DataFrame, y: object, options: Options, sample: Sampl
             if placed > max(_STRONG, 2 * abs(labelled)):
                 warn(
                     f"{what} is labelled 0, 1, 2, … and the frame's rows are in another order, so "
-                    f"it was aligned by label. Only by position does it show a strong pattern (z = "
-                    f"{placed:.1f}, against {labelled:.1f}). If its values are in the order of the "
-                    "frame's rows, pass it with .to_numpy()."
+                    "it was aligned by label. That may have put its values on the wrong rows: "
+                    f"they show a strong pattern only when taken in row order (z = {placed:.1f}, "
+                    f"against {labelled:.1f}). If its values are in the order of the frame's rows, "
+                    "pass it with .to_numpy()."
                 )
                 break
 

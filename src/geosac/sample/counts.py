@@ -30,18 +30,20 @@ def with_family(
         if (bad := bad & used).any():
             raise ValueError(f"{problem} in rows {few(names[bad])}. " + way_out)
 
-    way_out = "Nothing is at risk there: drop those rows."
+    way_out = "Those rows have no population at risk, so drop them."
     refuse(size <= 0, f"The exposure {name} is zero or negative", way_out)
     if family is None:
         if not _is_fractional(y[used]).any() and growth(y[used], size[used]) > GROWS:
             warn(
-                f"The outcome is whole numbers that grow with {name}, but is tested as a rate. If "
-                "it is a count, pass " + option("family", "poisson") + "."
+                f"The outcome is whole numbers that grow with {name}, but is tested as a rate, so "
+                "the result may reflect only the population. If the outcome is a count, pass "
+                + option("family", "poisson")
+                + "."
             )
         return replace(design, gaps=gaps, weights=size, name=f"{design.name}, weighted by {name}")
 
     outcome = f"The outcome of {show(design.name)}"
-    way_out = "Counts cannot be: correct those rows, or make them NaN."
+    way_out = "A count cannot be negative. Correct those rows, or mark them as missing (NaN)."
     refuse(y < 0, f"{outcome} is negative", way_out)
     if exposure is None or growth(y[used], size[used]) < -1 or y[used].max(initial=0) < 1:
         way_out = "Give the counts, with their population as " + option("exposure")
@@ -50,14 +52,16 @@ def with_family(
     if (parts := _is_fractional(y) & used).any():
         note(
             f"{count(int(parts.sum()), 'row')} of {show(design.name)} hold fractions of a case, as "
-            "after apportioning. They were fitted as they are."
+            "happens when counts are shared out between areas. The fractions were used without "
+            "rounding."
         )
     y = np.where(parts, y, np.round(y))
     model = glm.Family(family, free=family == "negative_binomial")
     if family == "binomial":
         way_out = "For expected counts use " + option("family", "poisson") + "."
         refuse(_is_fractional(size), f"The trials, {name}, are not a whole number", way_out)
-        one = "With no " + option("exposure") + " each row is one trial: name the column of trials."
+        one = "With no " + option("exposure") + " each row is one trial. Use that option to name "
+        one += "the column of trials (the number at risk)."
         way_out = one if exposure is None else "Correct those rows."
         refuse(y > size, "There are more cases than trials", way_out)
     out_of = "" if name in ("", "1") else f", out of {name}"
@@ -90,7 +94,9 @@ def fit(
     A model that has its linear predictor is not fitted again. Groups stand in for the intercept.
     """
     if model.family.name in glm.FAMILIES and not model.y.any():
-        raise ValueError(f"Nothing varies: every count in {design.name} is zero.")
+        raise ValueError(
+            f"Nothing varies: every count in {design.name} is zero, so there is no pattern to test."
+        )
     if np.isfinite(model.eta).all():
         _checked(model, design, groups, names, by_user=True)
     else:

@@ -145,8 +145,9 @@ class Design:
         if not omit:
             places = "; ".join(f"{name}, rows {few(labels[gap])}" for name, gap in gaps.items())
             raise ValueError(
-                f"Missing or infinite values in {places}. "
-                "Mend them, or pass " + option("nan_policy", "omit") + " to leave those rows out."
+                f"Missing or infinite values in {places}. Fill in those values, or pass "
+                + option("nan_policy", "omit")
+                + " to leave those rows out."
             )
         lacking = np.logical_or.reduce(list(gaps.values()))
         note(

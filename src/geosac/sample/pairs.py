@@ -41,7 +41,7 @@ def pair(data: Inputs, *, b: Values | None = None) -> Pair:
         outcome = "a" if "~" in names[0] else names[0]
         instead = f": gdf.sac.coefficients({outcome}{data.source.arguments()}, x={lag})."
         raise ValueError(
-            f"This test decomposes a dense n × n matrix and is limited to {gq.MOST_UNITS:,} units; "
+            f"This test needs a full n × n matrix, so it is limited to {gq.MOST_UNITS:,} places; "
             f"there are {n:,}. Regress the first variable on the spatial lag of the second instead"
             + either(instead, ", with gdf.sac.coefficients and gdf.sac.lag in Python.")
         )

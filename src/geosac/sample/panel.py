@@ -123,9 +123,9 @@ def _keys(frame: pd.DataFrame, unit: Hashable, time: Hashable) -> list[tuple[Int
     pairs = pd.MultiIndex.from_arrays([values[codes] for codes, values in keys])
     if not pairs.is_unique:
         raise ValueError(
-            f"Each unit may appear once in a period, but these pairs of {show(unit)} and "
-            f"{show(time)} are repeated: {few(pairs[pairs.duplicated()].unique())}. "
-            "Drop or merge the duplicates."
+            f"Each place may appear only once in a period, but these pairs of {show(unit)} and "
+            f"{show(time)} are repeated: {few(pairs[pairs.duplicated()].unique())}. Drop or merge "
+            "the duplicates."
         )
     return keys
 
@@ -137,8 +137,8 @@ def _groups(effects: str | None, unit_codes: Ints, time_codes: Ints) -> Ints | N
     units, periods = (np.count_nonzero(np.bincount(codes)) for codes in (unit_codes, time_codes))
     if units * periods > columns.MOST_DUMMY_CELLS:
         raise ValueError(
-            f"Both sets of effects need a table of {units:,} units by {periods:,} periods, over "
-            f"the limit of {columns.MOST_DUMMY_CELLS:,} cells. Use "
+            f"Fixed effects for both places and periods need a table of {units:,} places by "
+            f"{periods:,} periods, over the limit of {columns.MOST_DUMMY_CELLS:,} cells. Use "
             + option("effects", "unit")
             + " or "
             + option("effects", "time")

@@ -89,6 +89,7 @@ def _check_matrix_order(size: int, units: int, unit_codes: Ints, members: list[I
     in_order = all(np.all(np.diff(unit_codes[rows]) > 0) for rows in members)
     if size != units or not in_order or max(map(len, members)) < units:
         raise ValueError(
-            f"A {size} × {size} matrix goes by position, so it needs one period that lists all "
-            f"{units} units and the rest in the same order. Pass a Graph keyed by unit instead."
+            f"A {size} × {size} matrix has no ids, so it is matched to the places by position. "
+            f"That needs one period that lists all {units} places, and the same order in every "
+            "period. Pass a Graph whose ids are the places instead."
         )

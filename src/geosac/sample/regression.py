@@ -62,7 +62,8 @@ class Regression:
         if design.repeats is not None:
             return 1 / design.repeats
         raise Refusal(
-            "Variances can follow the population only if it is known: name it with "
+            "This method lets the variances depend on the population, but no population was "
+            "given. Name its column with "
             + option("exposure") + ". Without one, use " + call("moran", method="robust") + "."
         )  # fmt: skip
 
@@ -127,8 +128,9 @@ def regress(
     if part.fitted_model:
         if len(rows) < len(part.fitted_model.residuals):
             raise ValueError(
-                f"A {part.fitted_model.name} cannot be fitted again on fewer rows, so all of its "
-                "own must be tested. Keep its islands, or fit it on the rows that you want."
+                f"A {part.fitted_model.name} cannot be fitted again on fewer rows, so every row "
+                "that it was fitted on must be tested. Keep the islands, or fit it on the rows "
+                "that you want."
             )
         fitted = ols.fit(part.fitted_model.residuals[part.fitted_model.rows], part.x[:, :0], None)
     elif part.model is not None:
@@ -160,27 +162,32 @@ def regress(
 def _remarked(regression: Regression) -> Regression:
     family = regression.model.family if regression.model else None
     if family and family.free:
-        as_poisson = ": the counts vary no more than a Poisson's" * (not family.alpha)
-        note(f"The negative binomial's alpha is {family.alpha:.4g}{as_poisson}.")
+        as_poisson = ": the counts vary no more than a Poisson model allows" * (not family.alpha)
+        note(
+            "The negative binomial's overdispersion parameter, alpha, is "
+            f"{family.alpha:.4g}{as_poisson}."
+        )
     if family and family.name == "poisson" and regression.is_overdispersed:
         note(
-            f"The counts vary {regression.overdispersion:.3g} times as much as a Poisson's. "
-            "Moran's test allows for that, but the model's own standard errors do not: fit a "
-            "negative binomial, with " + option("family", "negative_binomial") + "."
+            f"The counts vary {regression.overdispersion:.3g} times as much as a Poisson model "
+            "allows (overdispersion). Moran's test allows for that, but the Poisson model's own "
+            "standard errors are too small. If you need those, fit a negative binomial, with "
+            + option("family", "negative_binomial")
+            + "."
         )
     return regression
 
 
 def check_rows(n: int, rank: int, spare: int = 2) -> None:
     if n < rank + spare:
-        raise Refusal(f"Too few rows: this needs at least {rank + spare}, and there are {n}.")
+        raise Refusal(f"Too few rows: this test needs at least {rank + spare}, and there are {n}.")
 
 
 def check_places(n: int, rank: int, spare: int = 2) -> None:
     if n < rank + spare:
         raise ValueError(
-            f"The model has too many terms for {n:,} places. Leave out any that name the places "
-            "themselves."
+            f"The model has too many terms for {n:,} places. Leave out any regressor that "
+            "identifies the places, such as a name or an id."
         )
 
 

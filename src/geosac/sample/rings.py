@@ -105,9 +105,8 @@ def rings(data: Inputs, *, bins: Bins = 10, kind: str = "distance") -> Rings:
         and not _space(data)
     ):
         raise ValueError(
-            "Rings by distance need no weights. To count steps through w, pass "
-            + option("kind", "order")
-            + "."
+            "Rings by distance need no weights. Leave the weights out, or, to measure distance in "
+            "steps from neighbour to neighbour, pass " + option("kind", "order") + "."
         )
     else:
         warn_if_id_is_unused(options.id, [w, options.fitted_w])

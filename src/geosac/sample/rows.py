@@ -17,7 +17,10 @@ def by_label(frame: pd.DataFrame, values: _Labelled, what: str) -> _Labelled:
     """A Series or DataFrame aligned to the frame's index, with NaN for labels that it lacks."""
     if values.index.equals(frame.index):
         return values
-    way_out = "It cannot be aligned by label; pass .to_numpy() to go by position."
+    way_out = (
+        "The values cannot be matched to the rows by label. If they are in the order of the "
+        "frame's rows, pass them with .to_numpy()."
+    )
     check_unique(values.index, f"The index of {what}", way_out)
     check_unique(frame.index, f"{what} is in another order than the frame, whose index", way_out)
     if not frame.index.to_flat_index().isin(values.index.to_flat_index()).any():
@@ -41,6 +44,7 @@ def by_position(frame: pd.DataFrame, values: object, what: str) -> pd.DataFrame:
     if len(array) != len(frame):
         raise ValueError(
             f"{what} has {count(len(array), 'value')}, but the frame has "
-            f"{count(len(frame), 'row')}. An array goes by position; a Series is aligned by label."
+            f"{count(len(frame), 'row')}. An array needs one value for each row, in order. To "
+            "match values to rows by label, pass a Series."
         )
     return pd.DataFrame(array, index=frame.index)

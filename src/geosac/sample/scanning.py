@@ -28,7 +28,10 @@ def study_area(data: Inputs, *, shape: str = "circle") -> StudyArea:
     if data.w is not None:
         s = data.sample()
         if not data.space:
-            note("Circles go by distance, and not through the weights.")
+            note(
+                "The circles are based on distance, so the weights do not affect which places "
+                "they hold."
+            )
     else:
         # The premises look among each unit's neighbours, which the user did not ask for.
         warn_if_id_is_unused(data.options.id, [None])

@@ -98,8 +98,8 @@ class Terms:
             for node in _operations(right)
         ):
             warn(
-                f"In {show(self.formula)}, a power of a single term is that term. For a square: "
-                "I(x**2)."
+                f"In {show(self.formula)}, a power of a single term is ignored, because ** and ^ "
+                "mean interactions in a formula. For a square, write I(x**2)."
             )
 
     def check_width(self, terms: Iterable[Term], data: pd.DataFrame) -> None:

@@ -56,7 +56,7 @@ class Units:
             where = f"{show(options.unit)} is missing in rows {few(Names(frame)[lacking])}"
             if not options.omit:
                 raise ValueError(
-                    f"{where}. Mend them, or pass " + option("nan_policy", "omit") + "."
+                    f"{where}. Fill in those values, or pass " + option("nan_policy", "omit") + "."
                 )
             note(f"{where}, which were left out.")
         known, place_of = frame[~lacking], codes[~lacking]
@@ -109,7 +109,10 @@ class Units:
             ranks = np.cumsum(sizes) - sizes + np.random.default_rng(0).random(n) * sizes
             y = part.y[np.lexsort((part.y, codes))][np.minimum(ranks, len(rows) - 1).astype(int)]
             if not np.array_equal(y[codes], part.y):
-                note("Each place takes the category of one of its rows, drawn with a fixed seed.")
+                note(
+                    "Each place takes the category of one of its rows, chosen at random but the "
+                    "same on every run."
+                )
         varies = (design.x[used] != design.x[lead]).any(axis=0)
         within = tuple(np.array(part.names)[varies].tolist())
         model = part.model and _pooled_model(part.model, sums)
@@ -144,8 +147,10 @@ class Units:
                 return self._collapsed(joined(Pairing(self.rows, w), options.id), self.codes)
             if w.is_bare_matrix and np.any(np.diff(pd.unique(self.codes[self.codes >= 0])) < 0):
                 raise ValueError(
-                    "A matrix goes by position, but the places appear in one order and sort in "
-                    "another. Sort the frame by its places, or pass weights keyed by place."
+                    "A matrix has no ids, so it is matched to the places by position. The places "
+                    "are not in sorted order in the frame, so it is unclear which order the "
+                    "matrix follows. Sort the frame by its places, or pass weights whose ids are "
+                    "the places."
                 )
         return align(self.frame, w, id=options.id, omit=options.omit, transform=options.transform)
 
@@ -169,10 +174,14 @@ class Units:
         )
         if len(np.intersect1d(i, np.flatnonzero(empty_rows(total)))) > n / 4:
             raise ValueError(
-                f"The weights ({rows.label}) link rows, and mostly those of one place. Name the "
-                "weights, as in 'knn:5', or pass weights whose ids are the places."
+                f"The weights ({rows.label}) link rows, and mostly those of one place, so many "
+                "places would have no neighbour. Give the weights by name, as in 'knn:5', or pass "
+                "weights whose ids are the places."
             )
-        note("The weights link rows. Two places are neighbours if any of their rows are.")
+        note(
+            "The weights link rows, so two places count as neighbours if any of their rows are "
+            "neighbours."
+        )
         raw = with_data(total, total.data / pairs.data)
         raw = transform.apply(raw, "b" if has_equal_weights(w).all() else "o")
         raw = transform.apply(raw, "r") if rows.standardised else raw
@@ -222,10 +231,13 @@ def _warn_if_scattered(geometry: GeoSeries, centres: Shapes, places: Shapes, uni
     spacing = np.median(KDTree(xy).query(xy, [2])[0])
     if np.nanmedian(shapely.distance(shapes, centres)) > 2 * spacing:
         warn(
-            f"The rows of one {show(unit)} lie further from each other than from other places. If "
-            "its values repeat across the map, let " + option("unit") + " name one that does not"
+            f"The rows of one {show(unit)} lie further from each other than from other places, so "
+            "different places may have been merged. If the same name is used in several parts of "
+            "the map, give "
+            + option("unit")
+            + " a column that is unique to each place"
             + either(", or a list of columns.", ".")
-        )  # fmt: skip
+        )
 
 
 def _is_fixed(column: pd.Series, lead: Ints) -> bool:

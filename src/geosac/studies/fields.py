@@ -67,8 +67,8 @@ def simulate(
     matrix, ids, _ = given_weights(w)
     if matrix.shape[0] * size > _MOST_VALUES:
         raise ValueError(
-            f"{size:,} fields of {matrix.shape[0]:,} units exceed the limit of {_MOST_VALUES:,} "
-            "values. Draw them in parts."
+            f"{size:,} simulated maps of {matrix.shape[0]:,} places exceed the limit of "
+            f"{_MOST_VALUES:,} values. Simulate fewer maps at a time."
         )
     spectrum = Spectrum.of(matrix)
     field = Field(matrix, spectrum, per_unit(mean, ids, "mean"), process, errors, variance)
@@ -91,7 +91,7 @@ class Field:
         check_choice("errors", self.errors, ("normal", "lognormal"))
         check_choice("variance", self.variance, ("constant", "random", "spatial"))
         if self.mean.shape[1] != 1:
-            raise ValueError("mean must be one number, or one for each unit.")
+            raise ValueError("mean must be one number, or one for each place.")
 
     def draw(self, coefficient: float, size: int, rng: np.random.Generator) -> Floats:
         shape = (self.w.shape[0], size)
@@ -125,7 +125,8 @@ def coefficient_grid(wanted: ArrayLike | None, spectrum: Spectrum, process: str)
     if (outside := values[~((values > low * (1 - 1e-9)) & (values < high * (1 - 1e-9)))]).size:
         raise ValueError(
             f"The coefficient {few(outside)} is outside the admissible range of the "
-            f"{process.upper()} process on these weights, ({low:.6g}, {high:.6g})."
+            f"{process.upper()} process on these weights, ({low:.6g}, {high:.6g}). Choose a value "
+            "inside that range."
         )
     return values
 
@@ -141,7 +142,7 @@ def given_weights(w: Weights) -> tuple[Matrix, pd.Index | int, str]:
     links, label = source.links, source.label
     warn_of_distances(links, label if source.is_path else "the DataFrame")
     if not links.matrix.nnz:
-        raise ValueError("The weights have no links.")
+        raise ValueError("The weights have no links: no place has a neighbour. Use other weights.")
     return links.matrix, len(links.ids) if links.positional else links.ids, label
 
 
@@ -153,12 +154,12 @@ def per_unit(values: ArrayLike, units: pd.Index | int, name: str) -> Floats:
     if isinstance(values, pd.Series | pd.DataFrame) and not isinstance(units, int):
         if not values.index.is_unique or not units.isin(values.index).all():
             raise ValueError(
-                f"The index of {name} must hold each id of the weights ({few(units, 3)}) once. "
-                "Pass .to_numpy() to go by position."
+                f"The index of {name} must hold each id of the weights ({few(units, 3)}) once. If "
+                "the values are in the order of the weights, pass them with .to_numpy()."
             )
         values = values.reindex(units)
     table = np.asarray(values, dtype=float)
     table = np.full(n, table) if table.ndim == 0 else table
     if len(table) != n or table.ndim > 2 or not np.isfinite(table).all():
-        raise ValueError(f"{name} must have finite values for each of the {n:,} units.")
+        raise ValueError(f"{name} must have finite values for each of the {n:,} places.")
     return table.reshape(n, -1)

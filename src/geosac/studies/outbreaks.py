@@ -41,7 +41,10 @@ class Outbreak:
         parts = connected_components(w, directed=False)[1]
         centres = np.flatnonzero(np.bincount(parts)[parts] >= size)
         if not centres.size or size >= w.shape[0]:
-            raise ValueError(f"These weights leave no room for a region of {size:,} units.")
+            raise ValueError(
+                f"These weights leave no room for a region of {size:,} places. Use a smaller "
+                "region."
+            )
         return cls(w, centres, size)
 
     def describe(self, of_counts: bool) -> str:
@@ -66,6 +69,7 @@ def rises(wanted: ArrayLike | None, of_counts: bool) -> Floats:
         raise ValueError("coefficients must be a number or a list of numbers.")
     if of_counts and values.min() < -1:
         raise ValueError(
-            "A region's risk is multiplied by 1 + the coefficient, so it is -1 or more."
+            "A region's risk is multiplied by 1 + the coefficient, so the coefficient must be -1 "
+            "or more."
         )
     return values

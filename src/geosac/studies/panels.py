@@ -112,7 +112,9 @@ def panel_power(
         check_link_count(periods * units * (units - 1) // 2, "Use a smaller panel.", "about ")
         blocks, spectrum = [], Spectrum(-1.0, 1.0)  # the limits for any row-standardised weights
         if other and (size := (fixed := given_weights(fixed)[0]).shape[0]) != units:
-            raise ValueError(f"The fixed weights have {size:,} units, but the panel has {units:,}.")
+            raise ValueError(
+                f"The fixed weights have {size:,} places, but the panel has {units:,}."
+            )
     else:
         raise TypeError(
             "Give either w, a list or mapping of each period's weights, or units= and periods= for "
@@ -197,6 +199,6 @@ def _given_blocks(w: list[Weights]) -> list[Matrix]:
     for (matrix, _), units in zip(loaded, ids, strict=True):
         order = units.get_indexer(ids[0])
         if len(units) != len(ids[0]) or (order < 0).any():
-            raise ValueError("All the weights must hold the same units.")
+            raise ValueError("All the weights must hold the same places.")
         blocks.append(matrix[order][:, order])
     return blocks

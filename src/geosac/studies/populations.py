@@ -33,9 +33,13 @@ class Populations:
         if min(self.population.min(), self.rate.min()) <= 0:
             raise ValueError("Every population and every rate must be above zero.")
         if self.weighted and self.family:
-            raise ValueError("weighted is for rates: give it or family, not both.")
+            raise ValueError(
+                "weighted= tests rates and family= tests counts. Give one of them, not both."
+            )
         if self.family == "binomial" and (self.rate.max() >= 1 or np.any(self.population % 1)):
-            raise ValueError("A binomial needs whole populations, and a rate below 1.")
+            raise ValueError(
+                "A binomial model needs populations that are whole numbers, and a rate below 1."
+            )
 
     @property
     def kind(self) -> str:

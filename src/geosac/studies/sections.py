@@ -133,8 +133,8 @@ def power(
     n = matrix.shape[0]
     if n > gq.MOST_UNITS and (exact or "moran_exact" in names):
         raise ValueError(
-            f"Exact power and 'moran_exact' use dense matrices, and are limited to "
-            f"{gq.MOST_UNITS:,} units; there are {n:,}. Simulate 'moran' instead."
+            "Exact power and 'moran_exact' use dense matrices, and are limited to "
+            f"{gq.MOST_UNITS:,} places; there are {n:,}. Simulate 'moran' instead."
         )
     regressors = np.empty((n, 0)) if x is None else per_unit(x, units, "x")
     regression = of_arrays(np.zeros(n), regressors, intercept)
@@ -149,8 +149,9 @@ def power(
         coefficients = 0 if coefficients is None and flat else coefficients
         if exact or (flat and np.any(coefficients)):
             raise ValueError(
-                "Counts are simulated, and are autocorrelated only through their overdispersion. "
-                "Use method='simulated', with overdispersion above 0 or the coefficient 0."
+                "Power for counts can only be simulated, and the simulated counts are "
+                "autocorrelated only through their overdispersion. Use method='simulated', with "
+                "overdispersion above 0 or the coefficient 0."
             )
     elif family or weighted or overdispersion or np.any(np.asarray(rate) != 1):
         raise ValueError("rate, overdispersion, family and weighted need population=.")
@@ -163,7 +164,8 @@ def power(
     outbreak = None if region is None else Outbreak.of(region, matrix, units)
     if outbreak and (exact or process != "sar"):
         raise ValueError(
-            "A region is simulated, in place of a process: leave out method and process."
+            "With region=, power is simulated for a raised region in place of a spatial process, "
+            "so leave out method and process."
         )
     if outbreak:
         grid = rises(coefficients, bool(counts))

@@ -18,10 +18,11 @@ _ADAPTERS = {
     for name, adapter in library.ADAPTERS.items()
 }
 _OTHERS = (
-    "geosac does not know how it shapes its residuals. If it is plain least squares, give its "
-    "formula. Otherwise its stored residuals would mislead: a flexible "
-    "model absorbs some of any pattern, and can leave a false negative one. Map its residuals on "
-    "held-out rows with plot_residuals, and take their p-value as a guide only. Or fit one of these"
+    "geosac does not know how this kind of model affects its residuals. If the model is ordinary "
+    "least squares, give its formula. Otherwise a test of its stored residuals would mislead: a "
+    "flexible model absorbs part of any pattern, and can leave false negative autocorrelation. "
+    "Map its residuals on held-out rows with plot_residuals, and take their p-value as a guide "
+    "only. Or fit one of these models"
 )
 
 
@@ -62,7 +63,10 @@ def resolve(frame: pd.DataFrame, fitted: object, intercept: bool) -> Design:
         lacks = f"The {record.kind} model was fitted on {extra} that the frame lacks."
         if model:
             raise ValueError(f"{lacks} Pass the frame that it was fitted on.")
-        warn(f"{lacks} It is fitted again without them, so these are not its own residuals.")
+        warn(
+            f"{lacks} It is fitted again without them, so the residuals tested are not its own "
+            "residuals. To test those, pass the frame that the model was fitted on."
+        )
     lacking = rows < 0 if weights is None else (rows < 0) | (weights[rows] == 0)
     if model:  # it has residuals only for the rows that have weight, and has used the weights
         model = replace(model, rows=rows if weights is None else np.cumsum(weights > 0)[rows] - 1)

@@ -56,9 +56,10 @@ def match(
     if not (found or telling_labels or _follows(numeric, modelled[:1], usual, distinct=False)):
         how = "row numbers" if labelled else "position"
         warn(
-            f"The rows of {what} were matched to the frame's by {how} alone: "
-            "the two share no id and no variable. That is right only if the order is the same. To "
-            "be sure, put the outcome in the frame, or fit the model on the frame itself."
+            f"The rows of {what} were matched to the frame's by {how} alone: the model and the "
+            "frame share no id and no variable. If their rows are in different orders, the result "
+            "is wrong. To be sure, put the outcome in the frame, or fit the model on the frame "
+            "itself."
         )
     return usual
 

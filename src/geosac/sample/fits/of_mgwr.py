@@ -19,7 +19,9 @@ _ASK = "Fit it with hat_matrix=True"
 def _local(fitted: Any) -> Record:
     model = fitted.model
     if type(model.family).__name__ != "Gaussian":
-        raise Refused("only a Gaussian one can be. For counts, test the global model with family=")
+        raise Refused(
+            "only a Gaussian GWR can be tested. For counts, test the global model with family="
+        )
     y, x = np.ravel(model.y) * 1.0, np.asarray(model.X, dtype=float)
     if model.points is not None:
         raise Refused("it has been used to predict, which changes it. Fit it again")
@@ -31,7 +33,9 @@ def _local(fitted: Any) -> Record:
         loading = sparse.csr_array(sparse.eye_array(len(y)) - _hat(model))
     residuals = y - np.ravel(fitted.predy)
     if np.linalg.norm(loading @ y - residuals) > 0.02 * np.linalg.norm(residuals):
-        raise Refused(f"its hat matrix does not give its residuals. {_ASK}, and let it converge")
+        raise Refused(
+            f"its hat matrix does not reproduce its residuals. {_ASK}, and let it converge"
+        )
     local = FittedModel(
         SMOOTHED, "local model", residuals, lambda rows, _: after_models.Linear(loading[rows])
     )
@@ -49,7 +53,7 @@ def _hat(model: Any) -> Matrix:
         )
         near = np.flatnonzero(weights := np.ravel(kernel.kernel))
         if (entries := entries + len(near)) > _MOST_ENTRIES:
-            raise Refused(f"its hat matrix is too large to make again. {_ASK}")
+            raise Refused(f"its hat matrix is too large to compute again. {_ASK}")
         weighted = x[near].T * weights[near]
         rows.append((x[i] @ np.linalg.solve(weighted @ x[near], weighted), near))
     values, columns = map(np.concatenate, zip(*rows, strict=True))

@@ -84,8 +84,8 @@ def _generalised(fitted: Any) -> Record:
     counts = glm.Model(family, record.y, prior, offset, eta)
     if _are_populations(frequencies, counts):
         note(
-            "The outcome holds fractions, which no single record can, so its freq_weights were "
-            "read as the population of each row, as var_weights are."
+            "The outcome holds fractions, which the count of a single record cannot, so its "
+            "freq_weights were read as the population of each row, as var_weights are."
         )
         prior = prior * frequencies
     else:
@@ -122,7 +122,10 @@ def _with_frequencies(record: Record, counts: glm.Model, frequencies: Floats) ->
     x = x * roots[:, None]
     explained = ols.fit(pearson * times, x * times[:, None], None).basis.T @ (pearson * times)
     if not np.linalg.norm(explained) <= 1e-3 * np.linalg.norm(pearson * times):
-        raise Refused("it is regularised or constrained, or has not converged. Fit it plainly")
+        raise Refused(
+            "it is regularised or constrained, or has not converged. Fit it again without a "
+            "penalty or constraints, and let it converge"
+        )
     once, sd = ols.fit(pearson, x, None), np.ones(len(x))
     if once.perfect:
         raise Refused("it is a perfect fit, so there is no pattern to test")

@@ -58,4 +58,7 @@ class Refused(TypeError):
 def check_least_squares(y: Floats, x: Floats, residuals: Floats) -> None:
     norms = np.linalg.norm(x, axis=0) * np.linalg.norm(y)
     if np.any(np.abs(x.T @ residuals) > 1e-6 * norms):
-        raise Refused("it is regularised, constrained or ill-conditioned. Fit it plainly")
+        raise Refused(
+            "it is regularised, constrained or ill-conditioned. Fit it again without a penalty or "
+            "constraints, and drop any regressor that nearly duplicates others"
+        )

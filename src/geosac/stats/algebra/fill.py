@@ -50,8 +50,8 @@ def at_once(w: Matrix, size: int) -> int:
     if (needed := entries(links)) > room:
         raise Refusal(
             f"On these weights this test needs about {needed * size / 1e9:,.0f} GB of memory, and "
-            f"there are {memory() / 1e9:.0f}. Use fewer neighbours. To test for a pattern among "
-            "so many units, the z-test of " + call("moran") + " is accurate."
+            f"this computer has {memory() / 1e9:.0f} GB. Use fewer neighbours. To test for a "
+            "pattern among so many places, the z-test of " + call("moran") + " is accurate."
         )  # fmt: skip
     return _AT_ONCE if 2 * _AT_ONCE * needed < room else 1
 

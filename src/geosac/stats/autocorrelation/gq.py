@@ -47,8 +47,8 @@ class Group:
 def check_size(n: int) -> None:
     if n > MOST_UNITS:
         raise Refusal(
-            f"GQ_sp decomposes a dense n × n matrix and is limited to {MOST_UNITS:,} units; "
-            f"there are {n:,}. Exact Moran, " + _EXACT + ", has no such limit."
+            f"GQ_sp needs a full n × n matrix, so it is limited to {MOST_UNITS:,} places; there "
+            f"are {n:,}. Use the exact Moran test, " + _EXACT + ", which has no such limit."
         )
 
 
@@ -93,8 +93,8 @@ def split(values: Floats, filtered_q: Floats, drop: float) -> tuple[Group, Group
             "Lower " + option("drop") + f" from {drop:.3g}, or use " + _EXACT + "."
         )
     raise Refusal(
-        "These weights have so many tied eigenvalues that GQ_sp cannot form two groups with "
-        "degrees of freedom. Use other weights, or " + _EXACT + "."
+        "These weights have so many tied eigenvalues that GQ_sp cannot form the two groups that "
+        "it compares. Use other weights, or " + _EXACT + "."
     )
 
 

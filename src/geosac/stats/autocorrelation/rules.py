@@ -110,7 +110,8 @@ class PermRule:
         n_resamples = setting.n_resamples
         if 1 / (n_resamples + 1) > max(setting.areas):
             raise ValueError(
-                f"With n_resamples={n_resamples} no p-value can reach {setting.alpha:g}. Raise it."
+                f"With n_resamples={n_resamples} no p-value can reach {setting.alpha:g}. Raise "
+                "n_resamples."
             )
         self.w, self.q, self.n_resamples = setting.w, setting.q, n_resamples
         self.alpha, self.alternative = setting.alpha, setting.alternative

@@ -37,7 +37,10 @@ def regress(e: Floats, lag: Floats, intercept: bool) -> Line:
     e_mean, lag_mean = (e.mean(), lag.mean()) if intercept else (0.0, 0.0)
     y, x = e - e_mean, lag - lag_mean
     if x @ x <= 1e-24 * (lag @ lag):
-        raise Refusal("The neighbours' values do not vary, so there is no slope to estimate.")
+        raise Refusal(
+            "The spatial lag (the neighbours' average) does not vary, so there is no slope to "
+            "estimate."
+        )
     slope = x @ y / (x @ x)
     df = len(e) - 1 - intercept
     stderr = np.sqrt(np.sum((y - slope * x) ** 2) / df / (x @ x))
