@@ -22,6 +22,18 @@ if TYPE_CHECKING:
 
 _NAME = re.compile(r"name|^nom|nm$|^(county|state|country|district|province|city)$", re.I)
 _ID = re.compile(r"(^|_|poly|geo|object|my|area|row)id\d*(_|$)|fips|code$|^iso|\d\dcd$", re.I)
+# These only label rows. `is_like_id` also steers what is tested, and keeps to the surer names.
+_PLACE = (
+    "site|tract|station|cell|zone|plot|parcel|block|ward|well|unit|place|location|point|quadrat|"
+    "region|district|county|cnty|state|country|province|city|zip|zcta|neig|rec|record"
+)
+_LABEL = re.compile(
+    rf"^(census.?)?({_PLACE})[_. ]?(id|no|nr|num|number|key|ce)?\d{{0,4}}$"
+    r"|(^|[_. ]|area|geo)key$|[. ]id$|^[fgou]id$|^nr\.?$"
+    r"|(?-i:^[Nn]o\.?$|[a-z](ID|Id|Key)$)",  # NO is a gas
+    re.I,
+)
+_FIRST_ROWS = 200  # in which most other columns already repeat a value
 _ALONE = ContextVar("by name alone", default=False)
 
 
@@ -31,9 +43,11 @@ def by_name_alone() -> AbstractContextManager[None]:
 
 
 def id_columns(frame: pd.DataFrame) -> Iterator[str]:
-    """The columns that are named like ids and could be ids; then those that are like names."""
+    """The columns that are named like ids and could be ids; then those that are like names; then
+    those that are named for a kind of place, as ``site`` is."""
     yield from _matching(frame, _ID, numbers=True)
     yield from _matching(frame, _NAME, numbers=False)
+    yield from _matching(frame, _LABEL, numbers=True)
 
 
 def place_names(frame: pd.DataFrame) -> pd.Series:
@@ -44,9 +58,9 @@ def place_names(frame: pd.DataFrame) -> pd.Series:
         return column.astype(object).where(column.notna(), labels.astype(str)).rename(None)
     if labels.dtype.kind in "iu":
         name = _id_name(frame)
-        values = (frame[name] if name in frame.columns else labels).astype(str)
-        numbered = name is None or name not in frame.columns or frame[name].dtype.kind in "iu"
-        labels = f"{name or 'row'} " * numbered + pd.Index(values)
+        values = _as_ids(frame[name]) if name in frame.columns else labels
+        numbered = types.infer_dtype(values) == "integer"
+        labels = f"{name or 'row'} " * numbered + pd.Index(values.astype(str))
     return pd.Series(labels.map(str), frame.index, dtype=object)
 
 
@@ -86,10 +100,24 @@ def _matching(frame: pd.DataFrame, pattern: re.Pattern[str], numbers: bool) -> I
     for name in frame.columns[~frame.columns.duplicated(keep=False)]:
         if isinstance(name, str) and pattern.search(name):
             column = frame[name]
-            kind = types.infer_dtype(column)
-            suits = kind == "string" or (numbers and kind == "integer")
-            if suits and not column.hasnans and column.is_unique:
+            if _could_be_ids(column.iloc[:_FIRST_ROWS], numbers) and _could_be_ids(column, numbers):
                 yield name
+
+
+def _could_be_ids(column: pd.Series, numbers: bool) -> bool:
+    kind = types.infer_dtype(column := _as_ids(column))
+    suits = kind == "string" or (numbers and kind == "integer")
+    return suits and not column.hasnans and column.is_unique
+
+
+def _as_ids(column: pd.Series) -> pd.Series:
+    """Categories as their values, and whole numbers as integers: shapefiles often store reals."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype(object).infer_objects()
+    if column.dtype.kind != "f" or column.hasnans:
+        return column
+    is_whole = ((column.abs() < 2**53) & (column == column.round())).all()
+    return column.astype(np.int64) if is_whole else column
 
 
 @dataclass(frozen=True)
@@ -135,5 +163,5 @@ class Names:
             if name is None:
                 yield label
             else:
-                value = frame[name].iloc[row]
+                value = _as_ids(frame[name].iloc[[row]]).iloc[0]
                 yield _Row(f"{label} ({'' if isinstance(value, str) else name + ' '}{show(value)})")
