@@ -112,7 +112,7 @@ def test_rows_are_numbered_when_the_index_cannot_be_written():
 
 def test_a_swm_keeps_the_raw_row_sums():
     frame = points(10)
-    frame.sac.write_weights("inverse_distance", "w.swm")
+    frame.sac.write_weights("inverse_distance", "w.swm", id=geosac.BY_INDEX)
     geosac.convert_weights("w.swm", "again.swm")
     found = transfer.read("again.swm")
     assert found.standardised

@@ -42,9 +42,9 @@ class Format:
     """How to read and write a format, and its limits.
 
     ``ids`` is what it can hold of them: nothing, integers, digits (so leading zeros survive),
-    words, or any text. ``gis`` marks those that GIS programs write, and ``field_note`` those that
-    name the id field in a comment. One that has ``write_matrix`` is written in its ``layout``,
-    unless the other is asked for.
+    words, or any text. ``gis`` marks those that GIS programs write, ``arcmap`` those that ArcMap
+    reads, and ``field_note`` those that name the id field in a comment. One that has
+    ``write_matrix`` is written in its ``layout``, unless the other is asked for.
     """
 
     name: str
@@ -55,6 +55,7 @@ class Format:
     weights: bool = True
     row_sums: bool = False
     gis: bool = False
+    arcmap: bool = False
     field_note: bool = False
     write_matrix: Callable[[Links, Path], None] | None = None
     layout: str = "links"
@@ -75,9 +76,13 @@ class Format:
 FORMATS = {
     format.name: format
     for format in (
-        Format("txt", partial(layouts.read, kind="txt"), txt.write, "digits", gis=True),
-        Format("swm", swm.read, swm.write, "integers", row_sums=True, gis=True),
-        Format("dbf", partial(layouts.read, kind="dbf"), dbf.write, "integers", gis=True),
+        Format(
+            "txt", partial(layouts.read, kind="txt"), txt.write, "digits", gis=True, arcmap=True
+        ),
+        Format("swm", swm.read, swm.write, "integers", row_sums=True, gis=True, arcmap=True),
+        Format(
+            "dbf", partial(layouts.read, kind="dbf"), dbf.write, "integers", gis=True, arcmap=True
+        ),
         Format("gal", gal.read, gal.write, "words", weights=False, gis=True),
         Format("gwt", gwt.read, gwt.write, "words", gis=True),
         Format("kwt", gwt.read_kernel, gwt.write, "words", gis=True),

@@ -72,7 +72,9 @@ def write(
     if is_built(w):
         if joined_on is not None:
             warn(
-                "Weights built from a name need no join: " + option("joined_on") + " was not used."
+                "These weights are built from the layer itself and need no join, so "
+                + option("joined_on")
+                + " was not used."
             )
         aligned = align(frame, w)
     else:
@@ -89,7 +91,8 @@ def write(
 
 
 def _graph_ids(frame: pd.DataFrame) -> pd.Index:
-    way_out = "A Graph needs distinct ids: use reset_index(), or give a test a name, as w='queen'."
+    way_out = "A Graph needs distinct ids. Use reset_index(), or let the test build the "
+    way_out += "weights, as with w='queen'."
     ids.check_unique(frame.index, "The index", way_out)
     return frame_ids(frame, BY_INDEX)
 
@@ -107,17 +110,38 @@ def _file_ids(frame: pd.DataFrame, key: Key | None, kind: Format) -> tuple[pd.In
     held = index.is_unique and not index.hasnans and kind.holds(index) and in_order
     if key == BY_INDEX or (key is None and held):
         named = name is not None and _is_free(frame, str(name), frame_ids(frame, BY_INDEX))
-        return index, (str(name) if named else _spare_name(frame, index)) if kind.id_field else None
+        if not kind.id_field:
+            return index, None
+        spare = str(name) if named else _spare_name(frame, index)
+        if key is None and kind.arcmap and find_field(frame, spare) is None:
+            warn(
+                f"The file identifies the rows by the frame's index, under the name {show(spare)}. "
+                + _how_to_join(kind, spare, "gdf.index")
+            )
+        return index, spare
     numbers = pd.RangeIndex(1, len(frame) + 1)
     field = _spare_name(frame, numbers) if kind.id_field else None
     if key != BY_POSITION:
-        keep = f", under the name {show(field)}. To keep the link, save the layer with "
-        warn(
+        message = (
             f"A .{kind.name} cannot hold this frame's index, so the rows are numbered from 1 in "
             "their present order"
-            + (f"{keep}gdf[{show(field)}] = range(1, len(gdf) + 1)." if field else ".")
         )
+        message += f", under the name {show(field)}." if field else "."
+        if field and find_field(frame, field) is None:
+            message += " " + _how_to_join(kind, field, "range(1, len(gdf) + 1)")
+        warn(message)
     return numbers, field
+
+
+def _how_to_join(kind: Format, field: str, values: str) -> str:
+    """For a file whose id field the frame lacks."""
+    return (
+        f"{'ArcMap' if kind.arcmap else 'Other programs'} cannot join the file to the layer unless "
+        "the layer has that field. Write the file again with "
+        + option("id")
+        + ", naming a column of distinct integers, or add the field with "
+        f"gdf[{show(field)}] = {values} and save the layer."
+    )
 
 
 def _spare_name(frame: pd.DataFrame, units: pd.Index) -> str:
