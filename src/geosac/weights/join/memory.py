@@ -47,7 +47,7 @@ def remember(
             full = memory["places"] + marks
             memory["in_space"] = space.within, space.z, full, bool(repeated(full).any())
     memory["joined_on"] = key.name if key and key.kind == "column" else None
-    found = dict(_possible_keys(frame))
+    found = dict(possible_keys(frame))
     if key and key.kind == "column":
         found[key.name] = values_of(frame, key)
     ranked = sorted(found, key=lambda n: (n != memory["joined_on"], _doubt(n, found[n])))
@@ -60,7 +60,7 @@ def is_counter(values: pd.Index) -> bool:
     return values.dtype.kind in "iu" and bool(np.all(np.diff(values) == 1))
 
 
-def _possible_keys(frame: pd.DataFrame) -> Iterator[tuple[Hashable, pd.Index]]:
+def possible_keys(frame: pd.DataFrame) -> Iterator[tuple[Hashable, pd.Index]]:
     """Every column of distinct text or whole numbers."""
     top = frame.iloc[:_FIRST_ROWS]
     for name in frame.columns[~frame.columns.duplicated(keep=False)]:
