@@ -109,7 +109,7 @@ def as_published(column: pd.Series, names: Names, omit: bool) -> pd.Series:
         f"Column {show(column.name)} has {count(int(hidden.sum()), 'suppressed value')}, written "
         f"{few(column[hidden].unique(), 3)}, in rows {few(names[hidden])}. Those rows are left "
         "out, but they are not missing at random: small or extreme values are the ones withheld, "
-        "so the result holds only for the places that remain."
+        "so the result applies only to the places that remain."
     )
     return values
 
@@ -137,7 +137,8 @@ def measurements(column: pd.Series, names: Names) -> Floats:
     for code, side in _fill_values(values):
         warn(
             f"Column {show(column.name)} holds {code:.10g}, far {side} its other values, in rows "
-            f"{few(names[values == code])}. If that means no data, replace it with NaN."
+            f"{few(names[values == code])}. It was used as a real value, which can change the "
+            "result. If it is a code for no data, replace it with NaN."
         )
     return values
 

@@ -55,7 +55,7 @@ def test_a_graph_joined_on_a_column(frame):
 @every_test
 def test_a_subset_is_cut_and_standardised_again(run, frame):
     part = frame[frame.col > 0].sort_values("a")
-    with pytest.warns(SpatialWarning, match="6 units that the frame lacks"):
+    with pytest.warns(SpatialWarning, match="6 places that the frame lacks"):
         found = run(part, "y", frame.sac.weights())
     assert found.statistic == pytest.approx(run(part, "y", transform="r").statistic)
 

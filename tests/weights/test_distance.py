@@ -127,7 +127,7 @@ def test_coincident_points():
     assert "f" in found["g"]
     assert len(frame.sac.weights("knn:2", ties="all").neighbors["a"]) == 4
     assert frame.sac.weights("band:0.5").n_edges == 20
-    with pytest.raises(ValueError, match="'e', 'd', 'c', 'b', 'a' are coincident"):
+    with pytest.raises(ValueError, match="'e', 'd', 'c', 'b', 'a' share a location"):
         frame.sac.weights("inverse_distance")
 
 
@@ -144,7 +144,7 @@ def test_many_points_at_one_location():
         (lambda f: f.sac.weights("inverse_distance"), "399,980,000 links"),
         (lambda f: f.sac.moran("y", "band:0.8"), r"3\d\d,\d{3},\d{3} links.*100,000,000"),
         (lambda f: f.sac.weights("knn:6000"), "120,000,000 links"),
-        (lambda f: f.sac.gq_sp("y"), "10,000 units.*exact"),
+        (lambda f: f.sac.gq_sp("y"), "10,000 places.*exact"),
     ],
 )
 def test_limits_refuse_before_using_the_memory(call, message):
@@ -190,7 +190,7 @@ def test_transforms(n):
         ("band:-1", {}, "at least 0"),
         ("delaunay:2", {}, "nothing after a colon"),
         ("knn", {"ties": "random"}, "'all'"),
-        ("inverse_distance:5000", {}, "range of float64"),
+        ("inverse_distance:5000", {}, "too large or too small"),
     ],
 )
 def test_bad_options(kind, options, message):

@@ -17,7 +17,7 @@ import geosac
 from geosac.formats.catalogue import FORMATS
 
 N = 70
-ABOUT_THE_JOIN = re.compile("wrong rows|instead|fits the map|no map tells|as row numbers|remember")
+ABOUT_THE_JOIN = re.compile("wrong rows|instead|fits the map|cannot tell which|as row numbers")
 
 
 def cells(rng):

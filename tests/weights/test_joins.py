@@ -89,7 +89,7 @@ def test_a_remembered_column_serves_without_a_map(frame):
     # A column that merely looks like an id may have been numbered afresh.
     afresh = bare(frame).sort_values("INC").assign(POLYID=range(1, 50))
     for table in (bare(renumbered(frame)), afresh):
-        with pytest.warns(SpatialWarning, match="no map tells"):
+        with pytest.warns(SpatialWarning, match="cannot tell which"):
             assert i(table, frame.sac.weights()) == right(frame)
 
 
@@ -98,7 +98,7 @@ def test_one_shape_redrawn_and_the_rows_renumbered(frame):
     w = frame.sac.weights("knn", on="INC")
     frame.loc[3, "geometry"] = frame.geometry[3].buffer(0.01)
     assert frame.sac.moran("CRIME", w).notes == ()
-    with pytest.warns(SpatialWarning, match="remember other units"):
+    with pytest.warns(SpatialWarning, match="belonged to a different id"):
         i(renumbered(frame), w)
 
 
@@ -115,7 +115,7 @@ def test_rows_at_one_place():
     frame = points(30).rename(columns={"y": "CRIME", "a": "INC"})
     frame.loc[1:3, "geometry"] = frame.geometry[0]
     w = frame.sac.weights("knn:2")
-    with pytest.warns(SpatialWarning, match="at one place"):
+    with pytest.warns(SpatialWarning, match="share one location"):
         i(renumbered(frame), w)
     frame["site_id"] = range(30)
     assert i(renumbered(frame), frame.sac.weights("knn:2")) == pytest.approx(i(frame, w))
@@ -155,7 +155,7 @@ def test_panel_units_from_one_on_a_graph_from_zero(frame):
     assert run(panel, frame.sac.weights()) == right(frame.head(48))
     with pytest.warns(SpatialWarning, match="on the index instead"):
         assert run(panel, foreign) == right(frame.head(48))
-    with pytest.warns(SpatialWarning, match="no map tells"):
+    with pytest.warns(SpatialWarning, match="cannot tell which"):
         run(bare(panel), foreign)
 
 
@@ -242,12 +242,12 @@ def test_id_is_never_ignored(frame):
         lambda: i(frame, id="NEIG"),
         lambda: i(frame, dense(w), id="NEIG"),
         lambda: frame.sac.compare("CRIME", "queen", id="NEIG"),
-        lambda: frame.sac.write_weights("queen", "w.txt", joined_on="NEIG"),
+        lambda: frame.sac.write_weights("queen", "w.txt", id="POLYID", joined_on="NEIG"),
         lambda: panel.sac.panel_moran("CRIME", unit="POLYID", time="t", id="NEIG"),
     ):
         with pytest.warns(SpatialWarning, match="was not used"):
             call()
-    for weights, words in ((w, "as asked"), (dense(w), "That was asked for")):
+    for weights, words in ((w, "as asked"), (dense(w), "as you asked")):
         with pytest.warns(SpatialWarning, match=words):
             assert i(other, weights, id=BY_POSITION) == pytest.approx(i(bare(other), dense(w)))
 
@@ -268,10 +268,10 @@ def cases_with_advice(frame):
         (frame.sort_values("INC"), matrix, "instead", 0),
         (other, matrix, "instead", 0),
         (frame, foreign, "matches their ids", 0),
-        (bare(frame.iloc[1:])[["CRIME", "NEIG"]], foreign, "no map tells", 1),
-        (bare(other), numbered, "no map tells", 0),
+        (bare(frame.iloc[1:])[["CRIME", "NEIG"]], foreign, "cannot tell which", 1),
+        (bare(other), numbered, "cannot tell which", 0),
         (bare(other)[["CRIME"]], numbered, "as row numbers", 0),
-        (bare(other), frame.sac.weights(), "no map tells", 0),
+        (bare(other), frame.sac.weights(), "cannot tell which", 0),
         (bare(frame), "other.txt", "only one is right", 1),
         (bare(coded), "far.txt", "would match", 0),
         (bare(frame).iloc[1:][["CRIME"]], matrix, "would match", 0),
@@ -305,7 +305,7 @@ def test_following_the_advice_gives_the_right_value(frame, case, door):
 def test_no_reading_fits(frame):
     other = renumbered(frame)[["CRIME", "geometry"]]
     for kind in ("queen", "inverse_distance", "boundary"):
-        with pytest.warns(SpatialWarning, match=r"\d+% of the links.*such as rows.*build them"):
+        with pytest.warns(SpatialWarning, match=r"\d+% of the pairs.*such as rows.*Build the"):
             i(other, dense(frame.sac.weights(kind)))
     # Someone whose weights are not geographic is told how to say so.
     partners = dense(frame.sac.weights("knn", on="INC"))
@@ -328,7 +328,7 @@ def test_the_links_of_a_large_map_are_sampled(crs):
     assert frame.sac.moran("CRIME", w).notes == ()
     order = np.arange(25_000)
     order[-2500:] = np.roll(order[-2500:], 1)
-    with pytest.warns(SpatialWarning, match=r"1\d% of the links"):
+    with pytest.warns(SpatialWarning, match=r"1\d% of the pairs"):
         i(frame.iloc[order].reset_index(drop=True), w)
 
 
@@ -430,12 +430,12 @@ def test_any_of_the_layers_id_columns_will_do():
     frame = dataset("nc_sids").rename(columns={"SIDR74": "CRIME"})
     w, means = frame.sac.weights(), frame.groupby("FIPS", as_index=False)["CRIME"].mean()
     assert said(i, means, w)[0] == i(means, w, id="FIPS") == right(frame)
-    assert "would not show" in means[["CRIME"]].sac.moran("CRIME", w).notes[0]
+    assert "could not check" in means[["CRIME"]].sac.moran("CRIME", w).notes[0]
 
 
 def test_advice_never_names_a_reading_that_the_evidence_is_against(frame):
     other = renumbered(frame).assign(K=range(100, 149))
-    with pytest.raises(ValueError, match="remember their units: leave out id="):
+    with pytest.raises(ValueError, match="match them itself: leave out id="):
         i(other, frame.sac.weights(), id="K")
     with pytest.raises(ValueError, match="No column matches"):
         i(other[["CRIME", "K", "geometry"]], Graph.build_contiguity(frame), id="K")

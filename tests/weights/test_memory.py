@@ -68,14 +68,14 @@ def test_columns_that_are_no_keys(frame):
     late["twice"] = np.arange(len(late)) % (len(late) - 1)
     late["lists"], late["x"] = [[n] for n in late.index], np.linspace(0, 1, len(late)) ** 2
     w = bare(late).sac.weights("knn:2", on="x")
-    assert "would not show" in late[["CRIME", "twice", "lists"]].sac.moran("CRIME", w).notes[0]
+    assert "could not check" in late[["CRIME", "twice", "lists"]].sac.moran("CRIME", w).notes[0]
 
 
 def test_keys_that_disagree(frame):
     frame = frame.assign(ID=range(1, 50), tract=NUMBERS)
     w, other = frame.sac.weights(), renumbered(frame).assign(ID=range(1, 50))
     assert i(other.to_crs(4326), w) == right(frame, w)
-    with pytest.warns(SpatialWarning, match="no map tells.*id='tract'"):
+    with pytest.warns(SpatialWarning, match="cannot tell which.*id='tract'"):
         i(bare(other), w)
     assert i(bare(other), w, id="tract") == right(frame, w)
 

@@ -93,7 +93,7 @@ def parse_labels(cells: Cells, place: Callable[[int], str]) -> pd.Index:
     units, codes = parse(cells, place, literal=literal)
     if len(units) < len(codes):
         again = int(pd.Index(codes).duplicated().argmax())
-        raise ValueError(f"{place(again)}: the id {show(units[codes[again]])} stands twice.")
+        raise ValueError(f"{place(again)}: the id {show(units[codes[again]])} appears twice.")
     return units
 
 

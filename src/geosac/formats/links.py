@@ -31,7 +31,9 @@ _WITHOUT_GAPS = (
     + "."
 )
 LINKS_ALONE = (
-    " To use the links alone, as GeoDa and spdep do, test with " + option("transform", "br") + "."
+    " To give all of a place's neighbours equal weight, as GeoDa and spdep do, test with "
+    + option("transform", "br")
+    + "."
 )
 
 
@@ -167,7 +169,8 @@ def warn_of_distances(links: Links, name: str) -> None:
     if links.maybe_distances:
         warn(
             f"The third column of {name} may hold distances, not weights, as GeoDa and QGIS write "
-            "them. It is taken as it is, so far neighbours would count the most." + LINKS_ALONE
+            "them. The values are used unchanged, so the most distant neighbours would count the "
+            "most." + LINKS_ALONE
         )
 
 
@@ -189,7 +192,7 @@ def warn_of_one_way(links: Links, name: str, advice: str, on_map: bool = False) 
     if on_map or (w.shape[0] >= 20 and by_chance > 3 + some):
         warn(
             f"{'Hardly any' if some else 'No'} link of the weights ({name}) has its reverse, as "
-            "when a list names each border once. Each unit then lacks some of its neighbours, and "
+            "when a list names each border once. Each place then lacks some of its neighbours, and "
             "may pass for an island. Unless the links are meant to run one way, " + advice
         )
 

@@ -100,7 +100,7 @@ def _links(body: Grid, n: int, counted_at: str, skip: bool) -> Links:
     units, codes = ids.parse(cells, place)
     check(codes[:n] != np.arange(n), "has a second list of neighbours")
     check(codes >= n, "has no line of its own")
-    check(pd.Index(rows * n + codes).duplicated(), "stands twice in this line")
+    check(pd.Index(rows * n + codes).duplicated(), "appears twice in this line")
     ends: Ints = codes[n:]
     return Links(units, assemble(units, rows[n:], ends, np.ones(len(ends)), place))
 

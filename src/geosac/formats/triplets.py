@@ -198,7 +198,7 @@ def _columns(names: list[str], body: Grid, dialect: Dialect) -> list[int]:
             f"any of {few([names[j] for j in rest], 12)} could be the weight. Name it with "
             + option("weight_column")
             + either(" in read_weights, or keep only that one", "")
-            + ". For the links alone, test with "
+            + ". To give all neighbours equal weight, test with "
             + option("transform", "br")
             + "."
         )

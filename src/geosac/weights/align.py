@@ -129,4 +129,8 @@ def space_of(w: object) -> Space:
 def warn_if_id_is_unused(id: Ids | None, weights: Iterable[object]) -> None:
     if id is not None and all(map(is_built, weights)):
         said = Key.of(id).advice("id")
-        warn("Weights built from a name need no join, so " + said + " was not used.")
+        warn(
+            "These weights are built from the layer itself and need no join, so "
+            + said
+            + " was not used."
+        )

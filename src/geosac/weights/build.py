@@ -137,7 +137,7 @@ def _inverse_distances(places: Places, links: Matrix) -> Matrix:
     distances = places.distances(rows, links.indices)
     if (together := np.unique(rows[distances <= places.rounding])).size:
         raise ValueError(
-            f"Rows {few(places.labels[together])} are coincident with another row, so their "
+            f"Rows {few(places.labels[together])} share a location with another row, so their "
             "inverse distance is infinite. Merge them, or use 'knn' or 'band' weights. If they lie "
             "on separate maps or at different heights, build the weights "
             "with " + option("within") + " or " + option("z", True) + "."

@@ -98,7 +98,8 @@ class Places:
         xy, half_turn = layer.centroids(), layer.half_turn
         if layer.crs is None and _like_degrees(xy):
             text = (
-                "The layer has no CRS, so distance is planar, but its coordinates look like "
+                "The layer has no CRS, so distances were measured as if on a flat map. That "
+                "can give the wrong neighbours, because its coordinates look like "
                 "longitude and latitude. If they are, say so with "
                 + either("set_crs(4326).", "--crs EPSG:4326.")
             )

@@ -49,7 +49,7 @@ def by_distance(places: Places, bins: Bins) -> tuple[Floats, list[Matrix]]:
     i, j = band.pairs_once(places, reach, _WAY_OUT)
     distances = in_parts(places.distances, i, j, size=_PART) - places.rounding
     if together := int(np.sum(distances <= 0)):
-        note(f"{count(together, 'pair')} of rows at one location are in no ring.")
+        note(f"No distance ring includes the {count(together, 'pair')} of rows at zero distance.")
     if edges is None:
         if together == len(distances):
             raise ValueError("The rows are all at one location, so there are no distances.")

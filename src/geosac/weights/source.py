@@ -111,6 +111,6 @@ def load(
     check_weights(links.ids - 1 if source.is_bare_matrix else links.ids, links.matrix)
     diagonal = links.matrix.diagonal()
     if selves := int(np.count_nonzero(diagonal)):
-        warn(f"Dropped {count(selves, 'self-weight')}: a unit is not its own neighbour.")
+        warn(f"Dropped {count(selves, 'self-weight')}: a place is not its own neighbour.")
         links = replace(links, matrix=links.matrix - sparse.diags_array(diagonal))
     return replace(source, links=links, values_matter=values_matter)

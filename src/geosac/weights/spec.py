@@ -127,11 +127,14 @@ def _check_values(spec: Spec) -> None:
         check_whole("k", spec.k)
     check_whole("order", spec.order)
     if not isinstance(spec.within, Hashable):
-        raise TypeError("within must name one column. To use several, join them in a new one.")
+        raise TypeError("within= must name one column. To use several, join them in a new one.")
     if spec.z and spec.on:
-        raise ValueError("on measures distance among columns, so z does not apply. Give one.")
+        raise ValueError(
+            "on= measures distance by the values of columns, and z= by the geometry's heights. "
+            "Give only one of the two."
+        )
     if spec.on == ():
-        raise ValueError("on must name at least one column.")
+        raise ValueError("on= must name at least one column.")
     for option in ("threshold", "power", "tolerance"):
         if getattr(spec, option) is not None:
             check_number(option, getattr(spec, option))

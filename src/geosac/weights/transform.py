@@ -58,5 +58,8 @@ def raise_to(w: Matrix, power: float) -> Matrix:
     with np.errstate(over="ignore", under="ignore"):
         raised = w.data**power
     if not np.all((raised > 0) & (raised < np.inf)):
-        raise ValueError(f"Weights to the power {power:g} leave the range of float64. Lower it.")
+        raise ValueError(
+            f"Weights to the power {power:g} are too large or too small to compute. Use a lower "
+            "power."
+        )
     return with_data(w, raised)

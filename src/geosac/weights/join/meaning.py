@@ -34,9 +34,9 @@ def _check_trend(source: Source, candidate: Candidate, the_map: Map) -> None:
         few_links = candidate.w.nnz < len(candidate.rows) ** 2 / 2
         warn(
             f"The weights ({source.label}) grow with distance on the map (rank correlation "
-            f"{trend.correlation:.2f}), as distances and travel times do. They are taken as they "
-            "are, so far units count the most, which can reverse the finding. Use their inverses, "
-            "or "
+            f"{trend.correlation:.2f}), as distances and travel times do. The values were used "
+            "unchanged, so the most distant neighbours count the most, which can reverse the "
+            "finding. Use 1 / distance as the weight, or "
             + either("w='inverse_distance'.", "-w inverse_distance.")
             + (LINKS_ALONE if few_links else "")
         )

@@ -14,12 +14,14 @@ from geosac.weights.join.keys import BY_POSITION, Key, frame_ids, values_of
 from geosac.weights.join.memory import Memory
 
 UNCHECKED = (
-    "The weights were joined on the index. The frame has neither the shapes nor an id column that "
-    "they were made with, so a renumbering of its rows would not show."
+    "The weights were joined to the rows on the index. geosac could not check that match, because "
+    "the frame has neither the shapes nor an id column that the weights were built with. If the "
+    "rows were sorted and renumbered since then, they have the wrong neighbours."
 )
 COINCIDENT = (
-    "Some rows lie at one place, and were joined to the weights in the order in which they come. "
-    "To be sure of them, build the weights again on this frame."
+    "Some rows share one location, so geosac cannot tell them apart, and matched them to the "
+    "weights in their present order. If that order has changed, they have each other's neighbours. "
+    "To be sure, build the weights again on this frame."
 )
 
 
@@ -32,21 +34,24 @@ def renumbered(candidate: Candidate) -> str:
 
 def moved(rows: int) -> str:
     return (
-        f"{count(rows, 'row')} lie where the weights remember other units, so they may be joined "
-        "to the wrong rows. Build the weights again on this frame."
+        f"For {count(rows, 'row')}, the location belonged to a different id when the weights were "
+        "built. The weights may be joined to the wrong rows, which would make the result wrong. "
+        "Build the weights again on this frame."
     )
 
 
 def said_against_memory(pairing: Pairing, candidate: Candidate) -> str:
     return (
-        f"The weights were joined {candidate.key.phrase}, as asked, but remember their units at "
-        "other rows. To join them as they remember, leave out " + option(pairing.argument) + "."
+        f"The weights were joined to the rows {candidate.key.phrase}, as asked. But the weights "
+        "record which places they were built on, and by that record they are now on the wrong "
+        "rows. To let geosac match them by that record, leave out " + option(pairing.argument) + "."
     )
 
 
 def no_ids(pairing: Pairing, key: Key) -> str:
     return (
-        "A bare matrix has no ids, so it was joined by position and "
+        "A matrix without labels has no ids, so it was joined by position (its first row to the "
+        "frame's first row, and so on) and "
         + key.advice(pairing.argument)
         + " was not used. To join by id, pass a DataFrame labelled with the ids, or a Graph."
     )
@@ -54,26 +59,29 @@ def no_ids(pairing: Pairing, key: Key) -> str:
 
 def confirmed(pairing: Pairing, candidate: Candidate) -> str:
     return (
-        f"{pairing.source.label} names no column of the frame, so it was joined "
-        f"{candidate.key.phrase}. The map agrees."
+        f"{pairing.source.label} does not say which column holds its ids, so it was joined "
+        f"{candidate.key.phrase}. The match looks right: its neighbours are close on the map."
     )
 
 
 def unconfirmed(pairing: Pairing) -> str:
     return (
-        "The frame has no column that the weights name, so their ids were joined as row numbers. "
-        "That is right only if the rows are in the order they had when the file was written. If "
-        "they are, pass " + BY_POSITION.advice(pairing.argument) + "."
+        "The weights do not name an id column that the frame has, so their ids were read as row "
+        "numbers. If the rows have been reordered since the file was written, they get the wrong "
+        "neighbours: build the weights again. If the order is unchanged, confirm that with "
+        + BY_POSITION.advice(pairing.argument)
+        + "."
     )
 
 
 def numbered_units(pairing: Pairing, candidate: Candidate) -> str:
     return (
-        f"The weights were joined {candidate.key.phrase}, which rests on row numbers alone, and no "
-        "map can check it. Units numbered by ngroup() or factorize() need not be in the order of "
-        "the rows that the weights were made on. If they are, pass "
+        f"The weights were joined to the rows {candidate.key.phrase}, which rests on row numbers "
+        "alone, and there is no map to check the match against. Places numbered by ngroup() or "
+        "factorize() may be in a different order from the rows that the weights were built on, "
+        "and would then get the wrong neighbours. If the order is the same, pass "
         + candidate.key.advice(pairing.argument)
-        + "; if not, key the weights and the units by the same names or codes."
+        + "; if not, give the weights and the places the same names or codes."
     )
 
 
@@ -81,46 +89,59 @@ def could_be_either(pairing: Pairing, candidate: Candidate, rivals: list[Candida
     others = " or ".join(rival.key.phrase for rival in rivals[:5])
     choices = joined(" or ", (r.key.advice(pairing.argument) for r in [candidate, *rivals[:5]]))
     return (
-        f"The weights were joined {candidate.key.phrase}, but could also be joined {others}, "
-        "with another result, and no map tells which is right. Say which: " + choices + "."
+        f"The weights were joined to the rows {candidate.key.phrase}, but could also be joined "
+        f"{others}. That would give the rows different neighbours and change the result, and "
+        "geosac cannot tell which is right. Say which ids the weights were built on: "
+        + choices
+        + "."
     )
 
 
 def only_this_fits(pairing: Pairing, candidate: Candidate) -> str:
     return (
         f"The weights were joined {candidate.key.phrase}, which matches their ids and fits the "
-        "map. To say so, pass " + candidate.key.advice(pairing.argument) + "."
+        "map: the neighbours are close together. To confirm this choice, pass "
+        + candidate.key.advice(pairing.argument)
+        + "."
     )
 
 
 def another_fits(
     pairing: Pairing, first: Candidate, check: MapCheck, better: Candidate, switched: bool
 ) -> str:
-    found = f"Joined {first.key.phrase}, {_far(pairing, check)}. "
+    asked = "" if switched else ", as you asked"
+    found = f"When the weights are joined to the rows {first.key.phrase}{asked}, "
+    found += f"{_far(pairing, check)}. "
     outcome = (
-        f"The weights were joined {better.key.phrase} instead, which fits the map. To say so, pass "
+        f"So the weights were joined {better.key.phrase} instead, which fits the map. To confirm "
+        "this choice, pass "
         if switched
-        else f"That was asked for, but joined {better.key.phrase} they fit the map: pass "
+        else f"That join was used, so the result may be wrong. Joining {better.key.phrase} fits "
+        "the map better. To do that, pass "
     )
     return found + outcome + better.key.advice(pairing.argument) + "."
 
 
 def far_links(pairing: Pairing, candidate: Candidate, check: MapCheck, advise: bool = True) -> str:
     message = (
-        f"Joined {candidate.key.phrase}, {_far(pairing, check)}. If the weights are geographic, "
-        "they are joined to the wrong rows, as after sorting and renumbering: build them again on "
-        "this frame."
+        f"The weights were joined to the rows {candidate.key.phrase}, but {_far(pairing, check)}. "
+        "If the weights are meant to link nearby places, they are joined to the wrong rows, as "
+        "happens after sorting and renumbering, and the result is wrong. Build the weights again "
+        "on this frame."
     )
-    say_so = " If they are not, say that the join is right with "
-    return message + say_so + candidate.key.advice(pairing.argument) + "." if advise else message
+    confirm = " If distant places are meant to be linked, as by trade, confirm the join with "
+    return message + confirm + candidate.key.advice(pairing.argument) + "." if advise else message
 
 
 def _far(pairing: Pairing, check: MapCheck) -> str:
     if check.example is None:
-        return "the weights link none of the rows"
+        return "no row has a neighbour"
     start, end = (show(row) for row in Names(pairing.frame)[list(check.example)])
     share = f"{check.share:.0%}" if check.share >= 0.01 else "under 1%"
-    return f"{share} of the links are between units far apart, such as rows {start} and {end}"
+    return (
+        f"{share} of the pairs of neighbours are far apart on the map, such as rows {start} and "
+        f"{end}"
+    )
 
 
 def report_cut(pairing: Pairing, candidate: Candidate, memory: Memory | None) -> None:
@@ -130,8 +151,10 @@ def report_cut(pairing: Pairing, candidate: Candidate, memory: Memory | None) ->
     some = memory.name(unused[:5]) if memory else map(show, pairing.source.links.ids[unused[:5]])
     more = f" and {len(unused) - 5:,} more" * (len(unused) > 5)
     warn(
-        f"The weights hold {count(len(unused), 'unit')} that the frame lacks "
-        f"({', '.join(some)}{more}), and were cut down to the frame, joined {candidate.key.phrase}."
+        f"The weights include {count(len(unused), 'place')} that the frame lacks "
+        f"({', '.join(some)}{more}). The weights were joined {candidate.key.phrase} and cut down "
+        "to the frame's rows, so some rows may have lost neighbours. If you did not mean to leave "
+        "places out, check the ids."
     )
 
 
@@ -147,11 +170,12 @@ def refusal(pairing: Pairing, key: Key, the_map: Map, remembered: bool = False) 
     if any(v.confirms for v in checks) or (the_map.usable and looks_geographic(pairing.source)):
         rivals = [rival for rival, v in zip(rivals, checks, strict=True) if not v.contradicts]
     if remembered:
-        way_out = "They remember their units: leave out " + option(pairing.argument) + "."
+        way_out = "They record which places they were built on, so geosac can match them itself: "
+        way_out += "leave out " + option(pairing.argument) + "."
         return f"The weights cannot be joined {key.phrase}. " + way_out
     if key == BY_POSITION:
         size = len(links.ids)
-        what = f"matrix is {size} × {size}" if links.positional else f"hold {count(size, 'unit')}"
+        what = f"matrix is {size} × {size}" if links.positional else f"hold {count(size, 'place')}"
         problem = (
             f"The weights {what}, but the frame has {count(len(frame), 'row')}, so they cannot be "
             "joined by position. "
@@ -164,17 +188,26 @@ def refusal(pairing: Pairing, key: Key, the_map: Map, remembered: bool = False) 
             f"the id field {show(key.name)}, which the frame lacks" if key.name else "no id field"
         )
         problem = f"The weights file names {named}. Its ids are {few(links.ids)}. "
-        distinct = (column for column in pairing.columns() if values_of(frame, column).is_unique)
-        near = [column for column in distinct if nearly_matches(pairing, column)]
-        if rivals or not near:
+        if rivals or not (near := _nearest_column(pairing)):
             return problem + _way_out(pairing, rivals)
-        return problem + _mismatch(pairing, near[0]) + _mend(pairing, near[0])
+        return problem + _mismatch(pairing, near) + _mend(pairing, near)
     frame_ids(frame, key)
     if nearly_matches(pairing, key) and (key == pairing.field or not rivals):
         by_column = [rival for rival in rivals if rival.key.kind == "column"]
         other = " " + _way_out(pairing, by_column) if by_column else ""
         return _mismatch(pairing, key) + _mend(pairing, key) + other
+    if not rivals and (near := _nearest_column(pairing)):
+        closer = "Another column comes closer: " + _mismatch(pairing, near)
+        return _mismatch(pairing, key) + closer + _mend(pairing, near, advise=True)
     return _mismatch(pairing, key) + _way_out(pairing, rivals)
+
+
+def _nearest_column(pairing: Pairing) -> Key | None:
+    """The column that matches the most ids, of those that match most of the rows but not all."""
+    distinct = (key for key in pairing.columns() if values_of(pairing.frame, key).is_unique)
+    shares = {key: float(np.mean(pairing.locate(key) >= 0)) for key in distinct}
+    near = [key for key, share in shares.items() if 0.5 < share < 1]
+    return max(near, key=shares.__getitem__, default=None)
 
 
 def _mismatch(pairing: Pairing, key: Key) -> str:
@@ -188,10 +221,10 @@ def _mismatch(pairing: Pairing, key: Key) -> str:
     )
 
 
-def _mend(pairing: Pairing, key: Key) -> str:
+def _mend(pairing: Pairing, key: Key, advise: bool = False) -> str:
     rows = Names(pairing.frame)[pairing.locate(key) < 0]
     mend = f"Correct the ids of rows {few(rows)}, or drop those rows"
-    if key in (pairing.field, pairing.default):
+    if not advise and key in (pairing.field, pairing.default):
         return mend + "."
     return mend + ", and pass " + key.advice(pairing.argument) + "."
 
@@ -200,14 +233,17 @@ def _way_out(pairing: Pairing, rivals: list[Candidate]) -> str:
     choices = joined(" or ", (rival.key.advice(pairing.argument) for rival in rivals[:5]))
     if len(rivals) == 1:
         return (
-            f"They would match {rivals[0].key.phrase}. If they were built so, pass " + choices + "."
+            f"The weights would match the rows {rivals[0].key.phrase}. If that is how the weights "
+            "were built, pass " + choices + "."
         )
     if rivals:
         return (
-            "They would match in several ways, of which only one is right. Pass the one that they "
-            "were built on: " + choices + "."
+            "The weights would match the rows in several ways, of which only one is right. Pass "
+            "the ids that the weights were built on: " + choices + "."
         )
     return either(
-        "No column matches. Add the one that the weights were built on, or build them again.",
-        "No column matches. Use the layer that the weights were built on, or build them again.",
+        "No column matches the weights' ids. Add the id column that the weights were built on, or "
+        "build the weights again.",
+        "No column matches the weights' ids. Use the layer that the weights were built on, or "
+        "build the weights again.",
     )
