@@ -127,12 +127,10 @@ def test_the_reading_says_which_conclusions_change():
     frame["x"], frame["y"] = np.sin(5 * frame.east), frame.y + 3 * np.sin(5 * frame.east + 1.1)
     result = frame.sac.coefficients("y ~ x + a", w)
     x = result.to_frame().loc["x"]
-    assert (
-        f"x is no longer significant (p = {x.pvalue:.3g}, from {x.pvalue_ordinary:.3g}); a is still"
-        in result.reading
-    )
+    both = f"p = {x.pvalue:.3g}; ordinary p = {x.pvalue_ordinary:.3g}"
+    assert f"x is no longer significant ({both}); a is still" in result.reading
     assert result.answer.endswith("The cause is the spatial pattern in the residuals.")
-    assert "missing regressor can bias" in result.reading
+    assert "can still be biased" in result.reading
     result = frame.assign(c=(frame.east * 30).astype(int)).sac.coefficients("y ~ a + C(c)", w)
     assert "of the 28 terms of C(c)" in result.reading
     assert len(result.answer) < 330
@@ -161,7 +159,7 @@ def test_it_says_where_its_figures_are_not_those_of_the_users_table():
     frame = dataset("columbus")
     model = smf.ols("CRIME ~ INC + HOVAL", frame)
     assert not frame.sac.coefficients(model.fit()).notes
-    assert "not the fit's own" in frame.sac.coefficients(model.fit(cov_type="HC3")).notes[0]
+    assert "are the classical ones" in frame.sac.coefficients(model.fit(cov_type="HC3")).notes[0]
     assert frame.sac.coefficients("CRIME ~ INC", transform="b").weights.endswith("row-standardised")
     rows = visits(30)
     mixed = smf.mixedlm("y ~ a", rows, groups="site").fit()

@@ -104,7 +104,7 @@ def test_a_pattern_that_returns_further_out_is_mentioned():
     row = squares(1, 60, size=1000, crs=27700)
     waves = np.sin(np.arange(60) * 2 * np.pi / 10)
     result = row.sac.correlogram(waves, [0, 1500, 8500, 11_500, 17_000], rng=0)
-    assert "reaches about 1.5 km, and shows again as far as 11.5 km" in result.reading
+    assert "reaches about 1.5 km, and appears again as far as 11.5 km" in result.reading
 
 
 def test_the_whole_curve_has_one_honest_p_value():
@@ -142,7 +142,7 @@ def test_the_same_draws_serve_all_rings_on_any_workers(resample, monkeypatch):
     [
         ({"bins": [3, 1]}, "edges that rise"),
         ({"bins": 0}, "at least 1"),
-        ({"bins": [50, 60]}, "No ring tells"),
+        ({"bins": [50, 60]}, "No distance band can"),
         ({"w": "queen"}, "kind='order'"),
     ],
 )

@@ -240,7 +240,7 @@ def test_the_default_draws_can_find_one_unit_and_too_few_are_pointed_out():
     assert 2 / (frame.sac.local_moran("y").n_resamples + 1) <= 0.05 / 1000
     caution = frame.sac.local_moran("y", n_resamples=999, rng=0).caution
     assert "least 40 places all get the smallest possible p-value. Use n_resamples=40000" in caution
-    assert "significant." in frame.sac.local_moran("y", n_resamples=999, adjust="bonferroni").caution
+    assert "can be" in frame.sac.local_moran("y", n_resamples=999, adjust="bonferroni").caution
     assert "simulations" not in frame.sac.local_moran("y", n_resamples=999, adjust=None).caution
 
 
@@ -390,7 +390,7 @@ def test_the_strongest_are_named_when_none_passes(frame):
         for i, p in result.pvalue.nsmallest(3).items()
     ]
     assert "; ".join(listed) in result.reading
-    assert "strongest" not in frame.sac.local_moran("CRIME", rng=1).reading
+    assert "strongest candidates" not in frame.sac.local_moran("CRIME", rng=1).reading
 
 
 @pytest.mark.parametrize(

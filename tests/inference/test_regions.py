@@ -48,7 +48,7 @@ def test_the_regions_of_north_carolina():
     assert (second.observed, second.expected, second.statistic) == pytest.approx(
         (70, 34.617, 14.337649), rel=2e-5
     )
-    assert result.reading.startswith("Around Robeson, 4 units had 107 cases where 58 were expected")
+    assert "4 areas around Robeson had 107 cases, where 58 were expected" in result.reading
     assert "assume that places are independent" in result.reading
     assert sorted(frame.NAME[result.region == 1]) == sorted(first.places)
     again = frame.sample(frac=1, random_state=0).sac.regions(
@@ -214,9 +214,8 @@ def test_the_draws_depend_on_the_seed_alone(shape):
     assert one.to_frame().equals(two.to_frame())
     assert len(one.to_frame()) == 3
     assert not one.region.any()
-    assert f"The strongest candidate: {one.to_frame().places[1][0]}" in one.reading.replace(
-        "Around ", ""
-    )
+    candidate = one.reading.partition("The strongest candidate")[2]
+    assert f" {one.to_frame().places[1][0]} " in candidate
 
 
 @pytest.mark.parametrize("family", ["poisson", "binomial"])
@@ -231,7 +230,7 @@ def test_overdispersion_is_not_taken_for_regions_without_a_word(family):
     assert float(result.caution.rpartition("= ")[2][:-1]) == pytest.approx(cured.pvalue, abs=0.01)
     frame["y"] = rng.poisson(frame.births * 0.002 * np.where(frame.NAME == "Wake", 5, 1))
     result = frame.sac.regions("y", **given)
-    assert (result.reading[:8], result.caution) == ("Wake had", "")
+    assert (result.reading[:25], result.caution) == ("Region 1 (high): Wake had", "")
 
 
 def test_slight_overdispersion_and_heavy_tails_give_few_false_regions():
@@ -321,4 +320,4 @@ def test_the_figures_are_those_that_were_tested():
     assert agree(f"multiplied by {nc.SID74.sum() / nc.BIR74.sum() * 1000:.3f},", outside.notes[-1])
     frame, inside = raised()
     frame.loc[frame.index[inside][0], "y"] = -500
-    assert "ranked high, but averaged -" in frame.sac.regions("y", n_resamples=99, rng=0).reading
+    assert "ranked high, but average -" in frame.sac.regions("y", n_resamples=99, rng=0).reading

@@ -82,7 +82,7 @@ def test_the_paragraph_has_the_tests_own_figures(quick):
         frame.sac.correlogram(CRIME, 8, rng=0),
     )
     for part in (
-        "49 units", "positive spatial autocorrelation at the 5% level",
+        "49 areas", "positive spatial autocorrelation at the 5% level",
         f"{local.counts['High-High']} unit", f"{curve.reach:g} map units",
         "suggested a spatial lag model", "averaged over spatial covariances", "of the ranks) found",
         f"unequal variances gave p = {frame.sac.moran(CRIME, 'knn:4', method='robust').pvalue:.3g}",
@@ -98,7 +98,7 @@ def test_no_pattern_and_the_coefficients_do_not_contradict_each_other(quick):
     frame["y"] += (2.05 * slope.stderr_ordinary - slope.estimate) * frame.x  # just significant
     text = words(frame, "y ~ x")
     assert "No evidence of spatial autocorrelation" in text
-    assert "has a price in precision: x is no longer significant" in text
+    assert "widens the confidence intervals: x is no longer significant" in text
     assert "Conclusions change" not in text
 
 
@@ -158,7 +158,7 @@ def test_counts(quick):
         "Cannot tell. The Lagrange multiplier tests are not valid for Pearson",
     ):
         assert part in text
-    assert "mean count is below 1, where this p-value" in words(
+    assert "mean count is below 1, which makes this" in words(
         frame, frame.SID74 // 15, family="poisson", exposure="BIR74"
     )
 
@@ -189,7 +189,7 @@ def test_a_one_sided_report_denies_only_what_it_looked_for(quick):
     assert "found no evidence of negative spatial" in text
     assert "No evidence of spatial" not in text
     assert "no evidence of spatial" not in text
-    assert "least squares can stand" not in text
+    assert "no evidence that a spatial model is needed" not in text
     assert "Look at a two-sided test" in text
 
 
@@ -197,7 +197,7 @@ def test_the_paragraph_tells_of_units_left_out_and_of_a_tie(quick):
     frame = dataset("columbus")
     frame = frame.assign(CRIME=frame.CRIME.mask(frame.index < 2))
     text = words(frame, "CRIME", "queen", nan_policy="omit").partition("Methods and results")[2]
-    assert "47 units" in text
+    assert "47 areas" in text
     assert "We left out 2 areas" in text
     assert "could not tell a lag from spatial errors" in text
 
@@ -210,7 +210,7 @@ def test_trust_is_withheld_from_counts_and_tiny_maps(quick):
         assert "rates rather than countsfailed" in words(
             tokyo, "db2564", "knn:5", exposure="eb2564"
         )
-    assert "only 12 units" in words(dataset("columbus")[:12], "CRIME", "knn:3")
+    assert "only 12 places" in words(dataset("columbus")[:12], "CRIME", "knn:3")
 
 
 def test_too_few_draws_are_not_called_a_disagreement(quick):
@@ -243,7 +243,7 @@ def test_the_answers_come_first_and_name_places_by_name_alone(quick):
     tokyo = dataset("tokyo_mortality")
     options = {"family": "negative_binomial", "exposure": "eb2564"}
     text = top(tokyo, "db2564 ~ OCC_TEC + OWNH", **options)
-    assert "1 region stands out: high around Minami-ku." in text
+    assert "1 region stands out: a high region around Minami-ku." in text
     assert "No conclusion changes: OCC_TEC and OWNH are still significant." in text
     assert "Next step. Look at the regions" in text
     assert "n_resamples" not in text  # local Moran's advice, which the report would not pass on

@@ -261,7 +261,7 @@ def test_probes_give_the_z_of_exact_traces(monkeypatch):
     with contextlib.redirect_stdout(io.StringIO()):
         fit = spreg.GM_Error(**frame.sac.to_spreg("y ~ a", w))
     exact = frame.sac.moran(fit, w)
-    assert "reaches further than it allows" in exact.reading
+    assert "reaches further than the model allows" in exact.reading
     monkeypatch.setattr(after_models, "_ALL_PROBED", 100)
     assert frame.sac.moran(fit, w).z == pytest.approx(exact.z, abs=0.1)
 

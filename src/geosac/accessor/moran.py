@@ -100,16 +100,18 @@ class MoranMethods(Methods):
         >>> gdf = geosac.datasets.load("columbus")
         >>> gdf.sac.moran("CRIME ~ INC + HOVAL")
         Moran's I (z-test, normal errors)
-          tested       residuals of CRIME ~ INC + HOVAL
-          weights      queen contiguity, row-standardised
-          alternative  two-sided (positive or negative autocorrelation)
-          n            49
-          I            0.222109
-          expected     -0.0334183
-          variance     0.00809931
-          z            2.83932
-          p-value      0.00452
-        Positive spatial autocorrelation: neighbours are more alike than by chance (p = 0.00452).
+          tested           residuals of CRIME ~ INC + HOVAL
+          weights          queen contiguity, row-standardised
+          null hypothesis  the model's errors are independent (no spatial autocorrelation)
+          alternative      two-sided (positive or negative autocorrelation)
+          n                49
+          I                0.222109
+          expected         -0.0334183
+          variance         0.00809931
+          z                2.83932
+          p-value          0.00452
+        Positive spatial autocorrelation: neighbouring residuals are more alike than expected by
+        chance (p = 0.00452).
         """
         from geosac.catalogue.table import MORAN
 

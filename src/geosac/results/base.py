@@ -80,6 +80,12 @@ def html_table(
     return f'<table style="margin-left:0"><thead>{head}</thead><tbody>{body}</tbody></table>'
 
 
+def _wrapped(text: str, width: int) -> list[str]:
+    """Lines that keep each "p = 0.01" whole."""
+    glued = re.sub(r"\bp ([=<]) ", "p\0\\1\0", text)
+    return [line.replace("\0", " ") for line in textwrap.wrap(glued, width)]
+
+
 def _two_lines(heading: str) -> list[str]:
     """A long heading is split before its last part: "Ordinary", "std. error"."""
     found = re.fullmatch(r"(.+) (std\. error|p-value|interval|expected)", heading)
@@ -88,7 +94,7 @@ def _two_lines(heading: str) -> list[str]:
 
 def _aligned(table: pd.DataFrame) -> list[str]:
     """A table's lines. To save width, a long heading takes two of them."""
-    columns = []
+    columns: list[list[str]] = []
     for heading, cells in table.items():
         column = [*_two_lines(str(heading)), *cells]
         width = max(map(len, column))
@@ -207,8 +213,8 @@ class Described(Drawn):
             self._title(),
             *(f"  {name:<{width}}  {value}" for name, value in rows),
             *([] if (table := self._printed_table()) is None else ["", *_aligned(table), ""]),
-            *textwrap.wrap(self._finding(), 100),
-            *textwrap.wrap(self.caution, 96),
+            *_wrapped(self._finding(), 100),
+            *_wrapped(self.caution, 96),
             *(f"    {line}" for line in self._code()),
         ]
         notes = (textwrap.fill(f"Note: {note}", 96, subsequent_indent="  ") for note in self.notes)
