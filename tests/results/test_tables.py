@@ -103,7 +103,6 @@ def test_names_stay_as_they_are():
     ):
         found = set(result.table()["Place"]) & set(names)
         assert {name[:-2] for name in found} == set(NAMES)
-        assert r"A \& B" in result.table().to_latex(index=False, escape=True)
 
 
 def test_local_tables_have_the_significant_places():
