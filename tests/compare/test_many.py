@@ -98,7 +98,13 @@ def test_every_caution_is_the_one_that_the_column_gets_alone(alone):
     assert found["caution"].fillna("").tolist() == [result.caution for result in each]
     for name in ("statistic", "expected", "variance", "z", "pvalue"):
         np.testing.assert_allclose(found[name], [getattr(r, name) for r in each], rtol=1e-8)
-    for phrase in ("a mean of 0", "Unequal var", "heavy-tailed", "repeat the id", "repeat the val"):
+    for phrase in (
+        "a mean of 0",
+        "Unequal var",
+        "have outliers",
+        "repeat the id",
+        "repeat the val",
+    ):
         assert found["caution"].str.contains(phrase).any(), phrase
 
 

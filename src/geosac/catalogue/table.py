@@ -88,8 +88,8 @@ _MORAN: _Methods[Sample, MoranResult] = {
         _PERMUTED,
         "Its formula for the variance of I assumes a plain variable. Use "
         + option("method", "auto")
-        + ". To test residuals as ArcMap does, store them in a column" + either(" with residuals()", "")
-        + " and test that column.",
+        + ". To test residuals as ArcMap does, store them in a column"
+        + either(" with residuals()", "") + " and test that column.",
     ),
     "normal": Method(_Z, by_simulation=_PERMUTED),
     "exact": Method(_Z, _NORMAL, _PERMUTED, _FOR_COUNTS),
