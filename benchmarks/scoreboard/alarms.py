@@ -19,7 +19,7 @@ POISSON = {"family": "poisson", "exposure": "population"}
 PLACE, EQUAL = "each row is its own place", "equal variances"
 FORM, POPULATION = "the regression has the right form", "counts are not just population"
 APPROXIMATION = "the approximation holds"
-# The assumptions of regions, coefficients and bivariate alone are measured in those tests' sections.
+# The assumptions of regions, coefficients and bivariate are measured in those tests' sections.
 ASSUMPTIONS = sorted(
     {
         premise.name

@@ -140,7 +140,9 @@ def test_each_periods_test_is_exact_with_time_effects_alone(panel):
     for period, rows in panel.groupby("t"):
         alone = rows.sac.moran("y", "rook", method="normal")
         assert table.loc[period].tolist() == pytest.approx([20, *moments(alone), alone.pvalue])
-    assert "95% range by chance" in [t.get_text() for t in run(panel).plot().get_legend().get_texts()]
+    assert "95% range by chance" in [
+        t.get_text() for t in run(panel).plot().get_legend().get_texts()
+    ]
 
 
 @pytest.mark.parametrize("method", ["normal", "robust"])

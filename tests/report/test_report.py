@@ -155,7 +155,7 @@ def test_counts(quick):
         "Pearson residuals",
         "counts come with their populationspassed",
         "GQ_sp is left out",
-        "Cannot tell. The Lagrange multiplier tests are not valid for Pearson",
+        "Cannot tell. The Lagrange multiplier tests are not valid for a model of counts",
     ):
         assert part in text
     assert "mean count is below 1, which makes this" in words(

@@ -227,3 +227,8 @@ def test_the_weights_that_arcgis_builds(name, kind, options):
     frame = gpd.read_file(folder / "CA_Polygons.shp")
     esri = frame.sac.read_weights(folder / f"{name}.swm")
     np.testing.assert_allclose(dense(frame.sac.weights(kind, **options)), dense(esri), rtol=1e-7)
+
+
+def test_a_name_without_its_colon():
+    with pytest.raises(ValueError, match="Did you mean 'knn:5'"):
+        points(20).sac.moran("y", "knn5")

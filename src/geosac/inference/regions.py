@@ -127,7 +127,11 @@ def _circles(
     if places.sections is not None:
         circles = _within(circles, places.sections[order])
     if not len(circles.units):
-        raise Refusal(f"There are no {description}. Raise " + option("max_share") + ".")
+        raise Refusal(
+            "Even a single place is larger than the largest circle allowed. Raise "
+            + option("max_share")
+            + "."
+        )
     if circles.whole:
         note(
             f"To save time, circles of over {circles.whole:,} places were tried around only some "

@@ -25,6 +25,7 @@ from geosac.results.perm import PermResult
 from geosac.results.regions import RegionsResult
 from geosac.results.scores import ScoresResult
 from geosac.sample import core, variables
+from geosac.sample.design import COUNTS
 from geosac.sample.inputs import Inputs
 from geosac.sample.options import Options
 from geosac.weights import spec
@@ -145,7 +146,8 @@ def find(data: Inputs, alternative: str, n_resamples: int, rng: int, progress: b
         try:
             CATALOGUE[name].check_kind(kind := sample.regression.kind)
         except ValueError:
-            return Skipped(f"{otherwise} not valid for {kind} residuals.")
+            what = "a model of counts" if kind == COUNTS else f"{kind} residuals"
+            return Skipped(f"{otherwise} not valid for {what}.")
         return attempt(result_type, name, on)
 
     def gq(on: Inputs) -> GQResult | Skipped:

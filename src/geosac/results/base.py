@@ -214,7 +214,7 @@ class Described(Drawn):
             *(f"  {name:<{width}}  {value}" for name, value in rows),
             *([] if (table := self._printed_table()) is None else ["", *_aligned(table), ""]),
             *_wrapped(self._finding(), 100),
-            *_wrapped(self.caution, 96),
+            *_wrapped(self.caution and f"Caution: {self.caution}", 96),
             *(f"    {line}" for line in self._code()),
         ]
         notes = (textwrap.fill(f"Note: {note}", 96, subsequent_indent="  ") for note in self.notes)

@@ -170,10 +170,9 @@ def _remarked(regression: Regression) -> Regression:
     if family and family.name == "poisson" and regression.is_overdispersed:
         note(
             f"The counts vary {regression.overdispersion:.3g} times as much as a Poisson model "
-            "allows (overdispersion). Moran's test allows for that, but the Poisson model's own "
-            "standard errors are too small. If you need those, fit a negative binomial, with "
-            + option("family", "negative_binomial")
-            + "."
+            "allows (overdispersion). That makes the Poisson model's own standard errors too "
+            "small, though Moran's test allows for it. If you need them, fit a negative "
+            "binomial, with " + option("family", "negative_binomial") + "."
         )
     return regression
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -81,6 +82,10 @@ def is_name(text: str) -> bool:
 
 
 def unknown_name(text: object) -> str:
+    if (near := re.fullmatch(r"([a-z_]+?)[ _=-]?(\d[\d.]*)", str(text).lower())) and near[
+        1
+    ] in _KINDS:
+        return f"Did you mean '{near[1]}:{near[2]}'?"
     return f"Use {NAMES}.{suggest(str(text).partition(':')[0], _KINDS)}"
 
 
