@@ -67,8 +67,8 @@ def run(args: Namespace) -> None:
         frame[field] = np.arange(1, len(frame) + 1, dtype=np.int32)  # ArcMap's Long Integer
         if not args.write_layer:
             warn(
-                f"The rows are numbered from 1 as {field}, a column that the layer lacks, so ArcMap "
-                f"and other programs cannot join the weights to the layer. {offer}"
+                f"The rows are numbered from 1 as {field}, a column that the layer lacks, so "
+                f"ArcMap and other programs cannot join the weights to the layer. {offer}"
             )
     if args.write_layer and (short := writer.field_in(args.write_layer, field)) != field:
         if find_field(frame.drop(columns=field, errors="ignore"), short) is not None:
