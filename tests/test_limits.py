@@ -36,9 +36,9 @@ LIMITS = {
     "frame.astype({'c': 'category'}).sac.moran('y', w, x='c')": "dummies",
     "frame.sac.moran('y ~ C(a):C(b)', w)": "dummies, most of them for 'C(a):C(b)'",
     "geosac.read_weights('s.mat')": "30,000,000 × 30,000,000",
-    "frame.sac.perm('y', w, n_resamples=10**9)": "20,000,000 draws",
-    "frame.sac.lr('y', w, method='simulated', n_resamples=10**9)": "20,000,000 draws",
-    "geosac.power(w, 0, n_draws=10**9)": "20,000,000 draws",
+    "frame.sac.perm('y', w, n_resamples=10**9)": "limit of 20,000,000",
+    "frame.sac.lr('y', w, method='simulated', n_resamples=10**9)": "limit of 20,000,000",
+    "geosac.power(w, 0, n_draws=10**9)": "limit of 20,000,000",
     "geosac.simulate(w, 0, size=10**6)": "Simulate fewer maps",
     "geosac.write_weights(w, 'w.dta')": "full matrix is limited",
     "geosac.write_weights(ring(6000)[1], 'w.xlsx')": "too large for a workbook",
@@ -86,7 +86,7 @@ def test_the_twin_runs_with_numba_off_or_its_cache_damaged():
     assert (
         output(script, env=own | {"NUMBA_DISABLE_JIT": "1"}) == f"{pvalue} {{'resampling.kernel'}}"
     )
-    (index,) = Path("cache").rglob("*_run*.nbi")
+    (index,) = Path("cache").rglob("*_run_[0-9a-f]*.nbi")
     index.write_bytes(b"")
     assert output(script, env=own) == f"{pvalue} {{'resampling.kernel'}}"
 
@@ -94,7 +94,7 @@ def test_the_twin_runs_with_numba_off_or_its_cache_damaged():
     with open("geosac/stats/resampling/lanes.py", "a") as file:
         file.write("# edited\n")
     assert output(script, env=own) == f"{pvalue} set()"
-    assert len(list(Path("cache").rglob("*_run*.nbi"))) == 2
+    assert len(list(Path("cache").rglob("*_run_[0-9a-f]*.nbi"))) == 2
 
 
 def test_join_counts_hold_one_tally_however_many_the_draws():

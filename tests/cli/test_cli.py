@@ -150,7 +150,7 @@ def test_advice_is_for_the_command_line(run, capsys):
     run("weights bare.shp -o w.txt")
     assert "joined by position" in run("test bare.shp CRIME -w w.txt").out
     frame[["CRIME"]].to_csv("bare.csv", index=False)
-    assert run("test bare.csv CRIME -w w.txt").err.endswith("pass --by-position.\n")
+    assert run("test bare.csv CRIME -w w.txt").err.endswith("with --by-position.\n")
     assert run("test bare.csv CRIME -w w.txt --by-position").err == ""
     run("report bare.shp CRIME -w band:0.45 -o r.html --resamples 99")
     page = Path("r.html").read_text(encoding="utf-8")

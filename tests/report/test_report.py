@@ -83,8 +83,8 @@ def test_the_paragraph_has_the_tests_own_figures(quick):
     )
     for part in (
         "49 areas", "positive spatial autocorrelation at the 5% level",
-        f"{local.counts['High-High']} unit", f"{curve.reach:g} map units",
-        "suggested a spatial lag model", "averaged over spatial covariances", "of the ranks) found",
+        f"{local.counts['High-High']} area", f"{curve.reach:g} map units",
+        "suggested a spatial lag model", "autocorrelation in the errors", "of the ranks) found",
         f"unequal variances gave p = {frame.sac.moran(CRIME, 'knn:4', method='robust').pvalue:.3g}",
     ):  # fmt: skip
         assert part in paragraph
@@ -199,7 +199,7 @@ def test_the_paragraph_tells_of_units_left_out_and_of_a_tie(quick):
     text = words(frame, "CRIME", "queen", nan_policy="omit").partition("Methods and results")[2]
     assert "47 areas" in text
     assert "We left out 2 areas" in text
-    assert "could not tell a lag from spatial errors" in text
+    assert "either a spatial lag or spatial errors" in text
 
 
 def test_trust_is_withheld_from_counts_and_tiny_maps(quick):

@@ -198,7 +198,7 @@ def test_panel_power_against_fixed_weights_of_ones_own():
         ({"method": "exact", "process": "lag", "mean": 1}, "mean"),
         ({"tests": "perm", "n_resamples": 19}, "no p-value can reach"),
         ({"alpha": 5}, "below 1"),
-        ({"x": np.ones(3)}, "each of the 16 units"),
+        ({"x": np.ones(3)}, "each of the 16 places"),
     ],
 )
 def test_bad_studies(options, message):

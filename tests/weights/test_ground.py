@@ -188,7 +188,7 @@ def test_the_report_keeps_to_sections():
 
     frame = slides(0, 2)
     w = frame.sac.weights("knn:4", within="slide")
-    found = find(Inputs(frame, "y", w, Options()), "two-sided", 39, 0)
+    found = find(Inputs(frame, "y", w, Options()), "two-sided", 39, 0, False)
     results = [*(row.moran for row in found.rows), found.curve, found.regions]
     assert len(results) == 5
     assert all("within each slide" in each.weights for each in results)

@@ -124,7 +124,8 @@ def _causes(
     pattern, causes = _pattern(s, found.evidence), []
     noun = "place" if s.regression.design.unpooled else "row"
     for moves, row in zip(np.diff(np.log(steps), axis=0).T, found.noisiest, strict=True):
-        cause = f", chiefly the large residual of {noun} {few(s.names[[row]])}" if row >= 0 else ""
+        name = few(s.names[[row]]) if row >= 0 else ""
+        cause = name and f", chiefly the large residual of {f'{noun} ' * name[0].isdigit()}{name}"
         names = _apart_from_space(s.regression, moves[0] > 0), pattern, results.UNEQUAL + cause
         shares = moves / (moves.sum() or 1)
         notable = [names[i] or pattern for i in np.argsort(-shares) if shares[i] >= _NOTABLE]
