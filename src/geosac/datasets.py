@@ -44,6 +44,7 @@ def load(name: Literal["tokyo_mortality", "columbus", "nc_sids", "us_income"]) -
     Returns
     -------
     geopandas.GeoDataFrame
+        The example layer.
 
     Examples
     --------

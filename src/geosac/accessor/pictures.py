@@ -64,6 +64,7 @@ class PictureMethods(Methods):
         Returns
         -------
         matplotlib.axes.Axes
+            The axes of the map. Save it with ``ax.figure.savefig(path)``.
 
         Examples
         --------
@@ -106,10 +107,11 @@ class PictureMethods(Methods):
         nan_policy : {"omit", "raise"}, default "omit"
             Rows with missing values are drawn grey, unless "raise".
         title : str, optional
-            In place of the usual one; "" for none.
+            A title to replace the usual one. Give "" for no title.
         colors : str or list, optional
             A matplotlib colormap, or seven colours from low to high.
         legend : bool, "below" or "right", default True
+            Whether to draw a legend, or where to put it.
         **kwargs
             For ``GeoDataFrame.explore``, such as ``tiles``, ``m``, ``popup`` or ``style_kwds``.
             ``tooltip`` and ``popup`` take the names of the frame's columns.
@@ -170,6 +172,7 @@ class PictureMethods(Methods):
         Returns
         -------
         matplotlib.axes.Axes
+            The axes of the scatterplot. Save it with ``ax.figure.savefig(path)``.
 
         Examples
         --------
@@ -195,7 +198,7 @@ class PictureMethods(Methods):
         colors: Colors | None = None,
         legend: Legend = True,
     ) -> Axes:
-        """Draw the links over the map, with islands marked.
+        """Draw the links between neighbours over the map, and mark the islands.
 
         Parameters
         ----------
@@ -207,6 +210,7 @@ class PictureMethods(Methods):
         Returns
         -------
         matplotlib.axes.Axes
+            The axes of the map. Save it with ``ax.figure.savefig(path)``.
 
         Examples
         --------

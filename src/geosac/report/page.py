@@ -11,7 +11,15 @@ from geosac.files import PathLike, atomic
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """A self-contained HTML page, and its finding in a sentence."""
+    """The whole diagnosis as one web page, which also displays in a notebook.
+
+    Attributes
+    ----------
+    html : str
+        The page, with its pictures inside it.
+    finding : str
+        The main finding, in a sentence.
+    """
 
     html: str
     finding: str

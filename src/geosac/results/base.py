@@ -125,12 +125,15 @@ class Drawn(ABC):
 
         Parameters
         ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
         title : str, optional
-            In place of the usual one; "" for none.
+            A title to replace the usual one. Give "" for no title.
         colors : str or list, optional
             "grey", for print; a matplotlib colormap; or a list of colours, which for a map has one
             for each class from low to high.
         legend : bool, "below" or "right", default True
+            Whether to draw a legend, or where to put it.
         """
         from geosac.plots.look import looking
 
@@ -159,17 +162,24 @@ class Described(Drawn):
 
     Attributes
     ----------
-    alternative, method : str
+    alternative : str
+        The alternative hypothesis: "two-sided", "greater" or "less".
+    method : str
+        The method that was used.
     n : int
-        The rows used.
-    variable, weights : str
-        What was tested, and on which weights.
+        The number of rows or places that were tested.
+    variable : str
+        What was tested, in words.
+    weights : str
+        The spatial weights, in words.
     notes : tuple of str
-        The warnings given, and the rows left out.
+        The warnings that were given, and the rows that were left out.
     overdispersion : float or None
-        For counts, how many times as much they vary as their model says: Pearson's χ² over its df.
+        For counts, how many times as much they vary as their model allows. It is Pearson's χ²
+        divided by its degrees of freedom.
     caution : str
-        Which of the ``premises`` fail, if that could change the finding. It ends the ``reading``.
+        Which assumption failed and what to do, if that could change the finding. Otherwise it is
+        empty.
     """
 
     alternative: str
@@ -306,7 +316,15 @@ class Described(Drawn):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Result(Described):
-    """The outcome of one test of a whole map: a ``statistic`` and its ``pvalue``."""
+    """The outcome of one test of a whole map.
+
+    Attributes
+    ----------
+    statistic : float
+        The test statistic.
+    pvalue : float
+        Its p-value, for the chosen alternative hypothesis.
+    """
 
     statistic: float
     pvalue: float

@@ -22,12 +22,14 @@ class BivariateResult(Result):
     Attributes
     ----------
     pvalue : float
-        From ``n_resamples`` simulated maps that keep the second variable's own autocorrelation.
+        The p-value from simulated maps that keep the second variable's own autocorrelation.
     pvalue_ordinary : float
-        From as many permutations, as in other programs. It is not valid if both maps are
+        The p-value from permutations, as in other programs. It is not valid if both maps are
         autocorrelated.
     correlation : float
-        Pearson's correlation of the two variables at each place.
+        Pearson's correlation between the two variables.
+    n_resamples : int
+        The number of simulated maps, and of permutations.
     """
 
     pvalue_ordinary: float

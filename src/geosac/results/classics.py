@@ -20,8 +20,19 @@ _MOST_PRINTED = 15  # pairs of categories
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ClassicResult(Result):
-    """A statistic with its ``expected`` value, ``variance`` and ``z``, which is positive for
-    clustering. ``null_distribution`` has the statistic for each permutation."""
+    """What Geary's C, General G and join counts have in common.
+
+    Attributes
+    ----------
+    expected : float
+        The statistic's expected value under the null hypothesis.
+    variance : float
+        Its variance under the null hypothesis.
+    z : float
+        The z-score, which is positive for clustering.
+    null_distribution : numpy.ndarray or None
+        The statistic for each permutation, or None for a z-test.
+    """
 
     expected: float
     variance: float
@@ -33,6 +44,7 @@ class ClassicResult(Result):
 
     @property
     def n_resamples(self) -> int | None:
+        """The number of permutations, or None for a z-test."""
         return None if self.null_distribution is None else len(self.null_distribution)
 
     def _draw(self, ax: Axes | None) -> Axes:
@@ -112,7 +124,15 @@ class GeneralGResult(ClassicResult):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class JoinCountsResult(ClassicResult):
-    """``statistic`` counts all joins of unlike categories; ``z`` is positive if they are few."""
+    """Join counts of a categorical variable.
+
+    Attributes
+    ----------
+    statistic : float
+        The count of all joins between unlike categories.
+    z : float
+        The z-score, which is positive if those joins are fewer than expected.
+    """
 
     _table: pd.DataFrame
     _NAMES = "join_counts", "Join counts", "unlike joins"

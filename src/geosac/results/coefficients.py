@@ -39,7 +39,13 @@ _CHANGES = {
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class CoefficientsResult(Described):
-    """The user's own estimates, with intervals at the ``level`` that allow for the pattern."""
+    """A regression's estimates, with confidence intervals that allow for autocorrelation.
+
+    Attributes
+    ----------
+    level : float
+        The confidence level of the intervals, such as 0.95.
+    """
 
     level: float
     _table: pd.DataFrame

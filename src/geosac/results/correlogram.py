@@ -17,10 +17,25 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class CorrelogramResult(Result):
-    """Moran's I by ring. ``statistic`` is the largest z, and ``pvalue`` tests the whole curve.
+    """Moran's I for each ring of neighbours, from the nearest to the farthest.
 
-    With no autocorrelation, 95% of curves lie wholly within the ``envelope``. With variances
-    that follow the population, the curve that is tested and drawn is the table's ``standardised``.
+    For counts and rates, whose variances depend on the population, the curve that is tested and
+    drawn is the ``standardised`` column of ``to_frame()``.
+
+    Attributes
+    ----------
+    statistic : float
+        The largest z-score of any ring.
+    pvalue : float
+        The p-value for the whole curve.
+    kind : str
+        Whether the rings go by distance or by order of neighbours.
+    units : str
+        The units in which the rings are measured.
+    n_resamples : int
+        The number of permutations.
+    envelope : pandas.DataFrame
+        The bounds within which 95% of whole curves lie if there is no autocorrelation.
     """
 
     kind: str

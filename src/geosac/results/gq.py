@@ -14,9 +14,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class GQResult(Result):
-    """The ratio of two mean squares, which is F with ``df`` under no autocorrelation.
+    """Mur's GQ_sp test.
 
-    Below 1 means positive autocorrelation.
+    Attributes
+    ----------
+    statistic : float
+        The ratio of two mean squares, which has an F distribution under the null hypothesis. A
+        value below 1 means positive autocorrelation.
+    df : tuple of int
+        The two degrees of freedom of that F distribution.
     """
 
     df: tuple[int, int]

@@ -41,9 +41,23 @@ _MEANINGS = {
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class LocalResult(Described):
-    """A test for each unit. ``statistic``, ``pvalue``, ``adjusted``, ``cluster`` and the tested
-    ``residuals`` are Series on the frame's index; the first four are missing for islands.
-    ``unsettled`` counts the units that another seed could move across the threshold."""
+    """Local Moran's I (LISA), with a test for each place.
+
+    The Series are on the frame's index. Islands have no statistic, p-value or class.
+
+    Attributes
+    ----------
+    adjust : str or None
+        The correction for multiple testing: "fdr", "bonferroni" or None.
+    alpha : float
+        The significance level.
+    n_resamples : int or None
+        The number of permutations, or None if the method needs none.
+    residuals : pandas.Series
+        The residuals that were tested.
+    unsettled : int
+        The number of places whose significance could change with another random seed.
+    """
 
     adjust: str | None
     alpha: float
@@ -59,10 +73,20 @@ class LocalResult(Described):
 
     _SYMBOL: ClassVar[str] = "Local Moran's I"
 
-    statistic = property(lambda self: self.to_frame()["statistic"])
-    pvalue = property(lambda self: self.to_frame()["pvalue"])
-    adjusted = property(lambda self: self.to_frame()["adjusted"])
-    cluster = property(lambda self: self.to_frame()["cluster"])
+    statistic = property(
+        lambda self: self.to_frame()["statistic"], doc="Each place's local statistic."
+    )
+    pvalue = property(
+        lambda self: self.to_frame()["pvalue"],
+        doc="Each place's p-value, before any correction for multiple testing.",
+    )
+    adjusted = property(
+        lambda self: self.to_frame()["adjusted"],
+        doc="Each place's p-value, corrected for multiple testing as ``adjust`` says.",
+    )
+    cluster = property(
+        lambda self: self.to_frame()["cluster"], doc="Each place's class on the cluster map."
+    )
 
     @property
     def z(self) -> pd.Series:
@@ -71,7 +95,7 @@ class LocalResult(Described):
 
     @property
     def counts(self) -> pd.Series:
-        """The number of units in each class."""
+        """The number of places in each class."""
         return self._table["cluster"].value_counts(sort=False)
 
     def to_frame(self) -> pd.DataFrame:
@@ -220,7 +244,10 @@ class LocalResult(Described):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class HotSpotResult(LocalResult):
-    """As for local Moran, with Gi*'s z-score as the ``statistic``."""
+    """Getis–Ord Gi* hot spots, with each place's z-score as the ``statistic``.
+
+    The Series are on the frame's index. Islands have no statistic, p-value or class.
+    """
 
     _SYMBOL = "Gi* z-score"
 

@@ -14,7 +14,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class LRResult(Result):
-    """Twice the log-likelihood that ``model`` gains at its ``coefficient``, within ``bounds``."""
+    """A likelihood ratio test of spatially autocorrelated errors.
+
+    Attributes
+    ----------
+    statistic : float
+        Twice the log-likelihood that the spatial model gains over independent errors.
+    model : str
+        The model of the errors: "sar" (autoregressive) or "sma" (moving average).
+    coefficient : float
+        The maximum likelihood estimate of the spatial coefficient.
+    bounds : tuple of float
+        The range of coefficients that was searched.
+    n_resamples : int or None
+        The number of simulations, or None for the χ² test.
+    """
 
     model: str
     coefficient: float

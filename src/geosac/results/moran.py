@@ -29,12 +29,25 @@ _HEADINGS = {name: name.capitalize() for name in ("statistic", "standardised", "
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class MoranResult(Result):
-    """Moran's I, with its ``expected`` value, ``variance`` and ``z`` under no autocorrelation.
+    """Moran's I and its test.
 
-    ``pvalue_is_bound`` says that an exact p-value is only known to be smaller than ``pvalue``.
-    With variances that follow the population the test is of ``standardised``, the I of residuals
-    that have been made to vary alike, and the moments are its own. ``model`` is the kind of fit
-    that the test allows for, if it is not a regression that geosac can fit itself.
+    Attributes
+    ----------
+    statistic : float
+        Moran's I.
+    expected : float
+        Its expected value under the null hypothesis of no spatial autocorrelation.
+    variance : float
+        Its variance under the null hypothesis.
+    z : float
+        The z-score, which is positive if neighbours are alike.
+    pvalue_is_bound : bool
+        Whether an exact p-value was too small to compute, and is only known to be below ``pvalue``.
+    standardised : float or None
+        If variances depend on the population, the I of residuals that were rescaled to equal
+        variances. The expected value, variance and p-value then belong to this I.
+    model : str or None
+        The kind of fitted model that the test allows for, if geosac cannot fit it itself.
     """
 
     expected: float
@@ -131,10 +144,17 @@ class MoranResult(Result):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PanelResult(MoranResult):
-    """Moran's I over all periods.
+    """Moran's I over all the periods of a panel.
 
-    ``by_period`` has each period's ``n``, ``statistic``, ``expected``, ``variance``, ``z`` and
-    ``pvalue``, from the panel's residuals.
+    Attributes
+    ----------
+    effects : str or None
+        The fixed effects: "unit", "time", "both" or None.
+    n_units : int
+        The number of places.
+    by_period : pandas.DataFrame
+        Each period's ``n``, ``statistic``, ``expected``, ``variance``, ``z`` and ``pvalue``, from
+        the residuals of the whole panel.
     """
 
     effects: str | None

@@ -14,9 +14,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class NNResult(Result):
-    """The slope of residuals on their neighbours', with its ``stderr``, ``t`` and ``df``.
+    """The regression of residuals on their nearest neighbours' residuals.
 
-    ``intercept`` is None if the line was drawn through the origin.
+    Attributes
+    ----------
+    statistic : float
+        The slope.
+    intercept : float or None
+        The intercept, or None if the line goes through the origin.
+    stderr : float
+        The slope's standard error.
+    t : float
+        The slope divided by its standard error.
+    df : int
+        The degrees of freedom of the t-test.
     """
 
     intercept: float | None

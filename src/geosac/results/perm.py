@@ -34,10 +34,21 @@ _SIMULATIONS = {
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PermResult(Result):
-    """Moran, corr and rho against the same simulations; ``statistic`` and ``pvalue`` are Moran's.
+    """A permutation test of three statistics: Moran's I, ``corr`` and ``rho``.
 
-    ``null_distribution`` has a row for each of the ``n_resamples`` simulations. With variances
-    that follow the population, they and the p-values are of the table's ``standardised`` column.
+    ``to_frame()`` has all three. For counts and rates, whose variances depend on the population,
+    the permutations and p-values belong to its ``standardised`` column.
+
+    Attributes
+    ----------
+    statistic : float
+        Moran's I.
+    pvalue : float
+        The p-value of Moran's I.
+    n_resamples : int
+        The number of permutations or simulations.
+    null_distribution : pandas.DataFrame
+        The three statistics, with a row for each permutation.
     """
 
     n_resamples: int

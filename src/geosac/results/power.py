@@ -39,7 +39,27 @@ def power_table(
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class PowerResult(Drawn):
-    """How often each test rejects at each coefficient. ``n_draws`` is None for exact power."""
+    """How often each test rejects the null hypothesis at each spatial coefficient.
+
+    Attributes
+    ----------
+    process : str
+        The spatial process that the data follow.
+    method : str
+        Whether the power was simulated or computed exactly.
+    alpha : float
+        The significance level.
+    alternative : str
+        The alternative hypothesis of the tests.
+    n : int
+        The number of observations.
+    n_draws : int or None
+        The number of simulated maps for each coefficient, or None for exact power.
+    weights : str
+        The spatial weights, in words.
+    errors : str
+        The distribution of the errors or counts, in words.
+    """
 
     process: str
     method: str

@@ -51,10 +51,24 @@ class _Region(Protocol):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class RegionsResult(Result):
-    """``statistic`` and ``pvalue`` are the strongest region's.
+    """The regions whose values are higher or lower than expected.
 
-    ``region`` is on the frame's index: 1, 2, … in the significant regions, and 0 outside them. So
-    are the tested ``residuals``.
+    Attributes
+    ----------
+    statistic : float
+        The score of the strongest region.
+    pvalue : float
+        The p-value of the strongest region.
+    shape : str
+        Whether the regions are circles or connected sets of places.
+    alpha : float
+        The significance level.
+    n_resamples : int
+        The number of simulated maps.
+    region : pandas.Series
+        Each row's region: 1, 2, … in the significant regions, and 0 outside them.
+    residuals : pandas.Series
+        The residuals that were tested, on the frame's index.
     """
 
     shape: str

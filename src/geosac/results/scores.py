@@ -32,10 +32,15 @@ _MODELS = {
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class ScoresResult(Result):
-    """Eight score tests. ``statistic`` and ``pvalue`` are those of the row named by ``method``: the
-    joint test of lag and error, or where that is not defined the error test.
+    """Eight Lagrange multiplier (Rao's score) tests, which ``to_frame()`` lists.
 
-    ``calls`` are two lines of Python: one fits the suggested model, and one checks that fit.
+    Attributes
+    ----------
+    method : str
+        The test that ``statistic`` and ``pvalue`` belong to. It is the joint test of lag and error
+        or, where that is not defined, the error test.
+    calls : tuple of str
+        Two lines of Python. The first fits the suggested model, and the second checks that fit.
     """
 
     _table: pd.DataFrame

@@ -34,6 +34,7 @@ def lattice(
     Returns
     -------
     libpysal.graph.Graph
+        The weights that link the cells of the grid.
 
     Examples
     --------
