@@ -2,7 +2,9 @@
 
 import ast
 import doctest
+import inspect
 import json
+import pkgutil
 import re
 import runpy
 import shlex
@@ -19,15 +21,18 @@ from matplotlib.figure import Figure
 
 import geosac
 from geosac import cli
+from geosac.accessor import SacAccessor
 from geosac.formats.catalogue import FORMATS
 
-PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
 def blocks(page):
-    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+    """The language and text of each fenced block, apart from Sphinx's directives."""
+    found = re.findall(r"^```(\S*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M)
+    return [(language, code) for language, code in found if not language.startswith("{")]
 
 
 @pytest.mark.filterwarnings("ignore:::spreg")
@@ -59,6 +64,41 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def public(thing):
+    return {name for name in dir(thing) if not name.startswith("_")}
+
+
+def in_the_reference():
+    text = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    return set(re.findall(r"^\.\. (?:auto\w+|py:data):: (\S+)", text, re.M))
+
+
+def test_the_reference_has_every_public_call_and_what_it_returns():
+    names = {f"gdf.sac.{name}" for name in public(SacAccessor)}
+    names |= {f"geosac.{name}" for name in geosac.__all__ if name != "datasets"}
+    names.add("geosac.datasets.load")
+    assert names - in_the_reference() == set()
+
+    calls = [getattr(SacAccessor, name) for name in public(SacAccessor)]
+    returned = [str(call.__annotations__["return"]) for call in (*calls, geosac.power)]
+    results = set(re.findall(r"\w+Result|Report", " ".join(returned)))
+    assert {"MoranResult", "PowerResult", "Report"} <= results
+    assert results - {name.rpartition(".")[2] for name in in_the_reference()} == set()
+
+
+@pytest.mark.parametrize("name", sorted(n for n in in_the_reference() if re.search(r"\.\w*Re", n)))
+def test_every_attribute_of_a_result_is_described(name):
+    result = pkgutil.resolve_name(name)
+    text = "\n".join(inspect.cleandoc(parent.__doc__ or "") for parent in result.__mro__)
+    fields = {field for field in result.__dataclass_fields__ if not field.startswith("_")}
+    assert fields - set(re.findall(r"^(\w+) : .+\n +\S", text, re.M)) == set()
+    assert [m for m in public(result) - fields if not inspect.getdoc(getattr(result, m))] == []
+
+
+def test_the_citation_names_this_version():
+    assert f"\nversion: {geosac.__version__}\n" in (ROOT / "CITATION.cff").read_text("utf-8")
 
 
 @pytest.mark.parametrize("ending", FORMATS)
