@@ -20,7 +20,7 @@ _NAD27 = "EPSG:4267"
 
 
 def load(name: Literal["tokyo_mortality", "columbus", "nc_sids", "us_income"]) -> GeoDataFrame:
-    """Load an example.
+    """Load an example data set.
 
     Parameters
     ----------

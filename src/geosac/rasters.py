@@ -41,7 +41,7 @@ def from_raster(
     band: int = 1,
     name: Hashable = "value",
 ) -> GeoDataFrame:
-    """A square for each cell of a raster that has data.
+    """Turn a raster into a layer, with a square for each cell that has data.
 
     Parameters
     ----------
@@ -50,7 +50,8 @@ def from_raster(
         and NaN are left out, and a stored scale and offset are applied. A plain array has cells of
         side 1, its first row at the top, and no CRS.
     band : int, default 1
-        Counted from 1. For a DataArray, the position along its third dimension, such as time.
+        The band to read, counted from 1. For a DataArray it is the position along the third
+        dimension, such as time.
     name : str, default "value"
         The name of the column of values.
 

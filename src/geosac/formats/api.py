@@ -45,7 +45,7 @@ def read_weights(
         .csv, .txt, .xlsx, .xls, .dta or .dbf. Stata's lists of neighbours, GeoBUGS's num and adj
         and the US Census county adjacency file are known by their content.
     format : str, optional
-        One of those endings, if the file has another.
+        The format, named by one of those extensions, if the file has a different extension.
     layout : {"matrix", "links"}, optional
         What a table is, if it could be either.
     weight_column : str, optional
@@ -85,14 +85,16 @@ def write_weights(
     format: str | None = None,
     layout: Layout | None = None,
 ) -> None:
-    """Write weights to a file. What the format cannot hold is a warning or an error.
+    """Write weights to a file.
+
+    If the format cannot hold some part of the weights, you get a warning or an error.
 
     Parameters
     ----------
     w : Graph, W or square matrix
         The rows of a matrix are numbered from 1.
     path : str or path
-        A file that is there is replaced only once the new one is whole.
+        Where to write. An existing file is replaced only once the new one is complete.
     id_field : str, optional
         The column of the layer that holds these ids. Default: the one that the weights were read
         with or built on, or else "ID".
@@ -141,7 +143,7 @@ def convert_weights(
     Parameters
     ----------
     source, target : str or path
-        The source is never overwritten.
+        The file to read and the file to write. The source is never overwritten.
     id_field : str, optional
         The name of the id field in the target. Default: the source's, or else "ID".
     source_format, target_format : str, optional

@@ -46,13 +46,13 @@ class CorrelogramResult(Result):
 
     @property
     def reach(self) -> float:
-        """Where the first rings, which are all significantly positive, end; 0 if there are none."""
+        """How far out every ring is significantly positive, or 0 if the first ring is not."""
         rings = self._table.dropna()
         positive = np.cumprod((rings["adjusted"] <= LEVEL) & (rings["z"] > 0)).astype(bool)
         return float(rings["upper"][positive].to_numpy().max(initial=0))
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each ring. ``adjusted`` allows for their number."""
+        """A row for each ring. ``adjusted`` is the p-value corrected for the number of rings."""
         return self._table.copy()
 
     def _draw(self, ax: Axes | None) -> Axes:

@@ -99,7 +99,7 @@ class LocalResult(Described):
         return self._table["cluster"].value_counts(sort=False)
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each of the frame's, ready for ``gdf.join``."""
+        """A table with a row for each row of the frame, ready for ``gdf.join``."""
         return (self._table if self._by_row is None else self._by_row).copy()
 
     def explore(
@@ -118,7 +118,7 @@ class LocalResult(Described):
         Parameters
         ----------
         title, colors, legend
-            As for ``plot``, but for "grey".
+            As for ``plot``, except that "grey" is not available.
         **kwargs
             For ``GeoDataFrame.explore``, such as ``tiles``, ``m``, ``popup`` or ``style_kwds``.
         """

@@ -83,7 +83,7 @@ class PermResult(Result):
         colors: Colors | None = None,
         legend: Legend = True,
     ) -> Axes:
-        """The null densities of the three statistics together."""
+        """Draw the distributions of the three statistics under the null hypothesis."""
         from geosac.plots import look, nulls
 
         draws = {_WORDS[name]: column.to_numpy() for name, column in self.null_distribution.items()}

@@ -48,7 +48,7 @@ class ScoresResult(Result):
 
     @property
     def suggestion(self) -> str:
-        """By Anselin's rule at 5%: "none", "error", "lag" or "both"."""
+        """The model that Anselin's rule suggests at 5%: "none", "error", "lag" or "both"."""
         return self._choice()[0]
 
     @property

@@ -31,32 +31,34 @@ def simulate(
     size: int = 1,
     rng: Seed = None,
 ) -> Floats:
-    """Simulate autocorrelated fields.
+    """Simulate maps of spatially autocorrelated values.
 
     Parameters
     ----------
     w : Graph, W, matrix or path
-        Used as given. The rows of the result are in its order.
+        The spatial weights, which are used as given. The rows of the result are in their order.
     coefficient : float
-        Inside the range in which the process is invertible; the error states that range.
+        The strength of the autocorrelation. It must lie in the range in which the process is
+        invertible, and an error states that range if it does not.
     process : {"sar", "sma", "lag"}, default "sar"
         With c the coefficient: ``mean + (I − cW)⁻¹ε``, ``mean + (I + cW)ε``, or the spatial lag
         model ``(I − cW)⁻¹(mean + ε)``.
     errors : {"normal", "lognormal"}, default "normal"
-        Either has mean 0 and variance 1.
+        The distribution of the errors ε. Either has mean 0 and variance 1.
     variance : {"constant", "random", "spatial"}, default "constant"
         The errors' standard deviations are 1; uniform values s on (0, 1); or s + Ws/λ, with λ the
-        largest eigenvalue of W. Each field draws its own s.
+        largest eigenvalue of W. Each map gets new values of s.
     mean : float or array, default 0
-        One number, or one for each unit.
+        One number, or one for each place.
     size : int, default 1
-        The number of fields.
+        The number of maps.
     rng : int or numpy.random.Generator, optional
+        The random seed. Give one to get the same maps every time.
 
     Returns
     -------
     numpy.ndarray
-        Of shape (n, size).
+        An array with a row for each place and a column for each map.
 
     Examples
     --------

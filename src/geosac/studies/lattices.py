@@ -20,11 +20,12 @@ if TYPE_CHECKING:
 def lattice(
     rows: int, cols: int, kind: Literal["rook", "queen", "hex"] = "rook", *, torus: bool = False
 ) -> Graph:
-    """Binary weights on a grid whose cells are numbered from 0, row by row.
+    """Build binary weights on a grid, whose cells are numbered from 0, row by row.
 
     Parameters
     ----------
     rows, cols : int
+        The numbers of rows and columns of cells.
     kind : {"rook", "queen", "hex"}, default "rook"
         Four, eight or six neighbours. Odd columns of hexagons lie half a cell lower.
     torus : bool, default False

@@ -52,26 +52,28 @@ def panel_power(
     n_jobs: int | None = -1,
     progress: bool = True,
 ) -> PowerResult:
-    """What a panel Moran test loses by treating weights that change as if they were fixed.
+    """Find the power that a panel Moran test loses if it treats changing weights as fixed.
 
     The design is that of Ou, Zhao and Wang: a pooled regression on regressors uniform on (0, 10),
-    with standard normal errors. Regressors, and random weights, are drawn anew every 25 draws.
+    with standard normal errors. Regressors and random weights change every 25 simulations.
 
     Parameters
     ----------
     w : list or mapping of weights, optional
-        The true weights of each period, used as given, all on the same units. Default: random
+        The true weights of each period, used as given, all on the same places. Default: random
         ones, in which each pair is linked with probability ½, row-standardised.
     coefficients : float or list of float, optional
-        Default: 21 that span the admissible range, which for random weights is (−1, 1).
+        The strengths of autocorrelation to try. The default is 21 values that span the admissible
+        range, which for random weights is (−1, 1).
     units, periods : int, optional
-        The size of the panel, for random weights.
+        The numbers of places and periods, for random weights.
     process : {"sar", "sma", "lag"}, default "sar"
         Autoregressive errors, moving-average errors, or the lag model y = ρWy + Xβ + ε.
     fixed : {"first", "mean"} or weights, default "first"
         The one matrix of the fixed test: the first period's, the mean of all, or weights on the
-        same units, used as given.
+        same places, used as given.
     regressors : int, default 3
+        The number of regressors.
     beta : float, default 1
         The true coefficient of each regressor. It matters for "lag" only.
     intercept : bool, default True
@@ -82,8 +84,8 @@ def panel_power(
     Returns
     -------
     PowerResult
-        For the tests "time_varying" and "fixed". Its standard errors allow for draws that share
-        regressors and weights.
+        The power of the tests "time_varying" and "fixed". Its standard errors allow for
+        simulations that share regressors and weights.
 
     Examples
     --------

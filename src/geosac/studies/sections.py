@@ -60,50 +60,56 @@ def power(
     region: ArrayLike | Sequence[Hashable] | None = None,
     progress: bool = True,
 ) -> PowerResult:
-    """How often each test detects autocorrelation of a given strength on these weights.
+    """Find how often each test detects autocorrelation of a given strength on these weights.
 
     Parameters
     ----------
     w : Graph, W, matrix or path
-        Used as given, both to make the data and to test them.
+        The spatial weights. They are used as given, both to make the data and to test them.
     coefficients : float or list of float, optional
-        At 0 the power is the test's size. Default: 21 that span the admissible range.
+        The strengths of autocorrelation to try. At 0 the power is the false-positive rate. The
+        default is 21 values that span the admissible range.
     process, errors, variance, mean
         As in `simulate`.
     tests : str or list of str, default ("moran", "gq_sp")
         Named as in `compare`. "moran" is the z-test under normal errors, or with `family` or
         `weighted` the one whose variances follow the population. "lr_sar" and "lr_sma" are by χ².
     alpha : float, default 0.05
+        The significance level.
     n_draws : int, default 1000
-        The fields drawn for each coefficient. All tests see the same ones.
+        The number of maps simulated for each coefficient. All tests see the same ones.
     method : {"simulated", "exact"}, default "simulated"
-        "exact" draws nothing. It serves "moran", "moran_exact" and "gq_sp" under normal errors of
-        constant variance.
+        "exact" computes the power without simulating. It is available for "moran", "moran_exact"
+        and "gq_sp", under normal errors of constant variance.
     x : DataFrame or array, optional
         Regressors. A DataFrame is aligned to the ids of `w`.
     rng : int or numpy.random.Generator, optional
-        One seed gives one table, whatever `n_jobs` and the joblib backend.
+        The random seed. It gives the same table with any `n_jobs` and any joblib backend.
     n_jobs : int, default -1
+        The number of parallel workers; -1 uses all cores.
     intercept, alternative, drop, bounds
         As in the tests.
     n_resamples : int, default 199
-        The permutations of each field, for "perm".
+        The number of permutations of each map, for "perm".
     population : Series or array, optional
         Makes the data counts, whose means are `population` × `rate`. They are Poisson, or binomial
-        for that `family`. The default coefficient is then 0, which gives the size.
+        for that `family`. The default coefficient is then 0, which gives the false-positive rate.
     rate : float, Series or array, default 1
+        The mean number of cases for each member of the population.
     overdispersion : float, default 0
-        The field, times this, is the log of each unit's relative risk. Autocorrelation needs it.
+        The log of each place's relative risk is the simulated map times this number. It must be
+        above 0 for the counts to be autocorrelated.
     family : {"poisson", "negative_binomial", "binomial"}, optional
         The model fitted to the counts, with `population` as its exposure. Default: the rates are
         tested by least squares.
     weighted : bool, default False
         Whether those rates are weighted by population, as ``exposure=`` alone does in a test.
     region : int or list of ids, optional
-        Raise a compact region in place of a `process`: this many units around a centre that each
-        map draws anew, or these units. A coefficient is then the rise in standard deviations; for
-        counts the risk is multiplied by 1 + the coefficient.
+        Raise a compact region in place of a `process`: this many places around a centre that is
+        chosen at random for each map, or the places with these ids. A coefficient is then the rise
+        in standard deviations; for counts the risk is multiplied by 1 + the coefficient.
     progress : bool, default True
+        Whether a long run shows a progress bar.
 
     Returns
     -------
