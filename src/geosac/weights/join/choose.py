@@ -1,7 +1,7 @@
 """The one decision: what the weights are joined on.
 
 The evidence counts in this order: what the user said, what a Graph remembers, the map, and the ids
-alone. docs/weights.md gives the rules as a user needs them.
+alone. docs/rules.md gives the rules as a user needs them.
 """
 
 from __future__ import annotations
