@@ -49,6 +49,7 @@ vars(accessor).update(inspect.getmembers(SacAccessor(None), inspect.ismethod))
 
 def offer_outside_files(app: Sphinx, page: str, source: list[str]) -> None:
     """Copy a linked file from outside docs/, such as a notebook, into the site."""
+    source[0] = source[0].replace("](../README.md)", "](index.md)")  # the site's own front page
     link = r"(?<!!)\[([^\]]+)\]\((\.\./[^)#]+)[^)]*\)"
     source[0] = re.sub(
         link, lambda found: f"{{download}}`{found[1].replace('`', '')} <{found[2]}>`", source[0]
