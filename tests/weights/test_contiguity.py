@@ -181,7 +181,7 @@ def test_an_edge_of_three_shapes_counts_for_every_pair():
     cells = squares(4, 4).geometry.to_numpy()
     frame = layer([*cells, shapely.union(cells[0], cells[1])])
     outlines = frame.boundary.to_numpy()
-    expected = shapely.length(shapely.intersection(outlines[:, None], outlines))
+    expected = shapely.length(shapely.intersection(outlines[:, None].copy(), outlines))
     np.testing.assert_allclose(
         edge_lengths(frame.geometry.to_numpy()).toarray(), np.triu(expected, 1)
     )
