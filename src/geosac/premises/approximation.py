@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -43,7 +44,7 @@ def _few_counts(case: GeneralCase) -> Verdict | None:
     s, better = case.sample, Call("perm", {"resample": "model"})
     design, model = s.regression.design, s.regression.model
     # A Poisson count whose mean is 1 is zero with probability 1/e.
-    if design.weights is not None and design.y.min() == 0 and np.mean(design.y == 0) > 1 / np.e:
+    if design.weights is not None and design.y.min() == 0 and np.mean(design.y == 0) > 1 / math.e:
         return Verdict(
             FAILS,
             "Many of the rates are zero, which makes this p-value unreliable. Test the counts "

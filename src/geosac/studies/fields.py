@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -99,7 +100,7 @@ class Field:
         shape = (self.w.shape[0], size)
         noise = rng.standard_normal(shape)
         if self.errors == "lognormal":
-            noise = (np.exp(noise) - np.sqrt(np.e)) / np.sqrt(np.e * (np.e - 1))
+            noise = (np.exp(noise) - np.sqrt(math.e)) / np.sqrt(math.e * (math.e - 1))
         if self.variance != "constant":
             spread = rng.random(shape)
             if self.variance == "spatial":
