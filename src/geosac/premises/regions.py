@@ -14,19 +14,9 @@ from scipy.special import chdtrc, fdtrc, ndtri, xlogy
 from geosac.advice import option
 from geosac.arrays import Floats, Ints, Mask, Matrix
 from geosac.inference.regions import normal_scores
-from geosac.messages import count
-from geosac.premises.base import (
-    ASSUMED,
-    FAILS,
-    HOLDS,
-    UNCHECKED,
-    Case,
-    Premise,
-    Verdict,
-    gives,
-)
+from geosac.premises.base import ASSUMED, FAILS, HOLDS, UNCHECKED, Case, Premise, Verdict
 from geosac.premises.variances import EQUAL_VARIANCES, THE_MODEL
-from geosac.results.base import LEVEL
+from geosac.results.base import LEVEL, format_p
 from geosac.results.regions import RegionsResult
 from geosac.sample.design import LEAST_SQUARES
 from geosac.sample.scanning import StudyArea
@@ -160,15 +150,13 @@ def _overdispersion(case: Case[StudyArea, RegionsResult]) -> Verdict:
     )
     if other is None:
         return Verdict(FAILS, seen + "Allow for overdispersion with " + family + ".", matters=True)
-    return Verdict(
-        FAILS,
-        seen
-        + "Report the scan with "
-        + family
-        + f", which allows for overdispersion. That scan does not confirm {_named(doubted)}: it "
-        f"finds {count(len(other._significant()), 'region')}, and {gives(other)}.",
-        matters=True,
+    outcome = (
+        f"does not confirm {_named(doubted)}"
+        if other._found()
+        else f"finds no significant region (p {format_p(other.pvalue)})"
     )
+    advice = "Report the scan with " + family + ", which allows for overdispersion. "
+    return Verdict(FAILS, seen + advice + f"That scan {outcome}.", matters=True)
 
 
 class _Background:

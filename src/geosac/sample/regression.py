@@ -169,10 +169,11 @@ def _remarked(regression: Regression) -> Regression:
         )
     if family and family.name == "poisson" and regression.is_overdispersed:
         note(
-            f"The counts vary {regression.overdispersion:.3g} times as much as a Poisson model "
-            "allows (overdispersion). That makes the Poisson model's own standard errors too "
-            "small, though Moran's test allows for it. If you need them, fit a negative "
-            "binomial, with " + option("family", "negative_binomial") + "."
+            f"Over the whole map, the counts vary {regression.overdispersion:.3g} times as much as "
+            "a Poisson model allows (overdispersion). This does not affect Moran's test. For "
+            "the model's standard errors, or to search for regions, use "
+            + option("family", "negative_binomial")
+            + "."
         )
     return regression
 
