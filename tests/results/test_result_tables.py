@@ -62,14 +62,16 @@ def test_old_pickles(path):
 
 def test_every_place_of_a_region_with_its_cases():
     frame = deaths()
-    result = frame.sac.regions("deaths", family="poisson", exposure="births", **QUICK)
+    options = {"family": "poisson", "exposure": "births", "alternative": "greater"}
+    result = frame.sac.regions("deaths", rng=1, **options)
     frame = frame.assign(expected=frame.births * frame.deaths.sum() / frame.births.sum())
-    assert result.region.max() > 1
+    assert {1, 4} <= set(result.region.value_counts())
     for number, inside in frame[result.region > 0].groupby(result.region):
         table = result.table().query(f"Region == '{number}'")
-        assert sorted(table["Place"][1:]) == sorted(inside.NAME)
-        cases = inside.set_index("NAME").loc[table["Place"][1:], ["deaths", "expected"]].to_numpy()
-        observed, expected = np.vstack([cases.sum(axis=0), cases]).T
+        totals = int(len(inside) > 1)
+        assert sorted(places := table["Place"][totals:]) == sorted(inside.NAME)
+        cases = inside.set_index("NAME").loc[places, ["deaths", "expected"]].to_numpy()
+        observed, expected = np.vstack([*[cases.sum(axis=0)] * totals, cases]).T
         assert numbers(table["Observed"]) == pytest.approx(observed)
         assert numbers(table["Expected"]) == pytest.approx(expected, rel=1e-3)
         assert numbers(table["Observed / expected"]) == pytest.approx(observed / expected, abs=6e-3)
@@ -103,6 +105,8 @@ def test_names_stay_as_they_are():
     ):
         found = set(result.table()["Place"]) & set(names)
         assert {name[:-2] for name in found} == set(NAMES)
+        latex = result.table().to_latex(index=False, escape=True)
+        assert all(name in latex for name in (r"A \& B", r"5\% up", r"a\_b", r"\$x\$"))
 
 
 def test_local_tables_have_the_significant_places():

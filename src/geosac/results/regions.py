@@ -155,17 +155,19 @@ class RegionsResult(Result):
         ]
 
     def _paper_table(self) -> pd.DataFrame:
-        """For each region that the map shows, a row of totals and then a row for each place."""
+        """For each region that the map shows, a row of totals and then a row for each place.
+        A region of one place has one row."""
         counted, rows = self.method == "model", []
         for region in self._shown().itertuples():
             kind = region.kind + " (not significant)" * (region.pvalue > self.alpha)
             head = {"Region": str(region.Index), "Kind": kind}
             whole = f"{'Total' if counted else 'Mean'} of {self._count(region.units)}"
+            head["Place"] = whole if region.units > 1 else str(region.places[0])
             amounts = self._amounts(region.observed, region.expected)
-            rows.append(head | {"Place": whole} | amounts | {"p-value": p_cell(region.pvalue)})
+            rows.append(head | amounts | {"p-value": p_cell(region.pvalue)})
             # An older pickle has only the places' names.
             figures = self._members[region.Index - 1] if self._members else None
-            for i, name in enumerate(region.places):
+            for i, name in enumerate(region.places if region.units > 1 else ()):
                 amounts = {} if figures is None else self._amounts(*figures[i])
                 rows.append(head | {"Place": str(name)} | amounts)
         return text_table(rows, ["Region", "Kind", "Place", *self._amounts(1, 1), "p-value"])
