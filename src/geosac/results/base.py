@@ -339,7 +339,7 @@ class Result(Described):
             "Variable": self.variable,
             "Weights": self.weights,
             "n": f"{self.n:,}",
-            "Alternative": self._side(),
+            "Alternative": "two-sided" if self.alternative == "two-sided" else self._side(),
         }
         return text_table(shared | row for row in self._paper_rows())
 
