@@ -62,10 +62,10 @@ def write(
     fitted = _fit_field(_fit_ids(links, kind), kind)
     if not kind.weights and np.any(links.matrix.data != 1):
         warn(f"A .{kind.name} holds neighbours only: the weights are lost. A .gwt keeps them.")
-    if links.standardised and not kind.row_sums:
+    elif links.standardised and not kind.row_sums:
         warn(
-            f"A .{kind.name} cannot hold the row-standardised flag or the raw row sums, so the "
-            "weights before standardising cannot be recovered from it. A .swm keeps them."
+            f"These weights are row-standardised, and are written so. A .{kind.name} cannot also "
+            "record what they were before standardising. If you need that, keep the .swm."
         )
     with atomic(target) as scratch:
         writer(fitted, scratch)
