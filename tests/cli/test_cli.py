@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import scipy.io
-from helpers import CRIME, SPDEP, dataset, dense, links
+from helpers import CRIME, ROOT, SPDEP, dataset, dense, links
 
 import geosac
 from geosac.cli import main
@@ -69,6 +69,8 @@ def test_a_shapefile_with_parts_missing(run):
     assert "no .prj" in run("test c.shp CRIME").err
     assert "no .prj" in run("report c.shp CRIME -o r.html --resamples 99").err
     assert "no .prj" in Path("r.html").read_text(encoding="utf-8")
+    eire = shlex.quote(str(ROOT / "data/eire/eire.shp"))  # it has none, and is in kilometres
+    assert run(f"test {eire} OWNCONS").err == ""
     Path("c.dbf").unlink()
     assert "missing c.dbf" in run("test c.shp CRIME", 1).err
 

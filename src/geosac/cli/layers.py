@@ -73,14 +73,18 @@ def located(frame: pd.DataFrame, name: str, xy: list[str] | None, crs: str | Non
             frame.set_crs(crs, allow_override=True, inplace=True)
         except RuntimeError:
             raise ValueError(f"{show(crs)} is not a CRS. Give a code such as EPSG:4326.") from None
-    if hasattr(type(frame), "crs") and frame.crs is None:
+    if hasattr(type(frame), "crs") and frame.crs is None and _could_be_degrees(frame):
         lacking = ".prj file" if name.lower().endswith(".shp") else "CRS"
         text = (
-            f"{Path(name).name} has no {lacking}, so its coordinates are taken as planar. If they "
-            "are longitude and latitude, add --crs EPSG:4326."
+            f"{Path(name).name} has no {lacking}, so its coordinates are taken to be on a flat "
+            "map. If they are longitude and latitude, add --crs EPSG:4326."
         )
         warn(Topical(NO_CRS, text))
     return frame
+
+
+def _could_be_degrees(frame: pd.DataFrame) -> bool:
+    return bool((abs(frame.total_bounds) <= (360, 90.1, 360, 90.1)).all())
 
 
 def _raster(path: Path, band: str) -> pd.DataFrame:
