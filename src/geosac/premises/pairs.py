@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from geosac.advice import either
 from geosac.inference.bivariate import bivariate
 from geosac.messages import show
 from geosac.premises.base import (
@@ -58,8 +57,7 @@ def _no_trend(case: Case[Pair, BivariateResult]) -> Verdict:
         FAILS,
         "Both maps have a trend across the area, which can make unrelated maps look related. With "
         f"the trends taken out, the statistic is {other.statistic:.3g}, and the test {gives(other)}"
-        ". These data cannot tell a trend from an association, so report both results"
-        + either("; for the second, pass each variable's residuals on the coordinates.", "."),
+        ". These data cannot tell a trend from an association, so report both results.",
         matters=True,
     )
 
