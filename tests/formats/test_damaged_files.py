@@ -106,8 +106,8 @@ def test_a_count_is_checked_before_anything_is_allocated(name, content):
     [
         ("w.gal", b"2\n1 1\n2\n2 1\n3\n", "line 5: the id '3' is a neighbour but has no record"),
         ("w.gal", b"2\n1 0\n\n1 0\n", "line 4: the id '1' has a second record"),
-        ("w.gal", b"1\n1 0\n\n2 0\n", "line 4: the header says 1 unit"),
-        ("w.gwt", b"0 2 a ID\n1 2 1\n2 3 1\n", "line 1: the header says 2 units, but 3"),
+        ("w.gal", b"1\n1 0\n\n2 0\n", "line 4: the header says 1 place"),
+        ("w.gwt", b"0 2 a ID\n1 2 1\n2 3 1\n", "line 1: the header says 2 places, but 3"),
         ("w.gwt", b"0 3 geosac ID\n1 2 1\n2 1 1\n", "cut short"),
         (
             "w.swm",

@@ -385,7 +385,7 @@ def test_a_swm_with_a_nan_row_can_be_looked_at_and_converted():
     )
     with pytest.raises(ValueError, match="nan_policy='omit'"):
         geosac.convert_weights("w.swm", "w.txt")
-    with pytest.warns(SpatialWarning, match="Dropped 1 link.*units 4"):
+    with pytest.warns(SpatialWarning, match="Dropped 1 link.*ids 4"):
         geosac.convert_weights("w.swm", "w.txt", nan_policy="omit")
     assert (
         links(said(geosac.read_weights, "w.swm", nan_policy="omit")[0])

@@ -133,11 +133,11 @@ def test_many_islands_and_namibia():
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (LISTS[:-2], "line 1, column 1: the file says 4 units, but 3"),
+        (LISTS[:-2], "line 1, column 1: the file says 4 places, but 3"),
         (LISTS.replace("1 3", "1 9"), "line 3, column 3: the id '9' has no line"),
         (LISTS.replace("1 3", "1 1"), "line 3, column 3: the id '1' appears twice"),
         (LISTS.replace("3 2", "1 2"), "line 4, column 1: the id '1' has a second"),
-        (BUGS.replace("3, 1", "3, 5"), "line 4, column 4: 5 is not one of the units"),
+        (BUGS.replace("3, 1", "3, 5"), "line 4, column 4: 5 is not one of the places"),
         (BUGS.replace("3, 1", "3, NA"), "line 4, column 4: 'NA' is not a number"),
         (BUGS.replace("3, 1", "3"), "line 2, column 1: adj has 3 values"),
         (BUGS.replace("= 4", "= 5"), "line 7, column 15: 5 is not the sum"),

@@ -29,7 +29,9 @@ def read(path: Path, dialect: Dialect) -> Links:
     neighbour_lines: list[int] = []
     for number, cells in rows:
         if len(units) == n:
-            raise ValueError(f"line {number}: the header says {count(n, 'unit')}, but more follow.")
+            raise ValueError(
+                f"line {number}: the header says {count(n, 'place')}, but more follow."
+            )
         size = ids.as_integer(cells[1]) if len(cells) == 2 else None
         if size is None or size < 0:
             raise ValueError(
@@ -48,7 +50,7 @@ def read(path: Path, dialect: Dialect) -> Links:
         neighbours += listed
         neighbour_lines += [number] * size
     if len(units) < n:
-        raise ValueError(f"line {last_line}: the file ends after {len(units):,} of {n:,} units.")
+        raise ValueError(f"line {last_line}: the file ends after {len(units):,} of {n:,} places.")
 
     tokens, lines = units + neighbours, unit_lines + neighbour_lines
     labels, codes = ids.parse(tokens, lambda i: f"line {lines[i]}", literal=headers.is_ours(header))

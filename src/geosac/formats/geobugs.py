@@ -59,7 +59,7 @@ def read(content: str) -> Links:
 
     n, links = len(num.values), num.values.sum()
     check(num, ~np.isin(num.values, np.arange(n + 1)), f"is no count of neighbours among {n:,}")
-    check(adj, ~np.isin(adj.values, np.arange(1, n + 1)), f"is not one of the units 1 to {n:,}")
+    check(adj, ~np.isin(adj.values, np.arange(1, n + 1)), f"is not one of the places 1 to {n:,}")
     for name, vector in (("adj", adj), ("weights", weights)):
         if vector and (len(vector.values) != links or not n):
             raise ValueError(

@@ -95,7 +95,7 @@ def _from_legacy(w: W) -> Links:
     cols = ids.get_indexer(pd.Index(others, tupleize_cols=False))
     if (cols < 0).any():
         raise ValueError(
-            f"The W lists {others[np.argmin(cols)]!r} as a neighbour, but not as a unit."
+            f"The W lists {others[np.argmin(cols)]!r} as a neighbour, but not as a place."
         )
     weights = np.array([weight for unit in order for weight in w.weights[unit]], dtype=float)
     return Links(ids, assemble(ids, rows, cols, weights, lambda link: f"link {link + 1}"))

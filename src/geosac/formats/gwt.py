@@ -83,15 +83,15 @@ def _read(path: Path, dialect: Dialect) -> tuple[list[str], Links]:
         links = _with_islands(links, [unquote(i) for i in header[2][len(_ISLANDS) :].split("+")])
     stated, found = stated_units(header), len(links.ids)
     if found > stated:
-        raise ValueError(f"line 1: the header says {count(stated, 'unit')}, but {found:,} follow.")
+        raise ValueError(f"line 1: the header says {count(stated, 'place')}, but {found:,} follow.")
     if found < stated and headers.is_ours(header):  # we list every unit
         raise ValueError(
-            f"line 1: the header says {stated:,} units, but only {found:,} follow. "
+            f"line 1: the header says {stated:,} places, but only {found:,} follow. "
             "The file is cut short."
         )
     if found < stated:
         warn(
-            f"The header of {path.name} says {stated:,} units, but its lines name {found:,}. "
+            f"The header of {path.name} says {stated:,} places, but its lines name {found:,}. "
             "Either the rest are islands, which GeoDa leaves out, or the file is cut short."
         )
     return header, replace(links, complete=found == stated)
@@ -100,6 +100,6 @@ def _read(path: Path, dialect: Dialect) -> tuple[list[str], Links]:
 def _with_islands(links: Links, islands: list[str]) -> Links:
     units, codes = ids.parse([*ids.texts(links.ids), *islands], lambda _: "line 1", literal=True)
     if len(units) < len(codes):
-        raise ValueError("line 1: a unit that is listed as an island has links.")
+        raise ValueError("line 1: a place that is listed as an island has links.")
     matrix = sparse.block_diag([links.matrix, sparse.csr_array((len(islands),) * 2)], format="csr")
     return replace(links, ids=units, matrix=sparse.csr_array(matrix))

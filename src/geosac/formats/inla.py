@@ -23,22 +23,22 @@ def read(path: Path, dialect: Dialect) -> Links:
     for line, content in enumerate(source.split("\n"), 1):
         for word in content.partition("#")[0].replace(",", " ").split():
             if not (word.isascii() and word.isdigit() and len(word) < 10):
-                raise ValueError(f"line {line}: {show(word)} is not the number of a unit.")
+                raise ValueError(f"line {line}: {show(word)} is not the number of a place.")
             numbers.append(int(word))
             lines.append(line)
     if not numbers or not numbers[0]:
-        raise ValueError("line 1: expected the number of units.")
+        raise ValueError("line 1: expected the number of places.")
     n, at = numbers[0], 1
     starts: list[int] = []
     while len(starts) < n:
         if at + 2 > len(numbers) or at + 2 + numbers[at + 1] > len(numbers):
             raise ValueError(
-                f"line {lines[-1]}: the file ends after {len(starts):,} of {n:,} units."
+                f"line {lines[-1]}: the file ends after {len(starts):,} of {n:,} places."
             )
         starts.append(at)
         at += 2 + numbers[at + 1]
     if at < len(numbers):
-        raise ValueError(f"line {lines[at]}: the file says {n:,} units, but more follow.")
+        raise ValueError(f"line {lines[at]}: the file says {n:,} places, but more follow.")
     values, heads = np.array(numbers), np.array(starts)
     is_neighbour = np.ones(len(values), dtype=bool)
     is_neighbour[np.concatenate([[0], heads, heads + 1])] = False
@@ -46,7 +46,7 @@ def read(path: Path, dialect: Dialect) -> Links:
     repeated = heads[pd.Index(values[heads]).duplicated()]
     outside = [at for at in np.append(heads, ends) if not first <= values[at] < first + n]
     for places, problem in (
-        (outside, f"is not one of the {n:,} units"),
+        (outside, f"is not one of the {n:,} places"),
         (repeated, "has a second record"),
     ):
         if len(places):

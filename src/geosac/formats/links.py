@@ -152,7 +152,7 @@ def without_gaps(links: Links) -> Links:
         return links
     rows = np.unique(row_of_each_link(w)[bad])
     warn(
-        f"Dropped {count(int(bad.sum()), 'link')} with no finite weight, of the units "
+        f"Dropped {count(int(bad.sum()), 'link')} with no finite weight, from the ids "
         f"{few(links.ids[rows])}."
     )
     w.data[bad] = 0

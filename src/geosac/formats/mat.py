@@ -36,7 +36,7 @@ def read(path: Path, _: Dialect) -> Links:
     if too_large:
         raise ValueError(
             f"it states a matrix of {' × '.join(f'{size:,}' for size in too_large[0])}, too large "
-            "to read. Save the weights alone, as a sparse matrix with a row for each unit."
+            "to read. Save the weights alone, as a sparse matrix with a row for each place."
         )
     field = headers.noted_field(variables.get("__header__", b"").decode(errors="replace"))
     variables = {name: value for name, value in variables.items() if not name.startswith("__")}

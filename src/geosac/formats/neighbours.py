@@ -79,7 +79,7 @@ def _links(body: Grid, n: int, counted_at: str, skip: bool) -> Links:
     """``skip`` leaves out the second column."""
     if len(body) != n:
         raise ValueError(
-            f"{counted_at}, column 1: the file says {n:,} units, but {len(body):,} lists of "
+            f"{counted_at}, column 1: the file says {n:,} places, but {len(body):,} lists of "
             "neighbours follow."
         )
     rows = np.repeat(np.arange(n), body.lengths)

@@ -46,7 +46,7 @@ def _handing_on(method: Callable[..., T], forget: set[str]) -> Callable[..., T]:
             facts["within"] = None
         if any(_disagree(facts.get("memory"), other.get("memory")) for other in others):
             warn(
-                "These Graphs number the same units differently, as when the frame was sorted "
+                "These Graphs number the same places differently, as when the frame was sorted "
                 "and renumbered between building them, so their links are combined wrongly. "
                 "Build both on one frame."
             )

@@ -33,7 +33,7 @@ def write_excel_matrix(links: Links, path: Path) -> None:
     )
     if len(labels) ** 2 > stored.MOST_CELLS:
         raise ValueError(
-            f"A matrix of {len(labels):,} units is too large for a workbook. Use a .csv or .dta."
+            f"A matrix of {len(labels):,} places is too large for a workbook. Use a .csv or .dta."
         )
     _write_excel(chain([[str(links.id_field), *labels]], rows), path)
 

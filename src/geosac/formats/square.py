@@ -69,7 +69,7 @@ def frame(grid: Grid) -> Frame:
             f"{grid.place(0)}: the last column holds totals. Delete it, and any row of totals."
         )
     if width > 3 and n < 2 * width and _ends_in_totals(body, width):
-        raise _evident(f"{body.place(-1)} holds totals, not a unit's weights. Delete it.")
+        raise _evident(f"{body.place(-1)} holds totals, not a place's weights. Delete it.")
     if n < 2 or extra not in (0, 1, 2):
         error = NotSquare(
             f"{body.place(0)} to {body.numbers[-1]}: a matrix must be square, but this has {n:,} "
@@ -295,7 +295,7 @@ def rows_of(links: Links) -> Iterator[Floats]:
     w, n = links.matrix, len(links.ids)
     if n > MOST_UNITS:
         raise ValueError(
-            f"A full matrix is limited to {MOST_UNITS:,} units, and there are {n:,}. Write a list "
+            f"A full matrix is limited to {MOST_UNITS:,} places, and there are {n:,}. Write a list "
             "of links, with " + option("layout", "links") + "."
         )
     return (

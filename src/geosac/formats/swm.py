@@ -38,12 +38,12 @@ def read(path: Path, dialect: Dialect) -> Links:
                 "The file is truncated or damaged."
             )
 
-    need(start, pair.size, "the number of units")
+    need(start, pair.size, "the number of places")
     n, flag = pair.unpack_from(raw, start)
     if n < 1 or flag not in (0, 1):
-        raise ValueError(f"byte {start}: {n} units with the flag {flag} is not a valid .swm.")
+        raise ValueError(f"byte {start}: {n} places with the flag {flag} is not a valid .swm.")
     offset = start + pair.size
-    need(offset, n * pair.size, f"{n:,} units")
+    need(offset, n * pair.size, f"{n:,} places")
 
     units, sizes, offsets, neighbours, weights, sums = [], [], [], [], [], []
     for _ in range(n):
