@@ -130,6 +130,11 @@ def show(value: object) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
+def category(value: object) -> str:
+    """A category's name. A year is 1994, although a shapefile stores it as 1994.0."""
+    return str(int(value) if isinstance(value, float) and value.is_integer() else value)
+
+
 class _Countable(Sized, Iterable[object], Protocol):
     """A collection, or ``Names``, which cannot be searched."""
 

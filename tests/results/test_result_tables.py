@@ -69,7 +69,8 @@ def test_every_place_of_a_region_with_its_cases():
     for number, inside in frame[result.region > 0].groupby(result.region):
         table = result.table().query(f"Region == '{number}'")
         totals = int(len(inside) > 1)
-        assert sorted(places := table["Place"][totals:]) == sorted(inside.NAME)
+        places = table["Place"][totals:]
+        assert sorted(places) == sorted(inside.NAME)
         cases = inside.set_index("NAME").loc[places, ["deaths", "expected"]].to_numpy()
         observed, expected = np.vstack([*[cases.sum(axis=0)] * totals, cases]).T
         assert numbers(table["Observed"]) == pytest.approx(observed)
@@ -173,3 +174,12 @@ def test_the_null_hypothesis_is_printed(run):
     for form in str(result), result._repr_html_():
         assert "null hypothesis" in form
         assert "errors are independent" in form
+
+
+def test_whole_numbers_that_are_categories_have_no_decimal_point():
+    frame = squares(6, 6).assign(year=np.arange(36) % 2 + 1994.0)
+    joins = frame.sac.join_counts("year")
+    assert "1994 – 1995" in str(joins)
+    assert "1994 – 1995" in set(joins.table()["Joins"])
+    terms = frame.sac.coefficients("y", x=frame.year.astype("category"), intercept=False).table()
+    assert terms["Term"].tolist() == ["year[1994]", "year[1995]"]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from geosac.arrays import Floats
+from geosac.messages import category
 from geosac.results.base import LEVEL, Result, format_p, number_cell, p_cell
 
 if TYPE_CHECKING:
@@ -156,7 +157,7 @@ class JoinCountsResult(ClassicResult):
     def _paper_rows(self) -> list[dict[str, str]]:
         pairs = [
             {
-                "Joins": f"{first} – {second}",
+                "Joins": f"{category(first)} – {category(second)}",
                 "Statistic": number_cell(count),
                 "Expected": number_cell(expected),
                 "z": number_cell(z),
@@ -176,7 +177,7 @@ class JoinCountsResult(ClassicResult):
     def _figures(self) -> list[tuple[str, str]]:
         pairs = [
             (
-                f"{first} – {second}",
+                f"{category(first)} – {category(second)}",
                 f"{count:,.10g} joins, {expected:,.1f} expected"
                 + ("" if np.isnan(z) else f" (p {format_p(p)})"),
             )
@@ -192,4 +193,5 @@ class JoinCountsResult(ClassicResult):
 
 
 def _cut(name: object, most: int) -> str:
-    return str(name) if len(str(name)) <= most else str(name)[: most - 1] + "…"
+    text = category(name)
+    return text if len(text) <= most else text[: most - 1] + "…"

@@ -12,7 +12,7 @@ from geosac import columns
 from geosac.advice import option
 from geosac.arguments import Outcome, Regressors, Values
 from geosac.arrays import Floats
-from geosac.messages import UnknownColumn, show, unknown_column
+from geosac.messages import UnknownColumn, category, show, unknown_column
 from geosac.names import Names
 from geosac.sample import counts, fits, formula
 from geosac.sample.design import Design
@@ -114,7 +114,7 @@ def _design(frame: pd.DataFrame, y: Outcome, x: Regressors | None, intercept: bo
         name += " ~ " + " + ".join(str(regressor.name) for regressor in regressors)
     matrix = np.hstack([np.empty((len(frame), 0)), *blocks])
     terms = [
-        f"{r.name}[{level}]" if level is not None else str(r.name)
+        f"{r.name}[{category(level)}]" if level is not None else str(r.name)
         for r in regressors
         for level in ([None] if columns.is_numeric(r) else r.dropna().unique().tolist() or [None])
     ]
