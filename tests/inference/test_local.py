@@ -239,9 +239,12 @@ def test_the_default_draws_can_find_one_unit_and_too_few_are_pointed_out():
     frame = points(1000)
     assert 2 / (frame.sac.local_moran("y").n_resamples + 1) <= 0.05 / 1000
     caution = frame.sac.local_moran("y", n_resamples=999, rng=0).caution
-    assert "least 40 places all get the smallest possible p-value. Use n_resamples=40000" in caution
+    assert "least 40 places all get the smallest possible p-value. Use n_resamples=99999" in caution
+    too_few = dataset("columbus").sac.local_moran("CRIME", n_resamples=99, rng=0)
+    assert too_few.unsettled
+    assert str(too_few).count("n_resamples") == 1
     assert "can be" in frame.sac.local_moran("y", n_resamples=999, adjust="bonferroni").caution
-    assert "simulations" not in frame.sac.local_moran("y", n_resamples=999, adjust=None).caution
+    assert "permutations" not in frame.sac.local_moran("y", n_resamples=999, adjust=None).caution
 
 
 def test_omitted_rows_and_counts():

@@ -270,7 +270,8 @@ def test_every_test_by_draws_knows_when_they_are_too_few(name):
     own |= {"b": "INC"} if name == "bivariate" else {}
     options = Options(family="poisson", exposure=1) if name == "perm_model" else Options()
     data = Inputs(frame, (frame.CRIME // 20).astype(int), None, options)
-    assert "With only 9 simulations" in said(test, data, n_resamples=9, rng=0, **own)[0].caution
+    caution = said(test, data, n_resamples=9, rng=0, **own)[0].caution
+    assert re.search("With only 9 (simulations|permutations)", caution)
 
 
 def test_every_door_has_the_shared_options():

@@ -87,13 +87,15 @@ def _borderline(
     stopped = ~conditional.has_equal_weights(s.w) & (shares * draws >= conditional.ENOUGH)
     completed = np.divide(conditional.ENOUGH, shares, out=np.full(s.n, float(draws)), where=stopped)
     near = near_threshold(shares, completed, sides, adjust, alpha)
+    # If there were too few permutations to find anything, a caution says how many to use.
+    cautioned = needed * (draws + 1) < 1 and not np.any(adjusted(pvalues, adjust) <= alpha)
     if 2 * np.sum(near & stopped) > near.sum():
         note(
             f"More permutations would not settle the {noun_of(s)}s near the significance "
             "threshold. With unequal weights, each test stops once "
             f"{conditional.ENOUGH} permutations are as extreme as the data."
         )
-    elif near.any() and 4 * draws < MOST_DRAWS:
+    elif near.any() and 4 * draws < MOST_DRAWS and not cautioned:
         more = min(max(10 * draws + 9, _default_draws(s, needed)), MOST_DRAWS - 1)
         advice = option("n_resamples", more)
         note(

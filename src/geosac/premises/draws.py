@@ -31,11 +31,14 @@ class Floor(NamedTuple):
 
     draws: int
     tails: int
+    noun: str = "simulation"
 
     @classmethod
     def of(cls, result: Described) -> Floor | None:
         draws = result.n_resamples if isinstance(result, Simulated) else None
-        return cls(draws, result._tails()) if draws else None
+        permuted = result.method in ("permutation", "population", "ranks")
+        noun = "permutation" if permuted else "simulation"
+        return cls(draws, result._tails(), noun) if draws else None
 
     @property
     def least(self) -> float:
@@ -50,12 +53,13 @@ class Floor(NamedTuple):
         return self.against(LEVEL / tests, outcome, pvalue <= _NEAR_THE_FLOOR * self.least)
 
     def against(self, needed: float, outcome: str, matters: bool) -> Verdict:
-        draws = count(self.draws, "simulation")
+        draws = count(self.draws, self.noun)
         if self.least <= needed * (1 + 1e-9):
             return Verdict(HOLDS, f"With {draws}, the p-value can be as small as {self.least:.2g}.")
         enough = math.ceil(self.tails / needed)
+        customary = max(10 ** len(str(enough)), 1000) - 1  # the least would leave no margin
         advice = (
-            option("n_resamples", enough)
+            option("n_resamples", customary if customary <= MOST_DRAWS else enough)
             if enough <= MOST_DRAWS
             else "a test that needs no simulations"
         )
