@@ -98,7 +98,8 @@ def test_flags(release):
     ("release", "call"), [(name, call) for name in RELEASES for call in RELEASES[name]["values"]]
 )
 def test_numbers_and_draws(release, call):
-    searched = any(word in call for word in ("lr", "exact", "negative_binomial"))  # to a tolerance
+    # These come from a numerical search, which stops at a tolerance.
+    searched = any(word in call for word in ("lr", "exact", "negative_binomial", "GM_Error"))
     then = RELEASES[release]["values"][call]
     if call.startswith("many.sac.perm(") and call.endswith(".pvalue"):  # as did these
         assert today(call) == pytest.approx(then, abs=0.1)
