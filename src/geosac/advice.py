@@ -77,9 +77,10 @@ def option(argument: str, value: object = ANY) -> Message:
 
 
 def call(test: str, **options: object) -> Message:
-    """``moran(method='exact')``, which on the command line is ``-t moran --method exact``."""
+    """``gdf.sac.lr(..., method='simulated')``, or in a shell ``-t lr --method simulated``."""
     given = [option(*item) for item in options.items()]
-    return either(f"{test}({', '.join(given)})", joined(" ", [f"-t {test}", *given]))
+    python = f"gdf.sac.{test}({', '.join(['...', *given])})"
+    return either(python, joined(" ", [f"-t {test}", *given]))
 
 
 def either(python: str, shell: str) -> Message:

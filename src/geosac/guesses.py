@@ -25,7 +25,10 @@ def _by_guess(*rows: tuple[str, str, str]) -> _Guesses:
 _PERMUTATIONS = "permutations n_permutations n_perms nperm nsim n_simulations simulations resamples"
 _SEEDS = "seed random_state random_seed"
 _WEIGHTS = "weights weight W graph listw connectivity"
-_NO_PERMUTATIONS = "For a permutation test of Moran's I, call perm(n_resamples=999, rng=1)."
+_NO_PERMUTATIONS = (
+    "For a permutation test of Moran's I, use gdf.sac.perm(..., n_resamples=999, rng=1), "
+    "where rng is the random seed."
+)
 _ARGUMENTS = _by_guess(
     (_PERMUTATIONS, "n_resamples", "Give the number of permutations as n_resamples=."),
     (_SEEDS, "rng", "Give the seed as rng=."),

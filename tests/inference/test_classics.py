@@ -159,9 +159,9 @@ def test_gearys_compiled_permutations_refit_the_regression():
 def test_what_each_refuses(frame):
     frame["kind"], frame["less"] = np.where(frame.CP, "core", "edge"), frame.CRIME - 1
     for call, message in (
-        (lambda: frame.sac.moran("kind"), r"join_counts\(\)"),
-        (lambda: frame.astype({"CP": "category"}).sac.moran("CP ~ INC"), r"join_counts\(\)"),
-        (lambda: frame.sac.join_counts("CRIME"), r"not categories.*moran\(\)"),
+        (lambda: frame.sac.moran("kind"), r"join_counts\("),
+        (lambda: frame.astype({"CP": "category"}).sac.moran("CP ~ INC"), r"join_counts\("),
+        (lambda: frame.sac.join_counts("CRIME"), r"not categories.*moran\("),
         (lambda: frame.sac.join_counts("CP ~ INC"), "family='binomial'"),
         (lambda: frame.sac.join_counts(np.ones(49)), "Nothing varies"),
         (lambda: frame.sac.general_g("less"), "negative values in rows 6"),

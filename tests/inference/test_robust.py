@@ -143,7 +143,7 @@ def test_the_caution_on_chi_squared():
     seed, result = next((i, r) for i, r in enumerate(results) if "chi-squared" in r.caution)
     cured = points(12, seed).sac.lr("y ~ a", "knn:3", method="simulated", rng=0)
     assert result.pvalue <= 0.05 < cured.pvalue
-    assert f"lr(method='simulated') gives p = {cured.pvalue:.3g}" in result.caution
+    assert f"lr(..., method='simulated') gives p = {cured.pvalue:.3g}" in result.caution
     assert dataset("columbus").sac.lr(CRIME).caution == ""
     large = points(600)
     assert large.sac.lr(large.y + 3 * large.east).caution == ""

@@ -124,7 +124,7 @@ def test_weighted_fits_are_refused(frame):
         {"y": CRIME, "exposure": "AREA"},
         {"y": smf.wls(CRIME, frame, weights=frame.AREA).fit()},
     ):
-        with pytest.raises(ValueError, match=r"is not valid for rates.*moran\(\)"):
+        with pytest.raises(ValueError, match=r"is not valid for rates.*moran\("):
             frame.sac.lm_tests(**options)
 
 

@@ -180,7 +180,7 @@ def test_draws_do_not_depend_on_the_workers(frame, resample):
 
 def test_few_counts_point_to_draws_from_the_model(frame):
     frame["rare"] = frame.SID74 // 15
-    assert "perm(resample='model')" in frame.sac.moran("rare", **POISSON).reading
+    assert "perm(..., resample='model')" in frame.sac.moran("rare", **POISSON).reading
     assert "family='poisson'" in frame.sac.moran("I(rare / BIR74) ~ 1", exposure="BIR74").reading
     assert frame.sac.perm("rare", n_resamples=99, **POISSON).caution == ""
     assert frame.sac.moran(DEATHS, **POISSON).caution == ""
@@ -248,7 +248,7 @@ def test_a_fit_that_does_not_converge(frame, monkeypatch):
 
 def test_tests_that_do_not_hold_name_one_that_does(frame):
     for call in (frame.sac.gq_sp, frame.sac.lr, frame.sac.nn_regression):
-        with pytest.raises(ValueError, match=r"is not valid.*moran\(\) or perm\(\)"):
+        with pytest.raises(ValueError, match=r"is not valid.*moran\(\.\.\.\) or gdf.sac.perm\("):
             call(DEATHS, **POISSON)
     with pytest.raises(ValueError, match="is not valid.*method='auto'"):
         frame.sac.moran(DEATHS, method="exact", **POISSON)

@@ -310,7 +310,7 @@ def test_the_other_doors_take_these_fits(monkeypatch):
     assert own.reading in page
     assert "not fitted with" not in page
     for test in ("perm", "gq_sp", "lr", "geary", "lm_tests"):
-        with pytest.raises(ValueError, match=r"is not valid for a spatial.*Use moran\(\)"):
+        with pytest.raises(ValueError, match=r"is not valid for a spatial.*Use gdf.sac.moran\("):
             getattr(FRAME.sac, test)(fit)
 
 
