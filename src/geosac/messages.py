@@ -80,6 +80,7 @@ class Warned(Message):
     topic: str | None = None
 
 
+CUT_SHORT = "The file is cut short or damaged, so copy or export it again."
 NO_CRS = "the layer has no CRS"
 
 

@@ -118,7 +118,7 @@ def test_a_swm_keeps_the_raw_row_sums():
     assert found.standardised
     raw = dense(frame.sac.weights("inverse_distance", transform="o"))
     np.testing.assert_allclose(found.matrix.toarray() * found.row_sums[:, None], raw)
-    with pytest.warns(SpatialWarning, match="raw row sums"):
+    with pytest.warns(SpatialWarning, match="raw weights"):
         geosac.convert_weights("w.swm", "w.txt")
 
 

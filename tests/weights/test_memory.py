@@ -133,7 +133,7 @@ def test_derived_graphs_remember(frame, name):
 @pytest.mark.filterwarnings("ignore:.*island")
 def test_graphs_that_number_their_units_differently(frame):
     w = frame.sac.weights()
-    with pytest.warns(SpatialWarning, match="number the same units differently"):
+    with pytest.warns(SpatialWarning, match="number the same places differently"):
         w.union(renumbered(frame).sac.weights("knn:4"))
     w.intersection(frame.sort_values("INC").sac.weights("knn:4"))
     w.intersection(frame.to_crs(3857).sac.weights("knn:4"))

@@ -11,7 +11,7 @@ import numpy as np
 
 from geosac.formats import gwt, headers, ids
 from geosac.formats.links import Links, assemble
-from geosac.messages import count, show
+from geosac.messages import CUT_SHORT, count, show
 from geosac.tables import text
 from geosac.tables.dialect import Dialect
 
@@ -50,7 +50,9 @@ def read(path: Path, dialect: Dialect) -> Links:
         neighbours += listed
         neighbour_lines += [number] * size
     if len(units) < n:
-        raise ValueError(f"line {last_line}: the file ends after {len(units):,} of {n:,} places.")
+        raise ValueError(
+            f"line {last_line}: the file ends after {len(units):,} of {n:,} places. {CUT_SHORT}"
+        )
 
     tokens, lines = units + neighbours, unit_lines + neighbour_lines
     labels, codes = ids.parse(tokens, lambda i: f"line {lines[i]}", literal=headers.is_ours(header))

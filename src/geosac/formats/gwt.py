@@ -16,7 +16,7 @@ from geosac.arrays import Matrix, empty_rows, is_row_standardised
 from geosac.formats import headers, ids, triplets
 from geosac.formats.headers import OUR_LAYER
 from geosac.formats.links import Links
-from geosac.messages import count, warn
+from geosac.messages import CUT_SHORT, count, warn
 from geosac.tables import reader, text
 from geosac.tables.dialect import Dialect
 
@@ -86,8 +86,7 @@ def _read(path: Path, dialect: Dialect) -> tuple[list[str], Links]:
         raise ValueError(f"line 1: the header says {count(stated, 'place')}, but {found:,} follow.")
     if found < stated and headers.is_ours(header):  # we list every unit
         raise ValueError(
-            f"line 1: the header says {stated:,} places, but only {found:,} follow. "
-            "The file is cut short."
+            f"line 1: the header says {stated:,} places, but only {found:,} follow. " + CUT_SHORT
         )
     if found < stated:
         warn(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from geosac.formats import geobugs
 from geosac.formats.links import Links, assemble
-from geosac.messages import show
+from geosac.messages import CUT_SHORT, show
 from geosac.tables import text
 from geosac.tables.dialect import Dialect
 
@@ -33,7 +33,8 @@ def read(path: Path, dialect: Dialect) -> Links:
     while len(starts) < n:
         if at + 2 > len(numbers) or at + 2 + numbers[at + 1] > len(numbers):
             raise ValueError(
-                f"line {lines[-1]}: the file ends after {len(starts):,} of {n:,} places."
+                f"line {lines[-1]}: the file ends after {len(starts):,} of {n:,} places. "
+                + CUT_SHORT
             )
         starts.append(at)
         at += 2 + numbers[at + 1]

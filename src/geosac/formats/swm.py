@@ -11,7 +11,7 @@ import pandas as pd
 from geosac.arrays import is_row_standardised, row_of_each_link
 from geosac.formats import ids
 from geosac.formats.links import Links, assemble
-from geosac.messages import warn
+from geosac.messages import CUT_SHORT, warn
 from geosac.tables import text
 from geosac.tables.dialect import Dialect
 
@@ -35,7 +35,7 @@ def read(path: Path, dialect: Dialect) -> Links:
         if size < 0 or offset + size > len(raw):
             raise ValueError(
                 f"byte {offset}: {what} cannot fit in the {len(raw) - offset:,} bytes that remain. "
-                "The file is truncated or damaged."
+                + CUT_SHORT
             )
 
     need(start, pair.size, "the number of places")

@@ -64,8 +64,8 @@ def write(
         warn(f"A .{kind.name} holds neighbours only: the weights are lost. A .gwt keeps them.")
     elif links.standardised and not kind.row_sums:
         warn(
-            f"These weights are row-standardised, and are written so. A .{kind.name} cannot also "
-            "record what they were before standardising. If you need that, keep the .swm."
+            f"The .{kind.name} holds the row-standardised weights, but cannot record what they "
+            "were before standardising. Keep the .swm if you may want the raw weights again."
         )
     with atomic(target) as scratch:
         writer(fitted, scratch)
