@@ -336,3 +336,9 @@ def test_a_shock_to_each_whole_period_is_not_persistence():
         frame.assign(y=rng.normal(size=1500) + rng.normal(size=15)[frame.t]) for _ in range(12)
     )
     assert max(abs(prepared(draw, w, None).persistence.z) for draw in draws) < 4
+
+
+def test_an_island_in_every_period_is_named_once(panel):
+    frame = panel[~panel.u.isin(["u1", "u5"])]
+    with pytest.warns(geosac.SpatialWarning, match=r"1 island, with no neighbour: 'u0'\."):
+        assert run(frame, "rook").n == 54

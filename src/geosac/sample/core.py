@@ -158,16 +158,19 @@ def cut_weights(
     return transforms.apply(aligned.raw, letter), rows
 
 
-def report_islands(w: Matrix, labels: Names, options: Options, cut: bool) -> None:
-    if not (alone := empty_rows(w)).any():
+def report_islands(islands: Names, options: Options, cut: bool) -> None:
+    if not len(islands):
         return
-    found = f"{count(int(alone.sum()), 'island')}, with no neighbour: {few(labels[alone], 10)}."
+    found = f"{count(len(islands), 'island')}, with no neighbour: {few(islands, 10)}."
     first = "drop the incomplete rows first and " * cut  # leaving rows out can make islands
-    attach = f", or {first}" + either("build the weights with ", "")
-    advice = option("islands", "drop") + attach + option("attach_islands", True) + "."
+    advice = (
+        option("islands", "drop") + f" to leave them out. Or {first}give every place a neighbour, "
+        "with wider weights or with " + either("w=gdf.sac.weights(..., ", "")
+        + option("attach_islands", True) + either(").", ".")
+    )  # fmt: skip
     if options.islands == "raise":
         keep = option("islands", "keep")
-        raise ValueError(f"The weights have {found} Pass " + keep + " or " + advice)
+        raise ValueError(f"The weights have {found} Pass " + keep + " to keep them, or " + advice)
     warn(
         f"The weights have {found} Islands still count towards the sample size and the mean, which "
         "can shift the result. Pass " + advice

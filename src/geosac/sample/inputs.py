@@ -12,7 +12,7 @@ import pandas as pd
 
 from geosac.advice import option
 from geosac.arguments import Outcome
-from geosac.arrays import Ints, Mask
+from geosac.arrays import Ints, Mask, empty_rows
 from geosac.messages import warnings_silenced
 from geosac.names import Names
 from geosac.sample import core, fits, variables
@@ -135,7 +135,9 @@ class Inputs:
         def make() -> core.Sample:
             cut = partial(core.cut_weights, aligned, keep, names, options, letter)
             matrix, rows = self.reused(letter, aligned, keep, cut)
-            core.report_islands(matrix, names[rows], options, cut=len(rows) < len(names))
+            core.report_islands(
+                names[rows[empty_rows(matrix)]], options, cut=len(rows) < len(names)
+            )
             fitted = regress(design, rows, names)
             sample = core.assemble(fitted, matrix, rows, aligned.describe(letter))
             sample = replace(

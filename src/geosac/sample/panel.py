@@ -12,7 +12,7 @@ from scipy import sparse
 
 from geosac import columns
 from geosac.advice import option
-from geosac.arrays import Ints, Matrix
+from geosac.arrays import Ints, Matrix, empty_rows
 from geosac.messages import check_choice, context, few, show
 from geosac.names import Names
 from geosac.sample import core
@@ -97,7 +97,12 @@ def panel(data: Inputs, *, unit: Hashable, time: Hashable, effects: str | None) 
         used.append(rows[kept])
         descriptions.append(aligned.describe(letter))
     rows, matrix = np.concatenate(used), sparse.csr_array(sparse.block_diag(blocks, format="csr"))
-    core.report_islands(matrix, labels[rows], options, cut=len(rows) < len(frame))
+    alone = empty_rows(matrix)
+    islands = labels[rows[alone]]
+    if not np.isin(unit_codes[rows[~alone]], unit_codes[rows[alone]]).any():  # in every period
+        first = np.unique(unit_codes[rows[alone]], return_index=True)[1]
+        islands = Names(frame, rows[alone][first], units[unit_codes])
+    core.report_islands(islands, options, cut=len(rows) < len(frame))
 
     groups = _groups(effects, unit_codes[rows], time_codes[rows])
     if design.model and effects:  # its fit did not have these effects

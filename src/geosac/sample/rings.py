@@ -12,7 +12,7 @@ from scipy import sparse
 
 from geosac.advice import option
 from geosac.arguments import Bins
-from geosac.arrays import Floats, Ints, Matrix
+from geosac.arrays import Floats, Ints, Matrix, empty_rows
 from geosac.messages import check_choice, count, few, note
 from geosac.names import Names
 from geosac.parallel import on_threads
@@ -96,7 +96,7 @@ def rings(data: Inputs, *, bins: Bins = 10, kind: str = "distance") -> Rings:
     if kind == "order":
         aligned = data.weights("b")
         matrix, rows = core.cut_weights(aligned, keep, names, options, "b")
-        core.report_islands(matrix, names[rows], options, cut=len(rows) < len(frame))
+        core.report_islands(names[rows[empty_rows(matrix)]], options, cut=len(rows) < len(frame))
         edges, weights = ring_weights.by_order(matrix, bins)
         units, label = "steps", f"rings by steps through {aligned.label}"
     elif (
