@@ -417,7 +417,7 @@ def test_cases_without_their_populations(test):
     result = getattr(frame.sac, test)("y", **own)
     way = {key: advised(result)[key] for key in ("family", "exposure")}
     assert way == {"family": "poisson", "exposure": "eb2564"}
-    follow = "moran" if "use moran(" in result.caution else test
+    follow = "moran" if "use gdf.sac.moran(" in result.caution else test
     assert (follow == test) == (test != "geary")
     assert not getattr(frame.sac, follow)("y", **own, **way)._found()
 
@@ -607,3 +607,13 @@ def test_a_small_raised_cluster_is_not_blamed_on_unequal_variances():
     assert sum(EQUAL in failing(r) for r in raised) <= 2
     noisy = [grid.sac.hot_spots(e * (1 + 5 * inside), w) for e in noise]
     assert np.mean([EQUAL in failing(r) for r in noisy if r._found()]) > 0.7
+
+
+def test_a_p_value_that_outliers_make_far_too_small_gets_a_note():
+    frame = squares(8, 8)
+    frame["y"] = np.exp(2 * np.random.default_rng(25).normal(size=64) + frame.row / 4)
+    result = frame.sac.moran("y")
+    assert 5 * result.pvalue < frame.sac.perm("y", rng=1).pvalue < 0.05
+    assert not result.caution
+    assert [note for note in result.notes if "a much larger p-value" in note]
+    assert not dataset("columbus").sac.moran("HOVAL").notes  # skewed, but its p-value is right

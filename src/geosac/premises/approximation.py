@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from geosac.advice import call, option
+from geosac.advice import call, either, option
 from geosac.arrays import Floats, Mask
 from geosac.premises.base import (
     ASSUMED,
@@ -37,6 +37,8 @@ _FEW_UNITS, _FEW_FOR_CHI2 = 20, 500  # χ² rejects 7% of true nulls at 262 unit
 _FEW_JOINS = 5
 _MOST_REDRAWN = 2000  # units; beyond them a check by draws is slow, and a z-test accurate
 _MOST_PAIRS = 200  # of categories, for a check by draws
+_OVERSTATED = 5  # times by which the simulated p-value exceeds the approximate one
+_RESOLVED = 0.007  # the check has too few draws to measure a smaller p-value
 _BEYOND_DOUBT = 1e-6  # a p-value that no approximation explains
 
 
@@ -97,9 +99,13 @@ def _redrawn(case: Case[Tested, Result], why: str) -> Verdict:
             ASSUMED, f"{why}, so the p-value is only approximate. To check it, use " + advice + "."
         )
     if other._found():
-        return Verdict(
-            HOLDS, f"{why}, but a test by simulation agrees: " + advice + f" {gives(other)}."
+        overstated = other.pvalue > max(_OVERSTATED * case.result.pvalue, _RESOLVED)
+        note = (
+            f"{why}, and a test by simulation gives a much larger p-value. The finding stands, but "
+            "report the p-value from " + advice + "."
         )
+        detail = f"{why}, but a test by simulation agrees: " + advice + f" {gives(other)}."
+        return Verdict(HOLDS, detail, note=note if overstated else "")
     detail = (
         f"{why}, so this test finds a pattern too easily. Report a test by simulation instead: "
         + advice
@@ -142,7 +148,9 @@ def _far_tails(case: GeneralCase) -> Verdict | None:
     return Verdict(
         FAILS,
         "The values are skewed or have outliers, which can make this test find false clusters. "
-        "Check the clusters with local Moran (LISA), using its default permutation test.",
+        "Check them with the permutation test of local Moran (LISA): run "
+        + either("gdf.sac.local_moran(...)", "geosac local")
+        + " with its default method.",
         matters=case.found,
     )
 

@@ -35,11 +35,13 @@ R_contra = TypeVar("R_contra", bound=Described, contravariant=True)
 
 
 class Verdict(NamedTuple):
-    """``matters`` says that a failure could change the finding: the detail is then a caution."""
+    """``matters`` says that a failure could change the finding: the detail is then a caution.
+    A ``note`` is printed only if there is no caution."""
 
     state: str
     detail: str
     matters: bool = False
+    note: str = ""
 
 
 UNCHECKED = Verdict(ASSUMED, "Not checked, since no pattern was found.")
@@ -142,9 +144,11 @@ def judged(case: Case[T, R], premises: Iterable[Premise[T, R]]) -> R:
     """The result, with its table of premises and its caution."""
     verdicts = [(each.name, verdict) for each in premises if (verdict := each.judge(case))]
     cautions = [verdict.detail for _, verdict in verdicts if verdict.matters]
+    notes = [verdict.note for _, verdict in verdicts if verdict.note and not cautions]
     return replace(
         case.result,
-        caution=joined(" ", cautions) if cautions else "",
+        caution=joined(" A further caution: ", cautions) if cautions else "",
+        notes=(*case.result.notes, *notes),
         _premises=tuple((name, verdict.state, verdict.detail) for name, verdict in verdicts),
     )
 
