@@ -79,7 +79,7 @@ def residual_classes(residuals: Floats, spread: float, subject: str = "") -> Cla
     fills = [*look.current().classes(look.DIVERGING), _gap(_NO_DATA)]
     legend = dict(reversed(list(enumerate(_CLASSES)))) | ({7: names[7]} if missing.any() else {})
     is_scaled = subject.startswith(("weighted residuals of ", "Pearson residuals of "))
-    scale = "from expected" if is_scaled else f"(1 s.d. = {spread:.3g})"
+    scale = "of the residuals" if is_scaled else f"(1 s.d. = {spread:.3g})"
     heading = f"Standard deviations\n{scale}"
     return Classes(np.where(missing, 7, codes), names, fills, legend, np.abs(scores), heading)
 

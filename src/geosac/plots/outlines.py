@@ -112,7 +112,8 @@ def draw(ax: Axes, outlines: Sequence[Outline], bounds: Floats) -> list[Artist]:
 def _spots(
     shape: shapely.Geometry, width: float, letter: float, bounds: Floats
 ) -> Iterator[shapely.Polygon]:
-    """Boxes for a label that is ``width`` letters wide: on the shape, and then beside it."""
+    """Boxes for a label that is ``width`` letters wide: on the shape and beside it. Those
+    beside it come first if the label would hide a strip right across it."""
     (x, y), (west, south, east, north) = shape.representative_point().coords[0], shape.bounds
     across, up = width * letter / 2, 0.6 * letter
     x = max(min(x, bounds[2] - across), bounds[0] + across)
@@ -122,5 +123,5 @@ def _spots(
         (east + 1.1 * across, y),
         (west - 1.1 * across, y),
     )
-    for a, b in ((x, y), *beside):
+    for a, b in ((x, y), *beside) if 2 * across <= east - west else (*beside, (x, y)):
         yield shapely.box(a - across, b - up, a + across, b + up)
