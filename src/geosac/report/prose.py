@@ -177,7 +177,9 @@ def agreement(found: Findings) -> str:
 def paragraph(found: Findings, seed: int) -> str:
     """Methods and results, as for a paper."""
     sentences = [found.moran.sentence, *_left_out(found)]
-    sentences += [found.perm.sentence] if found.perm else []
+    if perm := found.perm:
+        maps, p = count(perm.n_resamples, "random map"), format_p(perm.pvalue)
+        sentences.append(f"A {method(perm)}, with {maps}, gave p {p}.")
     if found.robust and found.robust is not found.moran:
         p = format_p(found.robust.pvalue)
         sentences.append(f"A z-test robust to unequal variances gave p {p}.")

@@ -9,13 +9,16 @@ import pandas as pd
 
 from geosac.arguments import Colors, Legend
 from geosac.messages import check_choice
-from geosac.results.base import Result, format_p, number_cell, p_cell
+from geosac.results.base import SIDES, Result, format_p, number_cell, p_cell
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _WORDS = {"moran": "Moran's I", "corr": "corr", "rho": "rho"}
-_MEANING = "the values' correlation with, and slope on, their neighbours' values (spatial lag)"
+_KEY = (
+    ("key", "corr is the correlation of the values with their neighbours' (the spatial lag);"),
+    ("", "rho is the slope when the values are regressed on that lag"),
+)
 _TITLES = {
     "permutation": "Permutation test",
     "normal": "Monte Carlo test, normal errors",
@@ -103,8 +106,10 @@ class PermResult(Result):
 
     def _sentence(self) -> str:
         return (
-            f"Compared with {self.n_resamples:,} {_SIMULATIONS[self.method]}, Moran's I gave "
-            f"p {self._p()}."
+            f"We tested {self._subject()} in {self._count(self.n)} with Moran's I, using "
+            f"{self.n_resamples:,} {_SIMULATIONS[self.method]}. The weights were {self.weights}. "
+            f"We found {self._outcome()} at the 5% level (I = {self.statistic:.3f}; "
+            f"{SIDES[self.alternative]}: p {self._p()})."
         )
 
     def _paper_rows(self) -> list[dict[str, str]]:
@@ -129,16 +134,12 @@ class PermResult(Result):
                 f"{row.statistic:.6g} ("
                 + (f"standardised {row.standardised:.4f}, " if "standardised" in row else "")
                 + f"p {format_p(row.pvalue)}; "
-                f"simulated values {row['min']:.4f} to {row['max']:.4f})",
+                f"by chance, lowest {row['min']:.4f} and highest {row['max']:.4f})",
             )
             for name, row in self._table.iterrows()
         ]
         kind = "permutations" if self.method in ("permutation", "population") else "simulations"
-        return [
-            (kind, f"{self.n_resamples:,}"),
-            *lines,
-            ("corr and rho", _MEANING),
-        ]
+        return [(kind, f"{self.n_resamples:,}"), *lines, *_KEY]
 
     def _rows(self) -> list[tuple[str, str]]:
         *rows, (name, p) = super()._rows()
