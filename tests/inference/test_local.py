@@ -220,7 +220,7 @@ def test_planted_clusters_are_found(method):
     assert cluster[14 * 20 + 14] == "High-Low"
     assert (cluster[grid.row.between(8, 10)] == "Not significant").all()
     assert f"{result.counts['High-High']} areas are in High-High" in result.reading
-    assert "assume no autocorrelation anywhere" in result.reading
+    assert "compared with maps that have no pattern" in result.reading
 
 
 def test_hot_spots_have_arcmaps_classes():
@@ -239,7 +239,7 @@ def test_the_default_draws_can_find_one_unit_and_too_few_are_pointed_out():
     frame = points(1000)
     assert 2 / (frame.sac.local_moran("y").n_resamples + 1) <= 0.05 / 1000
     caution = frame.sac.local_moran("y", n_resamples=999, rng=0).caution
-    assert "least 40 places all get the smallest possible p-value. Use n_resamples=99999" in caution
+    assert "on its own, after the correction for multiple testing. Use n_resamples=99999" in caution
     too_few = dataset("columbus").sac.local_moran("CRIME", n_resamples=99, rng=0)
     assert too_few.unsettled
     assert str(too_few).count("n_resamples") == 1

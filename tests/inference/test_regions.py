@@ -49,7 +49,7 @@ def test_the_regions_of_north_carolina():
         (70, 34.617, 14.337649), rel=2e-5
     )
     assert "4 areas around Robeson had 107 cases, where 58 were expected" in result.reading
-    assert "assume that places are independent" in result.reading
+    assert "maps that have no pattern at all" in result.reading
     assert sorted(frame.NAME[result.region == 1]) == sorted(first.places)
     again = frame.sample(frac=1, random_state=0).sac.regions(
         "deaths", alternative="greater", rng=0, **POISSON
@@ -227,7 +227,7 @@ def test_overdispersion_is_not_taken_for_regions_without_a_word(family):
     cured = frame.sac.regions("y", **given | {"family": "negative_binomial"})
     assert result.pvalue <= 0.05 < cured.pvalue
     assert ("family", "negative_binomial") in result.caution.options
-    assert float(result.caution.rpartition("= ")[2][:-1]) == pytest.approx(cured.pvalue, abs=0.01)
+    assert float(result.caution.rpartition("= ")[2][:-2]) == pytest.approx(cured.pvalue, abs=0.01)
     frame["y"] = rng.poisson(frame.births * 0.002 * np.where(frame.NAME == "Wake", 5, 1))
     result = frame.sac.regions("y", **given)
     assert (result.reading[:25], result.caution) == ("Region 1 (high): Wake had", "")

@@ -244,7 +244,7 @@ def test_the_answers_come_first_and_name_places_by_name_alone(quick):
     options = {"family": "negative_binomial", "exposure": "eb2564"}
     text = top(tokyo, "db2564 ~ OCC_TEC + OWNH", **options)
     assert "1 region stands out: a high region around Minami-ku." in text
-    assert "No conclusion changes: OCC_TEC and OWNH are still significant." in text
+    assert "changes no conclusion: OCC_TEC and OWNH are still significant." in text
     assert "Next step. Look at the regions" in text
     assert "n_resamples" not in text  # local Moran's advice, which the report would not pass on
     frame = squares(5, 5).assign(NAME=lambda f: [f"Parish {i}" for i in f.index]).drop([1, 5])

@@ -183,3 +183,15 @@ def test_whole_numbers_that_are_categories_have_no_decimal_point():
     assert "1994 – 1995" in set(joins.table()["Joins"])
     terms = frame.sac.coefficients("y", x=frame.year.astype("category"), intercept=False).table()
     assert terms["Term"].tolist() == ["year[1994]", "year[1995]"]
+
+
+@every_test
+def test_the_sentence_for_a_paper_stands_alone(run):
+    result = run(dataset("columbus"), CRIME)
+    assert all(part in result.sentence for part in (CRIME, "49 areas", "queen contiguity"))
+
+
+def test_the_printed_classes_account_for_islands():
+    frame = squares(5, 5).drop([1, 5, 6])
+    with pytest.warns(geosac.SpatialWarning, match="1 island"):
+        assert "1 area (no neighbours)" in str(frame.sac.hot_spots("y"))

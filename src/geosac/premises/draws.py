@@ -79,11 +79,10 @@ def _enough(case: Case[Tested, Simulated]) -> Verdict | None:
             True,
         )
     tests = int(result._table["pvalue"].count()) if result.adjust else 1
-    together = math.ceil(floor.least * tests / alpha - 1e-9)
-    unless = f" unless at least {together:,} places all get the smallest possible p-value" * (
-        result.adjust == "fdr"
-    )
-    return floor.against(alpha / tests, f"no place can be significant{unless}", not case.found)
+    outcome = "no place can be significant"
+    if result.adjust:
+        outcome += " on its own, after the correction for multiple testing"
+    return floor.against(alpha / tests, outcome, not case.found)
 
 
 ENOUGH_DRAWS = Premise("there are enough draws", _enough)

@@ -33,6 +33,9 @@ SIDES = {
     "less": "one-sided, for negative autocorrelation",
 }
 _STATES = {"holds": "passed", "fails": "failed", "assumed": "not tested"}
+_TO_RUN = (
+    "To fit that model and test it for any remaining pattern, install and import spreg, and run:"
+)
 _LEFT = 'style="text-align:left"'
 
 
@@ -225,6 +228,7 @@ class Described(Drawn):
             *([] if (table := self._printed_table()) is None else ["", *_aligned(table), ""]),
             *_wrapped(self._finding(), 100),
             *_wrapped(self.caution and f"Caution: {self.caution}", 96),
+            *[_TO_RUN] * bool(self._code()),
             *(f"    {line}" for line in self._code()),
         ]
         notes = (textwrap.fill(f"Note: {note}", 96, subsequent_indent="  ") for note in self.notes)
@@ -244,6 +248,7 @@ class Described(Drawn):
         table = self._printed_table()
         figures = "" if table is None else html_table(table.columns, table.to_numpy(), figures=True)
         code = "".join(f"<pre>{html.escape(line)}</pre>" for line in self._code())
+        code = code and f"<p>{_TO_RUN}</p>{code}"
         # The classes keep a notebook from reading dollar signs in a name as mathematics.
         return (
             f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self._title())}</b></p>'

@@ -72,6 +72,12 @@ class BivariateResult(Result):
                 f"association can come from their ordinary correlation within the same "
                 f"{self._noun}s, which is {self.correlation:.2f}."
             )
+        else:
+            said.append(
+                f"This test compares each {self._noun} with its neighbours. It does not test the "
+                f"ordinary correlation within the same {self._noun}s, which is "
+                f"{self.correlation:.2f}."
+            )
         return " ".join(said)
 
     def _sentence(self) -> str:

@@ -42,6 +42,7 @@ class ClassicResult(Result):
 
     _NAMES: ClassVar[tuple[str, str, str]]  # in a table, in a title, and beside its value
     _SIDES: ClassVar[tuple[str, str]] = "dispersed", "clustered"
+    _MEANINGS: ClassVar[dict[str, str]] = {}  # printed after a figure
 
     @property
     def n_resamples(self) -> int | None:
@@ -76,7 +77,9 @@ class ClassicResult(Result):
 
     def _figures(self) -> list[tuple[str, str]]:
         values = {self._NAMES[2]: self.statistic} | self._extras()
-        return [(name, f"{value:.6g}") for name, value in values.items()]
+        return [
+            (name, f"{value:.6g}{self._MEANINGS.get(name, '')}") for name, value in values.items()
+        ]
 
     def _extras(self) -> dict[str, object]:
         return {"expected": self.expected, "variance": self.variance, "z": self.z}
@@ -90,10 +93,10 @@ class GearyResult(ClassicResult):
     """Geary's C, which is below its expected value for positive autocorrelation."""
 
     _NAMES = "geary", "Geary's C", "C"
-
-    def _figures(self) -> list[tuple[str, str]]:
-        (name, value), *rest = super()._figures()
-        return [(name, f"{value} (below its expected value means positive autocorrelation)"), *rest]
+    _MEANINGS: ClassVar = {
+        "C": " (below its expected value means positive autocorrelation)",
+        "z": " (positive when C is below its expected value)",
+    }
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -137,6 +140,7 @@ class JoinCountsResult(ClassicResult):
 
     _table: pd.DataFrame
     _NAMES = "join_counts", "Join counts", "unlike joins"
+    _MEANINGS: ClassVar = {"z": " (positive when unlike joins are fewer than expected)"}
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each pair of categories, whose ``z`` is positive if their joins are many."""

@@ -55,7 +55,7 @@ class CoefficientsResult(Described):
     @property
     def answer(self) -> str:
         if self._slopes()["change"].min() >= 2:
-            return f"No conclusion changes: {self._changes()}."
+            return f"Allowing for autocorrelation changes no conclusion: {self._changes()}."
         if self._is_only_the_price():
             return (
                 "No spatial pattern was found in the residuals, but allowing for a possible one "
@@ -196,7 +196,9 @@ class CoefficientsResult(Described):
         return [("model", self.variable), *rows[1:]]
 
     def _figures(self) -> list[tuple[str, str]]:
-        return [("ordinary", "means the usual figure, which assumes independent errors")]
+        return [
+            ("ordinary columns", "are from the usual regression, which assumes independent errors")
+        ]
 
     def _printed_table(self) -> pd.DataFrame:
         return self.table()

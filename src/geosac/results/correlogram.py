@@ -98,6 +98,11 @@ class CorrelogramResult(Result):
             return count(int(value), "step")
         return f"{value / scale:,.6g} {units}"
 
+    def _band(self, lower: float, upper: float) -> str:
+        if self.kind == "order":
+            return f"{self._span(upper)} apart"
+        return f"{lower / self._scale()[0]:,.6g} to {self._span(upper)}"
+
     def _finding(self) -> str:
         told = self._told("no evidence", "reaches", "appears")
         return told[0].upper() + told[1:]
@@ -150,7 +155,7 @@ class CorrelogramResult(Result):
     def _figures(self) -> list[tuple[str, str]]:
         return [
             (
-                f"up to {self._span(ring.upper)}",
+                self._band(ring.lower, ring.upper),
                 "cannot be tested"
                 if np.isnan(ring.z)
                 else (

@@ -28,14 +28,15 @@ SPOTS = (
 )
 _MOST_NAMED = 3
 _ASSUMPTION = (
-    "Local p-values assume no autocorrelation anywhere on the map. If the whole map is "
-    "autocorrelated, they show only where the pattern is strongest."
+    "Each place is compared with maps that have no pattern at all. So if Moran's I finds that the "
+    "whole map is autocorrelated, describe a cluster only as where that pattern is strongest."
 )
 _MEANINGS = {
     "High-High": "high, with high neighbours",
     "Low-Low": "low, with low neighbours",
     "High-Low": "high, with low neighbours",
     "Low-High": "low, with high neighbours",
+    "Not tested": "no neighbours",
 }
 
 
@@ -173,7 +174,7 @@ class LocalResult(Described):
         return f"{self._heading()}, {self._control()}\n{self.variable}"
 
     def _heading(self) -> str:
-        return "Clusters"
+        return "LISA clusters"
 
     def _control(self) -> str:
         level = f"{100 * self.alpha:g}%"
@@ -186,8 +187,8 @@ class LocalResult(Described):
     def _finding(self) -> str:
         hh, ll, hl, lh, _ = self.counts
         near = (
-            f"{self._are(self.unsettled)} so close to the significance threshold that another "
-            "random seed may change the count. "
+            f"On the whole map, {self._are(self.unsettled)} so close to the significance threshold "
+            "that another random seed may change the count. "
         ) * bool(self.unsettled)
         if not hh + ll + hl + lh:
             return (
@@ -233,12 +234,11 @@ class LocalResult(Described):
         return f"Local Moran (LISA, {how})"
 
     def _figures(self) -> list[tuple[str, str]]:
+        counts = {**self.counts, "Not tested": self.n - self.counts.sum()}
         return [
-            (
-                str(name),
-                self._count(number) + (f" ({_MEANINGS[name]})" if name in _MEANINGS else ""),
-            )
-            for name, number in self.counts.items()
+            (name, self._count(number) + (f" ({_MEANINGS[name]})" if name in _MEANINGS else ""))
+            for name, number in counts.items()
+            if number or name != "Not tested"
         ]
 
 

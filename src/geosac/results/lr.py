@@ -69,7 +69,7 @@ class LRResult(Result):
         return [
             (
                 "spatial coefficient",
-                f"{self.coefficient:.6g} (the best fit between {low:.4g} and {high:.4g})",
+                f"{self.coefficient:.6g} (the estimate; the model allows {low:.4g} to {high:.4g})",
             ),
             ("LR", f"{self.statistic:.6g}"),
             ("p-value from", distribution),

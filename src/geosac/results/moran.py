@@ -205,6 +205,6 @@ class PanelResult(MoranResult):
         each = self.by_period["statistic"]
         return [
             ("panel", self._extent()),
-            ("I by period", f"{each.min():.4g} to {each.max():.4g}"),
+            ("I by period", f"lowest {each.min():.4g}, highest {each.max():.4g}"),
             *super()._figures(),
         ]

@@ -33,8 +33,8 @@ if TYPE_CHECKING:
 COLUMNS = ["kind", "units", "places", "observed", "expected", "statistic", "pvalue"]
 _MOST_TOLD, _MOST_PRINTED = 3, 10
 _NULL = (
-    "These p-values assume that places are independent. If the whole map is autocorrelated, a "
-    "region may only show where that pattern is strongest, and need not have a cause of its own."
+    "Each region is compared with maps that have no pattern at all. So if Moran's I finds that the "
+    "whole map is autocorrelated, describe a region only as where that pattern is strongest."
 )
 
 
@@ -105,7 +105,8 @@ class RegionsResult(Result):
 
         found = len(self._significant())
         level = f"{100 * self.alpha:g}%"
-        heading = f"{count(found, 'region')} at {level}" if found else "No region is significant"
+        heading = f"{count(found, 'significant region')} ({level} level)"
+        heading = heading if found else "No region is significant"
         residuals, title = self._places["resid"].to_numpy(), f"{heading}\n{self.variable}"
         return maps.residual_map(
             to_map(self._geometry),
@@ -294,8 +295,7 @@ class RegionsResult(Result):
     def _printed_table(self) -> pd.DataFrame | None:
         rows = [
             {
-                "Region": f"{row.Index} ({row.kind}): {', '.join(map(str, row.places[:2]))}"
-                + f" and {row.units - 2:,} more" * (row.units > 2),
+                "Region": f"{row.Index} ({row.kind}): {_first_of(row.places)}",
                 **self._amounts(row.observed, row.expected),
                 "p-value": p_cell(row.pvalue),
                 "Significant": "yes" if row.pvalue <= self.alpha else "no",
@@ -309,3 +309,9 @@ class RegionsResult(Result):
 
     def _positive(self) -> bool:
         return True
+
+
+def _first_of(places: Sequence[str]) -> str:
+    if len(places) <= 3:
+        return ", ".join(map(str, places))
+    return f"{places[0]}, {places[1]} and {len(places) - 2:,} more"

@@ -21,7 +21,7 @@ _SIDED = list(_WORDS)[:4]  # the other tests have no sign
 _KEY = (
     ("key", "error: neighbours' errors are related; lag: neighbours' outcomes matter;"),
     ("", "WX: neighbours' regressors matter; SARMA: lag and error; Durbin: lag and WX;"),
-    ("", "a robust test allows for the rival kind of dependence"),
+    ("", "a robust test looks for one kind of dependence while allowing for the other"),
 )
 _MODELS = {
     "error": "a spatial error model",
@@ -92,8 +92,8 @@ class ScoresResult(Result):
             return robust[0], f"Of the two robust tests, only the {robust[0]} test is significant"
         return (
             larger,
-            "The error and lag tests are significant, but neither robust test is. The robust "
-            f"{larger} statistic is the larger",
+            "The error and lag tests are both significant, but neither robust version is, so the "
+            f"choice between them is uncertain. The robust {larger} statistic is the larger",
         )
 
     def _finding(self) -> str:
