@@ -117,7 +117,7 @@ def test_a_row_that_lacks_either_is_dropped_from_both():
 
 def test_trends_populations_and_visits_get_cautions():
     frame = points(150).eval("y = y + 6 * east").eval("a = a + 5 * east + north")
-    assert "Both maps have a trend" in frame.sac.bivariate("y", "a", rng=0).caution
+    assert "(a spatial trend)" in frame.sac.bivariate("y", "a", rng=0).caution
     frame["y"] += 3 * (wave := np.sin(14 * frame.north))
     result = frame.sac.bivariate("y", frame.a + 3 * wave, rng=0)
     assert (result.caution, "does not show that one variable" in result.reading) == ("", True)

@@ -179,7 +179,7 @@ def _right_form(case: GeneralCase) -> Verdict | None:
     so = (
         "the spatial model may not be needed"
         if is_spatial
-        else "the spatial pattern may come only from the missing curve"
+        else "the spatial pattern may be due to the missing curve alone"
     )
     return Verdict(
         FAILS,

@@ -50,16 +50,16 @@ def _one_map(case: GeneralCase) -> Verdict | None:
     name = data.w if named else spec.name if spec else usual_name(data.units.frame)
     return Verdict(
         FAILS,
-        f"Only {stack.share:.0%} of nearest neighbours have the same {column}, where chance would "
-        f"give {stack.chance:.0%}. The groups of {column} seem to be separate maps laid over each "
-        "other, and links between separate maps can hide a pattern or create one. To link rows "
-        "only within a group, "
+        f"The groups of {column} seem to be separate maps laid over each other: {stack.share:.0%} "
+        f"of nearest neighbours have the same {column}, where chance would give "
+        f"{stack.chance:.0%}. Links between separate maps can hide a pattern or create one. To "
+        "link rows only within a group, "
         + either(
             f"pass w=gdf.sac.weights({name!r}, within={column})",
             "use named weights with " + option("within", stack.column),
         )
-        + f". If the groups differ in their means, also add {column} to the regressors, as a "
-        "category.",
+        + f". If the groups differ in their means, allow for that too, by testing a formula "
+        f"that has {column} as a category.",
         matters=True,
     )
 

@@ -55,9 +55,10 @@ def _no_trend(case: Case[Pair, BivariateResult]) -> Verdict:
         return Verdict(HOLDS, "Much of the association remains when the trends are taken out.")
     return Verdict(
         FAILS,
-        "Both maps have a trend across the area, which can make unrelated maps look related. With "
-        f"the trends taken out, the statistic is {other.statistic:.3g}, and the test {gives(other)}"
-        ". These data cannot tell a trend from an association, so report both results.",
+        "Both variables rise or fall across the map (a spatial trend), which can make unrelated "
+        f"maps look related. With the trends taken out, the statistic is {other.statistic:.3g}, "
+        f"and the test {gives(other)}. The association may be real or may come from the trends "
+        "alone, so report both results.",
         matters=True,
     )
 

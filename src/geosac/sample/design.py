@@ -145,7 +145,7 @@ class Design:
         if not omit:
             places = "; ".join(f"{name}, rows {few(labels[gap])}" for name, gap in gaps.items())
             raise ValueError(
-                f"Missing or infinite values in {places}. Fill in those values, or pass "
+                f"Missing or infinite values in {places}. Correct those values, or pass "
                 + option("nan_policy", "omit")
                 + " to leave those rows out."
             )

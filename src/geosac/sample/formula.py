@@ -65,7 +65,7 @@ def _prepared(column: pd.Series, text: Terms, names: Names) -> pd.Series:
         return pd.Series(columns.measurements(column, names))
     column, as_category = column.reset_index(drop=True), text.is_category(column.name)
     if columns.holds_numbers_as_text(column) and not as_category:
-        raise columns.not_numbers(column, f", or write C({column.name}) if they are codes")
+        raise columns.not_numbers(column, f", or write C({column.name}) if it holds categories")
     is_outcome = text.outcome == column.name
     if is_outcome:
         columns.check_outcome(column)

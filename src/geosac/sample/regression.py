@@ -162,18 +162,21 @@ def regress(
 def _remarked(regression: Regression) -> Regression:
     family = regression.model.family if regression.model else None
     if family and family.free:
-        as_poisson = ": the counts vary no more than a Poisson model allows" * (not family.alpha)
+        meaning = (
+            "It measures how much risk differs from place to place; 0 would be a Poisson model."
+            if family.alpha
+            else "The counts vary no more than a Poisson model allows."
+        )
         note(
             "The negative binomial's overdispersion parameter, alpha, is "
-            f"{family.alpha:.4g}{as_poisson}."
+            f"{family.alpha:.4g}. {meaning}"
         )
     if family and family.name == "poisson" and regression.is_overdispersed:
         note(
             f"Over the whole map, the counts vary {regression.overdispersion:.3g} times as much as "
-            "a Poisson model allows (overdispersion). This does not affect Moran's test. For "
-            "the model's standard errors, or to search for regions, use "
-            + option("family", "negative_binomial")
-            + "."
+            "a Poisson model allows (overdispersion). geosac allows for this, or gives a caution "
+            "where it cannot. If you report the regression itself, a Poisson model's standard "
+            "errors will be too small, so use " + option("family", "negative_binomial") + "."
         )
     return regression
 

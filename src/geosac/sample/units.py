@@ -56,7 +56,7 @@ class Units:
             where = f"{show(options.unit)} is missing in rows {few(Names(frame)[lacking])}"
             if not options.omit:
                 raise ValueError(
-                    f"{where}. Fill in those values, or pass " + option("nan_policy", "omit") + "."
+                    f"{where}. Correct those values, or pass " + option("nan_policy", "omit") + "."
                 )
             note(f"{where}, which were left out.")
         known, place_of = frame[~lacking], codes[~lacking]

@@ -166,7 +166,7 @@ def _regressors(frame: pd.DataFrame, x: Regressors | None) -> list[pd.Series]:
 def _encode(regressor: pd.Series, names: Names) -> Floats:
     """A numeric column as it is; categories and words as a dummy each."""
     if columns.holds_numbers_as_text(regressor):
-        raise columns.not_numbers(regressor, ", or with .astype('category') if they are codes")
+        raise columns.not_numbers(regressor, ", or with .astype('category') if it holds categories")
     if not (columns.is_text(regressor) or columns.is_category(regressor)):
         return columns.measurements(regressor, names)[:, None]
     codes, levels = pd.factorize(regressor)

@@ -26,7 +26,7 @@ def build(layer: Layer, kind: str, tolerance: float | None) -> Matrix:
     if layer.dimensions.min() < 1:
         raise ValueError(
             f"{kind} weights need polygons, but this layer has points. "
-            "Use 'knn:5', 'band' or 'inverse_distance'."
+            "Use 'knn:5' (the five nearest neighbours), 'band' or 'inverse_distance'."
         )
     if layer.dimensions.min() < 2 and kind != "queen":
         raise ValueError(

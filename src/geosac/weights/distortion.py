@@ -41,9 +41,10 @@ def check_scale(layer: Layer, xy: Floats, lengths: bool) -> None:
     harm = "" if lengths else ", by direction, which changes who is nearest"
     warn(
         f"In this layer's projection{name}, distances are {span} times those on the ground{harm}. "
-        "For great-circle distances in metres, use "
+        "Use "
         + either("gdf.to_crs(4326)", "--to-crs EPSG:4326")
-        + "; or choose a projection made for this area."
+        + ", and geosac will measure true distances over the globe, in metres. Or choose a "
+        "projection made for this area."
     )
 
 
@@ -81,8 +82,8 @@ def check_heights(layer: Layer, points: Floats) -> None:
             changed.append(np.mean(np.sum(apart > 1.01 * reach, axis=1)) / _NEIGHBOURS)
     if changed and np.mean(changed) > 0.5:
         warn(
-            "The geometry has Z coordinates, which were ignored, and with them most nearest "
-            "neighbours would be others. If Z is a height or a depth, "
-            + either("pass weights built with z=True, as gdf.sac.weights('knn', z=True)", "add --z")
-            + either(". If it is not, drop it with force_2d().", ".")
+            "The geometry has Z coordinates, which were ignored. In three dimensions, most places "
+            "would have different nearest neighbours. If Z is a height or a depth, "
+            + either("pass w=gdf.sac.weights('knn', z=True)", "add --z")
+            + either(". If it is not, drop it with gdf.geometry = gdf.force_2d().", ".")
         )

@@ -115,8 +115,8 @@ def _file_ids(frame: pd.DataFrame, key: Key | None, kind: Format) -> tuple[pd.In
         spare = str(name) if named else _spare_name(frame, index)
         if key is None and kind.arcmap and find_field(frame, spare) is None:
             warn(
-                f"The file identifies the rows by the frame's index, under the name {show(spare)}. "
-                + _how_to_join(kind, spare, "gdf.index")
+                "The file was written with the frame's row labels (its index) as ids, under the "
+                f"name {show(spare)}. " + _how_to_join(kind, spare, "gdf.index")
             )
         return index, spare
     numbers = pd.RangeIndex(1, len(frame) + 1)
@@ -139,7 +139,7 @@ def _how_to_join(kind: Format, field: str, values: str) -> str:
         f"{'ArcMap' if kind.arcmap else 'Other programs'} cannot join the file to the layer unless "
         "the layer has that field. Write the file again with "
         + option("id")
-        + ", naming a column of distinct integers, or add the field with "
+        + ", naming a column of unique integers (the Unique ID field), or add the field with "
         f"gdf[{show(field)}] = {values} and save the layer."
     )
 

@@ -129,7 +129,9 @@ def far_links(pairing: Pairing, candidate: Candidate, check: MapCheck, advise: b
         "happens after sorting and renumbering, and the result is wrong. Build the weights again "
         "on this frame."
     )
-    confirm = " If distant places are meant to be linked, as by trade, confirm the join with "
+    confirm = (
+        " Only if distant places are meant to be linked, as by trade, turn this warning off with "
+    )
     return message + confirm + candidate.key.advice(pairing.argument) + "." if advise else message
 
 
