@@ -13,6 +13,9 @@ os.environ["MPLBACKEND"] = "agg"
 # The test workers already fill the cores. A test of threads asks for them with n_jobs.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
+# On Linux, the workers keep the memory that they free. Asking for it again took a tenth of the run.
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**30))
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
 
 
 def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
