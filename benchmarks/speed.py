@@ -404,7 +404,7 @@ def scale() -> None:
         ("1,000,000 points: 5-NN, Moran, 999 permutations", "points", 1_000_000),
         ("a 1,000 × 1,000 GeoTIFF: read, queen, Moran", "raster", 1_000),
         ("exact Moran, 100,000", "exact", 100_000),
-        ("`local_moran`, 1,000,000 points, 5-NN, default draws", "local", 1_000_000),
+        ("`local_moran`, 1,000,000 points, 5-NN, default permutations", "local", 1_000_000),
         ("the same, inverse distance to 5", "local_unequal", 1_000_000),
         ("the same, 5-NN, exact", "local_exact", 1_000_000),
         ("`regions`, circles, 100,000", "circle", 100_000),

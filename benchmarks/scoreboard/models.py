@@ -117,6 +117,6 @@ def rows(draws: int = 500) -> Iterator[Row]:
             size = shares(partial(trial, land, model, true), draws)
             power = shares(partial(trial, land, model, wrong), draws // 4)
             yield {
-                "map": name, "model": f"`{model}`", "size": size[0], "stored": size[1],
+                "map": name, "model": f"`{model}`", "false positives": size[0], "stored": size[1],
                 "but the truth is": wrong, "power": power[0], "stored, power": power[1],
             }  # fmt: skip

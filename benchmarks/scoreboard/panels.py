@@ -79,9 +79,9 @@ def rows(draws: int = 250) -> list[dict[str, Any]]:
                     "design": design,
                     "effects": effects or "none",
                     "errors": errors,
-                    "size": size[1],
+                    "false positives": size[1],
                     "power": power[1],
-                    "Ou size": size[0],
+                    "Ou false positives": size[0],
                     "Ou power": power[0],
                     "Ou power at true 5%": np.mean(real[:, 0] > np.quantile(null[:, 0], 0.95)),
                 }

@@ -143,7 +143,7 @@ def rows(draws: int = 400) -> Iterator[Row]:
     for (premise, data, test), trial in trials.items():
         found, silent = shares(partial(lambda run, rng: outcome(run(rng)), trial), draws)
         yield {
-            "premise": premise,
+            "assumption": premise,
             "data": data,
             "test": f"`{test}`",
             "a finding": found,

@@ -35,6 +35,6 @@ def rows(draws: int = 1000) -> Iterator[Row]:
     for name, times in efforts.items():
         size, power = (shares(partial(trial, times, rho), draws) for rho in fields)
         yield {
-            "visits": name, "size": size[0], "power": power[0],
-            "size of plain means": size[1], "their power": power[1],
+            "visits": name, "false positives": size[0], "power": power[0],
+            "false positives of plain means": size[1], "their power": power[1],
         }  # fmt: skip
