@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 from helpers import points
 
+from geosac.advice import quoted
 from geosac.cli import main
 
 LAYER = points(40).set_crs(27700)
@@ -129,7 +130,7 @@ def test_numbers_that_the_file_cannot_settle(z, run):
     Path("t.csv").write_text(text(whole, sep=";"), "utf-8")
     error = run(f"test t.csv 'y ~ inc' {XY}", 1).err
     assert "column 'inc': '2.200' at line 2 may be 2.2 or 2200" in error
-    assert "--decimal . or --decimal ," in error
+    assert f"--decimal . or --decimal {quoted(',')}" in error
     assert z("t.csv", f"{XY} --decimal ,") == CLEAN
     assert z("t.csv", y="y") == pytest.approx(LAYER.sac.moran("y").z)  # that column is not needed
 
