@@ -32,6 +32,10 @@ SIDES = {
     "greater": "one-sided, for positive autocorrelation",
     "less": "one-sided, for negative autocorrelation",
 }
+NO_PATTERN = (
+    "Each {tested} is compared with maps that have no pattern at all. So if Moran's I finds that "
+    "the whole map is autocorrelated, describe a {found} only as where that pattern is strongest."
+)
 _STATES = {"holds": "passed", "fails": "failed", "assumed": "not tested"}
 _TO_RUN = (
     "To fit that model and test it for any remaining pattern, install and import spreg, and run:"

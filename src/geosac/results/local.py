@@ -11,7 +11,7 @@ import pandas as pd
 from geosac.arguments import Colors, Legend
 from geosac.messages import count
 from geosac.names import place_names
-from geosac.results.base import Described, format_p, number_cell, p_cell, to_map
+from geosac.results.base import NO_PATTERN, Described, format_p, number_cell, p_cell, to_map
 from geosac.results.columns import NO_COLUMNS, FrameColumns
 
 if TYPE_CHECKING:
@@ -27,10 +27,7 @@ SPOTS = (
     *(f"Cold spot {level}%" for level in (90, 95, 99)),
 )
 _MOST_NAMED = 3
-_ASSUMPTION = (
-    "Each place is compared with maps that have no pattern at all. So if Moran's I finds that the "
-    "whole map is autocorrelated, describe a cluster only as where that pattern is strongest."
-)
+_ASSUMPTION = NO_PATTERN.format(tested="place", found="cluster")
 _MEANINGS = {
     "High-High": "high, with high neighbours",
     "Low-Low": "low, with low neighbours",

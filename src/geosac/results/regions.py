@@ -13,6 +13,7 @@ from geosac.arguments import Colors, Legend
 from geosac.arrays import Floats, Ints
 from geosac.messages import count
 from geosac.results.base import (
+    NO_PATTERN,
     Result,
     format_figure,
     format_p,
@@ -32,10 +33,7 @@ if TYPE_CHECKING:
 
 COLUMNS = ["kind", "units", "places", "observed", "expected", "statistic", "pvalue"]
 _MOST_TOLD, _MOST_PRINTED = 3, 10
-_NULL = (
-    "Each region is compared with maps that have no pattern at all. So if Moran's I finds that the "
-    "whole map is autocorrelated, describe a region only as where that pattern is strongest."
-)
+_NULL = NO_PATTERN.format(tested="region", found="region")
 
 
 class _Region(Protocol):
